@@ -1,0 +1,190 @@
+//! The flags, as they are typed.
+
+use std::num::{NonZeroU32, NonZeroUsize};
+use std::path::PathBuf;
+use std::time::Duration;
+
+use clap::builder::{PossibleValuesParser, TypedValueParser};
+use clap::{Args, Parser, Subcommand, ValueEnum, ValueHint};
+use oxigraph::io::RdfFormat;
+use oxigraph::model::{NamedNode, Variable};
+use sparpath::Optimization;
+
+use crate::output::Format;
+
+/// Query RDF files with SPARQL, and with paths that test, count and compare on their way.
+#[derive(Parser)]
+#[command(name = "sparpath", version)]
+pub struct Arguments {
+    #[command(subcommand)]
+    pub command: Command,
+}
+
+#[derive(Subcommand)]
+pub enum Command {
+    /// Run a query
+    #[command(after_help = "Examples:
+  sparpath query -d people.ttl 'SELECT ?y { :ann (:knows[:worksAt]){1,3} ?y }'
+  sparpath query -d people.ttl --var min=30 'SELECT * { ?x :knows[:age > ?min]+ ?y }'
+  sparpath query -d big.sparpath --query-file q.rq -r results.csv")]
+    Query(Box<QueryArguments>),
+    /// Save RDF files as a snapshot, which `query -d` opens at once
+    #[command(after_help = "Example:\n  sparpath build -d big.nt -o big.sparpath")]
+    Build(BuildArguments),
+    /// Run the query tests of W3C-style manifests
+    #[command(after_help = "Example:\n  sparpath test fixtures/manifest.ttl --on store")]
+    Test(TestArguments),
+}
+
+#[derive(Args)]
+pub struct QueryArguments {
+    /// The query. Without one, it is read from standard input
+    #[arg(value_name = "QUERY", group = "text")]
+    pub positional: Option<String>,
+    /// The query
+    #[arg(short, long, value_name = "TEXT", group = "text")]
+    pub query: Option<String>,
+    /// A file that holds the query
+    #[arg(long, value_name = "FILE", group = "text", value_hint = ValueHint::FilePath)]
+    pub query_file: Option<PathBuf>,
+    /// The base of the query's relative IRIs
+    #[arg(long, value_name = "IRI", value_parser = iri)]
+    pub query_base: Option<NamedNode>,
+    /// Give a variable a value, such as min=30, who=:ann or name='"Ann"@en'
+    #[arg(long = "var", value_name = "NAME=TERM", value_parser = variable)]
+    pub variables: Vec<(Variable, String)>,
+    /// Make the default graph the union of all graphs
+    #[arg(long)]
+    pub union_default_graph: bool,
+    /// table, tsv, csv, json or xml; for graphs, ttl, nt or any RDF format
+    /// [default: by the results file's extension; a table on a terminal, else TSV; Turtle for graphs]
+    #[arg(long, value_name = "FORMAT", value_parser = Format::named)]
+    pub results_format: Option<Format>,
+    /// Write the results to this file, once the query has succeeded
+    #[arg(short, long, value_name = "FILE", value_hint = ValueHint::FilePath)]
+    pub results_file: Option<PathBuf>,
+    /// Fail if loading and the query take longer than this many seconds
+    #[arg(long, value_name = "N", value_parser = seconds)]
+    pub timeout_s: Option<Duration>,
+    /// Print the plan on standard error
+    #[arg(long)]
+    pub explain: bool,
+    /// Print times and counts as JSON, on the last line of standard error
+    #[arg(long)]
+    pub stats: bool,
+    /// Run the query this many times and print its results once; --stats gives the fastest run
+    #[arg(long, value_name = "N", default_value = "1")]
+    pub repeat: NonZeroU32,
+    /// Copy the data into an oxigraph store and search that in place, as a program that embeds one does
+    #[arg(long, value_name = "BACK END", default_value = "snapshot", conflicts_with = "stock")]
+    pub on: Backend,
+    /// Use oxigraph's own store and evaluator, with no extensions
+    #[arg(long)]
+    pub stock: bool,
+    /// Switch a fast path off, to measure it
+    #[arg(long, value_name = "NAME", value_parser = optimization(), conflicts_with = "stock")]
+    pub without: Vec<Optimization>,
+    #[command(flatten)]
+    pub data: DataArguments,
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Data")]
+pub struct DataArguments {
+    /// An RDF file in any format, `-` for standard input, or a saved snapshot
+    #[arg(short, long, value_name = "FILE", value_hint = ValueHint::FilePath)]
+    pub data: Vec<PathBuf>,
+    /// Load a file's triples as a named graph
+    #[arg(long, value_name = "IRI=FILE", value_parser = named_graph)]
+    pub named_graph: Vec<(NamedNode, PathBuf)>,
+    /// The format of the files, as an extension or a media type [default: by extension, else by content]
+    #[arg(long, value_name = "NAME", value_parser = rdf_format)]
+    pub format: Option<RdfFormat>,
+    /// The base of the files' relative IRIs [default: each file's own IRI]
+    #[arg(long, value_name = "IRI", value_parser = iri)]
+    pub base: Option<NamedNode>,
+    /// Pass over what cannot be read, and say how much that was
+    #[arg(long)]
+    pub lenient: bool,
+    /// Use at most this many threads [default: every core]
+    #[arg(long, value_name = "N")]
+    pub threads: Option<NonZeroUsize>,
+}
+
+#[derive(Args)]
+pub struct BuildArguments {
+    /// The snapshot file to write
+    #[arg(short, long, value_name = "SNAPSHOT", value_hint = ValueHint::FilePath)]
+    pub output: PathBuf,
+    #[command(flatten)]
+    pub data: DataArguments,
+}
+
+#[derive(Args)]
+pub struct TestArguments {
+    /// Manifest files, or folders with a manifest.ttl
+    #[arg(required = true, value_name = "MANIFEST", value_hint = ValueHint::AnyPath)]
+    pub manifests: Vec<PathBuf>,
+    /// What the cases run on
+    #[arg(long, value_name = "BACK END", default_value = "snapshot", conflicts_with = "stock")]
+    pub on: Backend,
+    /// Use oxigraph's own store and evaluator, with no extensions
+    #[arg(long)]
+    pub stock: bool,
+    /// Write the actual result over an expected one that differs or is missing
+    #[arg(long)]
+    pub bless: bool,
+}
+
+#[derive(Clone, Copy, PartialEq, ValueEnum)]
+pub enum Backend {
+    Snapshot,
+    Store,
+}
+
+fn iri(text: &str) -> Result<NamedNode, String> {
+    let bare = text.strip_prefix('<').and_then(|rest| rest.strip_suffix('>')).unwrap_or(text);
+    NamedNode::new(bare).map_err(|cause| format!("`{bare}` is not an absolute IRI: {cause}"))
+}
+
+/// Both sides may hold an `=`. The split is the first that leaves a file which exists, or else the last.
+fn named_graph(text: &str) -> Result<(NamedNode, PathBuf), String> {
+    let splits = || text.match_indices('=').map(|(at, _)| (&text[..at], PathBuf::from(&text[at + 1..])));
+    let (name, file) =
+        splits().find(|(_, file)| file.exists()).or(splits().next_back()).ok_or("expected IRI=FILE")?;
+    Ok((iri(name)?, file))
+}
+
+fn variable(text: &str) -> Result<(Variable, String), String> {
+    let (name, term) = text.split_once('=').ok_or("expected NAME=TERM, such as min=30")?;
+    let name = Variable::new(name.trim_start_matches(['?', '$']))
+        .map_err(|_| format!("`{name}` is not the name of a variable"))?;
+    Ok((name, term.to_owned()))
+}
+
+fn seconds(text: &str) -> Result<Duration, String> {
+    let positive = text.parse().ok().filter(|seconds| *seconds > 0.0);
+    positive
+        .and_then(|seconds| Duration::try_from_secs_f64(seconds).ok())
+        .ok_or_else(|| "expected a number above 0".to_owned())
+}
+
+pub fn rdf_format(name: &str) -> Result<RdfFormat, String> {
+    let extension = match name.to_ascii_lowercase().replace(['-', '/'], "").as_str() {
+        "turtle" => "ttl",
+        "ntriples" => "nt",
+        "nquads" => "nq",
+        "rdfxml" => "rdf",
+        "jsonld" => "jsonld",
+        _ => name,
+    };
+    let format = RdfFormat::from_extension(extension).or_else(|| RdfFormat::from_media_type(name));
+    format.ok_or_else(|| "expected ttl, nt, nq, trig, n3, rdf, jsonld, or a media type".to_owned())
+}
+
+fn optimization() -> impl TypedValueParser<Value = Optimization> {
+    let named = |name: String| {
+        Optimization::ALL.iter().copied().find(|known| known.to_string() == name).ok_or("unknown")
+    };
+    PossibleValuesParser::new(Optimization::ALL.iter().map(ToString::to_string)).try_map(named)
+}

@@ -1,0 +1,240 @@
+//! `sparpath query`.
+
+use std::io::{self, IsTerminal, Write};
+use std::time::{Duration, Instant};
+use std::{fs, process, thread};
+
+use anyhow::{Context, Result, anyhow, bail};
+use oxigraph::model::{Term, Variable};
+use oxigraph::sparql::{CancellationToken, QueryEvaluationError, QueryResults, SparqlEvaluator};
+use oxigraph::store::Store;
+use sparpath::{PathEvaluator, PreparedPathQuery, Report, Snapshot, SyntaxError};
+
+use crate::args::{Backend, QueryArguments};
+use crate::data::{self, is_standard_input};
+use crate::diagnostic::{InQuery, Usage};
+use crate::output::Output;
+
+/// After the timeout, the query has this long to stop by itself. oxigraph's sorts and joins, and loading, do not.
+const GRACE: Duration = Duration::from_millis(500);
+
+enum Data {
+    Snapshot(Snapshot),
+    Store(Store),
+    Stock(Store),
+}
+
+/// All that is settled before the first run.
+struct Job<'a> {
+    arguments: &'a QueryArguments,
+    text: String,
+    origin: String,
+    data: Data,
+    evaluator: PathEvaluator,
+    stock: SparqlEvaluator,
+    values: Vec<(Variable, Term)>,
+}
+
+pub fn run(arguments: QueryArguments) -> Result<()> {
+    let (text, origin) = query_text(&arguments)?;
+    arguments.results_file.iter().try_for_each(|file| arguments.data.refuse_to_overwrite(file))?;
+    let cancellation = CancellationToken::new();
+    let timed_out =
+        arguments.timeout_s.map(|limit| start_watchdog(limit, cancellation.clone())).transpose()?;
+    let outcome = load_and_run(&arguments, text, origin, cancellation);
+    outcome.map_err(|error| match (error.downcast_ref(), timed_out) {
+        (Some(QueryEvaluationError::Cancelled), Some(message)) => anyhow!(message),
+        (Some(QueryEvaluationError::NotExistingSubstitutedVariable(name)), _) => {
+            anyhow!("--var names {name}, which the query does not have")
+        }
+        _ => error,
+    })
+}
+
+fn load_and_run(
+    arguments: &QueryArguments,
+    text: String,
+    origin: String,
+    cancellation: CancellationToken,
+) -> Result<()> {
+    let started = Instant::now();
+    let job = Job::new(arguments, text, origin, cancellation)?;
+    let load_time = started.elapsed();
+    let names = job.parse()?;
+
+    let mut times = Vec::new();
+    for _ in 1..arguments.repeat.get() {
+        let started = Instant::now();
+        match job.execute(false)?.0 {
+            QueryResults::Solutions(mut rows) => rows.try_for_each(|row| row.map(drop))?,
+            QueryResults::Graph(mut triples) => triples.try_for_each(|triple| triple.map(drop))?,
+            QueryResults::Boolean(_) => (),
+        }
+        times.push(started.elapsed());
+    }
+    let started = Instant::now();
+    let (results, report) = job.execute(arguments.explain)?;
+    let rows = Output { format: arguments.results_format, file: arguments.results_file.clone() }
+        .write(results, &names)?;
+    times.push(started.elapsed());
+
+    let mut errors = io::stderr().lock();
+    report.warnings().iter().try_for_each(|warning| writeln!(errors, "warning: {warning}"))?;
+    if arguments.stats {
+        let [load, first, best] = [load_time, times[0], times.into_iter().min().unwrap_or_default()]
+            .map(|time| time.as_secs_f64() * 1e3);
+        let edges = if arguments.stock { "null".to_owned() } else { report.edges_read().to_string() };
+        writeln!(
+            errors,
+            r#"{{"load_ms":{load:.4},"first_query_ms":{first:.4},"query_ms":{best:.4},"rows":{rows},"edges_read":{edges}}}"#
+        )?;
+    }
+    // Taking a large store apart takes seconds, and the process is about to end.
+    std::mem::forget(job);
+    Ok(())
+}
+
+/// The query, and what to call it in an error.
+fn query_text(arguments: &QueryArguments) -> Result<(String, String)> {
+    let given = arguments.query.as_ref().or(arguments.positional.as_ref()).filter(|text| *text != "-");
+    let file = arguments.query_file.as_ref().filter(|file| !is_standard_input(file));
+    let from_standard_input = given.is_none() && file.is_none();
+    if arguments.data.reads_of_standard_input() + usize::from(from_standard_input) > 1 {
+        bail!(Usage(
+            "standard input can hold only one thing: give the query as an argument, or the data as a file"
+                .to_owned()
+        ));
+    }
+    let (text, origin) = match (given, file) {
+        (Some(text), _)
+            if !text.contains('{') && fs::metadata(text).is_ok_and(|metadata| metadata.is_file()) =>
+        {
+            bail!(Usage(format!(
+                "{text} is a file, not a query: write --query-file {text}, or --data {text}"
+            )));
+        }
+        (Some(text), _) => (text.clone(), "query".to_owned()),
+        (_, Some(file)) => (
+            fs::read_to_string(file).with_context(|| file.display().to_string())?,
+            file.display().to_string(),
+        ),
+        _ if io::stdin().is_terminal() => {
+            bail!(Usage("there is no query: give one as an argument, or with --query-file".to_owned()))
+        }
+        _ => (io::read_to_string(io::stdin()).context("standard input")?, "standard input".to_owned()),
+    };
+    Ok((text.trim_start_matches('\u{feff}').to_owned(), origin))
+}
+
+/// Gives the message for a timeout.
+fn start_watchdog(limit: Duration, cancellation: CancellationToken) -> Result<String> {
+    let message =
+        format!("the time limit of {} s has passed; raise --timeout-s to wait longer", limit.as_secs_f64());
+    let last_words = format!("error: {message}\n");
+    thread::Builder::new().spawn(move || {
+        thread::sleep(limit);
+        cancellation.cancel();
+        thread::sleep(GRACE);
+        let _ = io::stderr().write_all(last_words.as_bytes());
+        process::exit(1);
+    })?;
+    Ok(message)
+}
+
+impl<'a> Job<'a> {
+    fn new(
+        arguments: &'a QueryArguments,
+        text: String,
+        origin: String,
+        cancellation: CancellationToken,
+    ) -> Result<Self> {
+        let (data, prefixes) = if arguments.stock || arguments.on == Backend::Store {
+            let (store, prefixes) = data::store(&arguments.data)?;
+            (if arguments.stock { Data::Stock(store) } else { Data::Store(store) }, prefixes)
+        } else {
+            let snapshot = data::snapshot(&arguments.data)?;
+            let prefixes = snapshot.prefixes().map(|(name, iri)| (name.to_owned(), iri.to_owned())).collect();
+            (Data::Snapshot(snapshot), prefixes)
+        };
+        let mut stock = SparqlEvaluator::new().with_cancellation_token(cancellation.clone());
+        let mut evaluator =
+            PathEvaluator::new().with_native_plain_paths().with_cancellation_token(cancellation);
+        evaluator = arguments.data.threads.into_iter().fold(evaluator, PathEvaluator::with_threads);
+        evaluator = arguments.without.iter().copied().fold(evaluator, PathEvaluator::without);
+        for (name, iri) in prefixes.iter().rev() {
+            (evaluator, stock) = (evaluator.with_prefix(name, iri)?, stock.with_prefix(name, iri)?);
+        }
+        if let Some(base) = &arguments.query_base {
+            (evaluator, stock) =
+                (evaluator.with_base_iri(base.as_str())?, stock.with_base_iri(base.as_str())?);
+        }
+        let mut job = Self { arguments, text, origin, data, evaluator, stock, values: Vec::new() };
+        if !arguments.variables.is_empty() {
+            let query = job.evaluator.clone().parse_query(&job.text).map_err(|error| job.in_query(error))?;
+            for (name, term) in &arguments.variables {
+                let value = query.parse_term(term).map_err(|error| {
+                    Usage(format!("--var {}={term}: {}; write a term as in SPARQL, such as 30, :ann, <urn:x> or '\"text\"'", name.as_str(), error.message()))
+                });
+                job.values.push((name.clone(), value.map_err(anyhow::Error::msg)?));
+            }
+        }
+        Ok(job)
+    }
+
+    fn in_query(&self, error: SyntaxError) -> anyhow::Error {
+        anyhow::Error::msg(InQuery { error, text: self.text.clone(), origin: self.origin.clone() })
+    }
+
+    fn parse(&self) -> Result<PreparedPathQuery> {
+        let query = self.evaluator.clone().parse_query(&self.text).map_err(|error| self.in_query(error))?;
+        let mut query = self
+            .values
+            .iter()
+            .cloned()
+            .fold(query, |query, (name, term)| query.substitute_variable(name, term));
+        query.check().map_err(|error| self.in_query(error))?;
+        if self.arguments.union_default_graph && query.dataset().is_default_dataset() {
+            query.dataset_mut().set_default_graph_as_union();
+        }
+        Ok(query)
+    }
+
+    /// One run, from the text on. Nothing of an earlier run is used.
+    fn execute(&self, explain: bool) -> Result<(QueryResults<'_>, Report)> {
+        let bound = match &self.data {
+            Data::Snapshot(snapshot) => self.parse()?.on_snapshot(snapshot),
+            Data::Store(store) => self.parse()?.on_store(store),
+            Data::Stock(store) => return Ok((self.execute_stock(store, explain)?, Report::default())),
+        };
+        let report = bound.report();
+        if !explain {
+            return Ok((bound.execute()?, report));
+        }
+        let (results, plan) = bound.explain();
+        write!(io::stderr(), "{plan}")?;
+        Ok((results?, report))
+    }
+
+    fn execute_stock(&self, store: &Store, explain: bool) -> Result<QueryResults<'static>> {
+        // Our own parser has accepted the text, so only an extension can be at fault.
+        let query = self
+            .stock
+            .clone()
+            .parse_query(&self.text)
+            .map_err(|_| anyhow!("this query has an extended path, and --stock has none"))?;
+        let mut query = self
+            .values
+            .iter()
+            .cloned()
+            .fold(query, |query, (name, term)| query.substitute_variable(name, term));
+        if self.arguments.union_default_graph && query.dataset().is_default_dataset() {
+            query.dataset_mut().set_default_graph_as_union();
+        }
+        if !explain {
+            return Ok(query.on_store(store).execute()?);
+        }
+        let (results, plan) = query.on_store(store).explain();
+        writeln!(io::stderr(), "{plan:#?}")?;
+        Ok(results?)
+    }
+}

@@ -1,0 +1,319 @@
+//! Answers the evaluator's triple patterns: from the data, or from a search if they hold a placeholder.
+//!
+//! `plan/call.rs` describes the triples of a call.
+
+use std::cell::{Cell, RefCell};
+use std::convert::Infallible;
+use std::hash::{Hash, Hasher};
+use std::iter::{empty, once, repeat_with};
+use std::rc::Rc;
+
+use oxrdf::Term;
+use rustc_hash::FxHashSet;
+use spareval::{ExpressionTerm, InternalQuad, QueryableDataset};
+
+use super::session::Session;
+use crate::graph::{Backend, Id, Iter, NO_TERM, Scope};
+use crate::plan::{Call, Relation};
+use crate::search::{Matcher, Row};
+use crate::syntax::Placeholders;
+
+#[derive(Clone)]
+pub(crate) struct Bridge<'a>(Rc<Inner<'a>>);
+
+struct Inner<'a> {
+    session: Session<'a>,
+    backend: Rc<dyn Backend<'a> + 'a>,
+    placeholders: Placeholders,
+    calls: Vec<Call>,
+    /// For each call, the graph in which it ran last, and its matcher there.
+    matchers: Vec<RefCell<Option<(Id, Rc<Matcher<'a>>)>>>,
+    feed: RefCell<Row>,
+    quads_read: Cell<u64>,
+}
+
+impl Drop for Inner<'_> {
+    fn drop(&mut self) {
+        self.backend.control().add_edges_read(self.quads_read.get());
+    }
+}
+
+/// What the evaluator holds in a row. Only a term ever gets into a variable that the user wrote.
+#[derive(Clone)]
+pub(crate) enum Held {
+    Term(Id),
+    Marker(u32),
+    Handle(Rc<Handle>),
+}
+
+pub(crate) struct Handle {
+    call: usize,
+    row: Row,
+}
+
+impl PartialEq for Held {
+    #[inline]
+    fn eq(&self, other: &Self) -> bool {
+        match (self, other) {
+            (Self::Term(a), Self::Term(b)) | (Self::Marker(a), Self::Marker(b)) => a == b,
+            (Self::Handle(a), Self::Handle(b)) => Rc::ptr_eq(a, b),
+            _ => false,
+        }
+    }
+}
+
+impl Eq for Held {}
+
+impl Hash for Held {
+    #[inline]
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        state.write_u32(self.id());
+    }
+}
+
+impl Held {
+    #[inline]
+    fn id(&self) -> Id {
+        if let Self::Term(id) = self { *id } else { NO_TERM }
+    }
+}
+
+type Quads<'a> = Iter<'a, Result<InternalQuad<Held>, Infallible>>;
+
+/// The graph of a pattern: the default one, a named one, or any named one.
+type GraphOf = Option<Option<Id>>;
+
+fn quad(subject: Held, predicate: Held, object: Held, graph: Id) -> Result<InternalQuad<Held>, Infallible> {
+    Ok(InternalQuad {
+        subject,
+        predicate,
+        object,
+        graph_name: (graph != NO_TERM).then_some(Held::Term(graph)),
+    })
+}
+
+impl<'a> Bridge<'a> {
+    pub fn new(session: Session<'a>, placeholders: Placeholders, calls: Vec<Call>) -> Self {
+        let (backend, matchers) =
+            (Rc::clone(&session.engine.backend), calls.iter().map(|_| RefCell::default()).collect());
+        Self(Rc::new(Inner {
+            session,
+            backend,
+            placeholders,
+            calls,
+            matchers,
+            feed: RefCell::default(),
+            quads_read: Cell::new(0),
+        }))
+    }
+
+    /// Sets the values of the next row of [`Relation::Feed`].
+    pub fn feed(&self, values: &[Id]) {
+        *self.0.feed.borrow_mut() = Row::from_slice(values);
+    }
+
+    fn stored(&self, pattern: [Option<&Held>; 3], graph: GraphOf) -> Quads<'a> {
+        let (inner, pattern) = (Rc::clone(&self.0), pattern.map(|held| held.map(Held::id)));
+        let named = graph.map_or(Scope::Named, |graph| Scope::One(graph.unwrap_or(NO_TERM)));
+        let scope = if graph == Some(None) { &self.0.session.default_graph.graph.scope } else { &named };
+        let mut quads = self.0.backend.quads(scope, pattern);
+        if graph == Some(None) && !matches!(scope, Scope::One(_)) {
+            let mut seen = FxHashSet::default();
+            quads =
+                Box::new(quads.filter(move |[subject, predicate, object, _]| {
+                    seen.insert([*subject, *predicate, *object])
+                }));
+        }
+        Box::new(quads.map_while(move |[subject, predicate, object, graph]| {
+            inner.quads_read.set(inner.quads_read.get() + 1);
+            (!inner.backend.control().halted())
+                .then(|| quad(Held::Term(subject), Held::Term(predicate), Held::Term(object), graph))
+        }))
+    }
+
+    /// Runs `in_graph` for each graph that a pattern means. A search may say which graphs are worth trying.
+    fn for_graphs(
+        &self,
+        graph: GraphOf,
+        worth_trying: impl FnOnce() -> Option<Vec<Id>>,
+        in_graph: impl Fn(Id) -> Quads<'a> + 'a,
+    ) -> Quads<'a> {
+        match graph {
+            Some(None) => in_graph(NO_TERM),
+            Some(Some(name)) if self.0.backend.has_named_graph(name) => in_graph(name),
+            Some(Some(_)) => Box::new(empty()),
+            None => Box::new(
+                worth_trying()
+                    .unwrap_or_else(|| self.0.backend.named_graphs())
+                    .into_iter()
+                    .flat_map(in_graph),
+            ),
+        }
+    }
+
+    /// The named graphs in which a known end is a node, if the path holds at nodes only.
+    fn graphs_with_an_end(&self, number: usize, row: &Row) -> Option<Vec<Id>> {
+        let Relation::Path(pattern) = &self.0.calls[number].relation else { return None };
+        let end = pattern.end_that_must_be_a_node(row, |term| self.0.backend.intern(term.as_ref()))?;
+        let patterns = [[Some(end), None, None], [None, None, Some(end)]];
+        let graphs = patterns
+            .into_iter()
+            .flat_map(|pattern| self.0.backend.quads(&Scope::Named, pattern))
+            .map(|quad| quad[3]);
+        Some(graphs.collect::<FxHashSet<_>>().into_iter().collect())
+    }
+
+    fn rows(&self, number: usize, graph: Id, row: Row) -> Iter<'a, Row> {
+        let inner = &self.0;
+        let Relation::Path(pattern) = &inner.calls[number].relation else {
+            let inner = Rc::clone(inner);
+            return Box::new(repeat_with(move || inner.feed.borrow().clone()));
+        };
+        let known = inner.matchers[number].borrow().clone().filter(|(last, _)| *last == graph);
+        let matcher = known.map(|(_, matcher)| matcher).unwrap_or_else(|| {
+            let searcher = if graph == NO_TERM {
+                Rc::clone(&inner.session.default_graph)
+            } else {
+                inner.session.named_graph(graph)
+            };
+            let matcher = Matcher::new(searcher, pattern.clone());
+            inner.matchers[number].replace(Some((graph, Rc::clone(&matcher))));
+            matcher
+        });
+        matcher.rows(row)
+    }
+
+    /// Runs a call. `given` is the running triple; what it leaves open is filled from each row.
+    fn run(&self, number: usize, row: Row, given: [Option<&Held>; 3], graph: GraphOf) -> Quads<'a> {
+        let (this, given, input) = (self.clone(), given.map(Option::<&Held>::cloned), row.clone());
+        self.for_graphs(
+            graph,
+            || self.graphs_with_an_end(number, &input),
+            move |graph| {
+                let (places, [subject, predicate, object]) = (this.0.calls[number].places, given.clone());
+                Box::new(this.rows(number, graph, row.clone()).map(move |row| {
+                    let at = |place: Option<usize>, given: &Option<Held>| match (place, given) {
+                        (None, Some(given)) => given.clone(),
+                        _ => Held::Term(place.map_or(NO_TERM, |column| row[column])),
+                    };
+                    let (subject, object) = (at(places[0], &subject), at(places[1], &object));
+                    quad(
+                        subject,
+                        predicate
+                            .clone()
+                            .unwrap_or_else(|| Held::Handle(Rc::new(Handle { call: number, row }))),
+                        object,
+                        graph,
+                    )
+                }))
+            },
+        )
+    }
+
+    /// A link of a chain that has passed `so_far`: passes one more value, or runs the call.
+    fn link(&self, number: usize, so_far: &[Id], given: [Option<&Held>; 3], graph: GraphOf) -> Quads<'a> {
+        let mut row = Row::from_slice(so_far);
+        let ([Some(subject), _, Some(value)], true) = (given, row.len() < self.0.calls[number].arguments)
+        else {
+            return self.run(number, row, given, graph);
+        };
+        row.push(value.id());
+        self.single(
+            [subject.clone(), Held::Handle(Rc::new(Handle { call: number, row })), value.clone()],
+            graph,
+        )
+    }
+
+    fn single(&self, [subject, predicate, object]: [Held; 3], graph: GraphOf) -> Quads<'a> {
+        self.for_graphs(
+            graph,
+            || None,
+            move |graph| Box::new(once(quad(subject.clone(), predicate.clone(), object.clone(), graph))),
+        )
+    }
+}
+
+impl<'a> QueryableDataset<'a> for Bridge<'a> {
+    type InternalTerm = Held;
+    /// Errors are latched, since the evaluator would swallow some.
+    type Error = Infallible;
+
+    fn internal_quads_for_pattern(
+        &self,
+        subject: Option<&Held>,
+        predicate: Option<&Held>,
+        object: Option<&Held>,
+        graph_name: Option<Option<&Held>>,
+    ) -> impl Iterator<Item = Result<InternalQuad<Held>, Infallible>> + use<'a> {
+        let (given, graph) = ([subject, predicate, object], graph_name.map(|name| name.map(Held::id)));
+        match (subject, predicate) {
+            _ if self.0.backend.control().halted() => Box::new(empty()),
+            (Some(row @ Held::Handle(handle)), Some(marker @ Held::Marker(column))) => {
+                self.single([row.clone(), marker.clone(), Held::Term(handle.row[*column as usize])], graph)
+            }
+            (_, Some(Held::Marker(number))) => {
+                let call = &self.0.calls[*number as usize];
+                let columns = if let Relation::Path(pattern) = &call.relation { pattern.columns } else { 0 };
+                let mut row = Row::from_elem(NO_TERM, columns);
+                for (place, value) in call.places.into_iter().zip([subject, object]) {
+                    if let Some((column, value)) = place.zip(value) {
+                        row[column] = value.id();
+                    }
+                }
+                self.run(*number as usize, row, given, graph)
+            }
+            (Some(Held::Marker(number)), _) => self.link(*number as usize, &[], given, graph),
+            (Some(Held::Handle(handle)), _) => self.link(handle.call, &handle.row, given, graph),
+            _ => self.stored(given, graph),
+        }
+    }
+
+    fn internal_named_graphs(&self) -> impl Iterator<Item = Result<Held, Infallible>> + use<'a> {
+        self.0.backend.named_graphs().into_iter().map(|name| Ok(Held::Term(name)))
+    }
+
+    fn contains_internal_graph_name(&self, name: &Held) -> Result<bool, Infallible> {
+        Ok(self.0.backend.has_named_graph(name.id()))
+    }
+
+    fn internalize_term(&self, term: Term) -> Result<Held, Infallible> {
+        let marker = if let Term::NamedNode(iri) = &term { self.0.placeholders.number(iri) } else { None };
+        Ok(marker.map_or_else(
+            || Held::Term(self.0.backend.intern(term.as_ref())),
+            |number| Held::Marker(number as u32),
+        ))
+    }
+
+    fn externalize_term(&self, held: Held) -> Result<Term, Infallible> {
+        Ok(match held {
+            Held::Term(id) => self.0.backend.decode(id),
+            Held::Marker(_) | Held::Handle(_) => self.0.placeholders.iri(0).into(),
+        })
+    }
+
+    /// Sorts and filters ask for the same number or date again and again, so it is parsed once.
+    fn externalize_expression_term(&self, held: Held) -> Result<ExpressionTerm, Infallible> {
+        let (values, id) = (&self.0.session.engine.values, held.id());
+        if let Some(known) = values.known(id) {
+            return Ok(known.clone());
+        }
+        let value = ExpressionTerm::from(self.externalize_term(held)?);
+        let is_text = matches!(
+            value,
+            ExpressionTerm::NamedNode(_)
+                | ExpressionTerm::BlankNode(_)
+                | ExpressionTerm::StringLiteral(_)
+                | ExpressionTerm::LangStringLiteral { .. }
+        );
+        Ok(if is_text { value } else { values.remember(id, value).clone() })
+    }
+
+    fn internalize_expression_term(&self, value: ExpressionTerm) -> Result<Held, Infallible> {
+        match value {
+            ExpressionTerm::IntegerLiteral(number) => {
+                Ok(Held::Term(self.0.session.engine.values.integer(number.into())))
+            }
+            value => self.internalize_term(value.into()),
+        }
+    }
+}

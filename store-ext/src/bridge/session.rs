@@ -1,0 +1,98 @@
+//! What one evaluation shares between its planner, its searches and its triple patterns.
+
+use std::cell::RefCell;
+use std::rc::Rc;
+
+use oxigraph::sparql::SparqlEvaluator;
+use oxiri::Iri;
+use oxrdf::GraphName;
+use rustc_hash::FxHashMap;
+use spareval::QueryDatasetSpecification;
+
+use super::expression::Filters;
+use crate::graph::{Backend, Graph, Id, NO_TERM, Scope};
+use crate::plan::Statistics;
+use crate::search::{Searcher, Values};
+use crate::settings::Settings;
+
+/// What a query hands on to the `FILTER` tests in its paths.
+pub(crate) struct Engine<'a> {
+    pub backend: Rc<dyn Backend<'a> + 'a>,
+    pub values: Rc<Values<'a>>,
+    pub evaluator: SparqlEvaluator,
+    pub settings: Settings,
+    pub base: Option<Iri<String>>,
+    /// The dataset for oxigraph's evaluator. The default graph is ours to merge, so here it is the plain one.
+    pub dataset: QueryDatasetSpecification,
+}
+
+/// So many graphs keep what was learnt about them. `GRAPH ?g` may go through any number.
+const REMEMBERED_GRAPHS: usize = 64;
+
+pub(crate) struct Session<'a> {
+    pub engine: Rc<Engine<'a>>,
+    pub default_graph: Rc<Searcher<'a>>,
+    named_graphs: RefCell<FxHashMap<Id, Rc<Searcher<'a>>>>,
+}
+
+impl<'a> Engine<'a> {
+    /// Also gives the graphs that make up the default graph.
+    pub fn new(
+        backend: Rc<dyn Backend<'a> + 'a>,
+        evaluator: SparqlEvaluator,
+        settings: Settings,
+        base: Option<Iri<String>>,
+        asked: &QueryDatasetSpecification,
+    ) -> (Rc<Self>, Scope) {
+        let scope = asked.default_graph_graphs().map_or(Scope::All, |graphs| {
+            let id = |graph: &GraphName| match graph {
+                GraphName::NamedNode(iri) => backend.intern(iri.into()),
+                GraphName::BlankNode(blank) => backend.intern(blank.into()),
+                GraphName::DefaultGraph => NO_TERM,
+            };
+            let mut ids: Vec<_> = graphs.iter().map(id).collect();
+            ids.sort_unstable();
+            ids.dedup();
+            if let [only] = ids[..] { Scope::One(only) } else { Scope::Merge(ids.into()) }
+        });
+        let mut dataset = QueryDatasetSpecification::new();
+        if let Some(named) = asked.available_named_graphs() {
+            let mut seen = rustc_hash::FxHashSet::default();
+            dataset.set_available_named_graphs(
+                named.iter().filter(|name| seen.insert(*name)).cloned().collect(),
+            );
+        }
+        let values = Rc::new(Values::new(Rc::clone(&backend)));
+        (Rc::new(Self { backend, values, evaluator, settings, base, dataset }), scope)
+    }
+
+    pub fn searcher(self: &Rc<Self>, scope: Scope) -> Rc<Searcher<'a>> {
+        let (graph, filters) =
+            (Graph::new(Rc::clone(&self.backend), scope), Rc::new(Filters(Rc::clone(self))));
+        Rc::new(Searcher::new(graph, Rc::clone(&self.values), self.settings, Some(filters)))
+    }
+}
+
+impl<'a> Session<'a> {
+    pub fn new(engine: Rc<Engine<'a>>, default_graph: Scope) -> Self {
+        Self { default_graph: engine.searcher(default_graph), engine, named_graphs: RefCell::default() }
+    }
+
+    pub fn named_graph(&self, name: Id) -> Rc<Searcher<'a>> {
+        let mut known = self.named_graphs.borrow_mut();
+        if known.len() == REMEMBERED_GRAPHS && !known.contains_key(&name) {
+            known.clear();
+        }
+        Rc::clone(known.entry(name).or_insert_with(|| self.engine.searcher(Scope::One(name))))
+    }
+}
+
+impl<'a> Statistics<'a> for Session<'a> {
+    fn searcher(&self, scope: Option<Scope>) -> Rc<Searcher<'a>> {
+        match scope {
+            None => Rc::clone(&self.default_graph),
+            Some(Scope::One(name)) => self.named_graph(name),
+            Some(scope) => self.engine.searcher(scope),
+        }
+    }
+}

@@ -1,0 +1,154 @@
+//! From what was typed to what it means.
+
+use oxrdf::Variable;
+
+use super::path::{Path, PathKind, StepKind};
+use super::rel::{Binding, Cond, CondKind, Direction, Hop, Label, Rel, RelKind, Side, Slot, SlotSet, Source};
+use super::shared::deep;
+use super::test::{Comparison, Operand, OperandKind, Right, Test, TestKind, Value, ValueKind};
+
+/// How many variables may be in scope at one place of a path. The search keeps slot 0 for itself.
+pub(crate) const MAX_SLOTS: usize = SlotSet::BITS as usize - 1;
+
+/// The meaning of `path`, with `variables` in the slots from 1 up.
+///
+/// `None` if that takes more than [`MAX_SLOTS`], or if the path needs a variable that is not listed.
+pub(crate) fn lower(path: &Path, variables: &[Variable]) -> Option<Rel> {
+    let scope: Vec<_> = [None].into_iter().chain(variables.iter().map(Some)).collect();
+    if variables.len() > MAX_SLOTS { None } else { Lowering { scope }.path(path) }
+}
+
+struct Lowering<'a> {
+    /// The variable in each slot, if it has a name there.
+    scope: Vec<Option<&'a Variable>>,
+}
+
+impl<'a> Lowering<'a> {
+    fn slot(&self, variable: &Variable) -> Option<Slot> {
+        self.scope.iter().rposition(|named| *named == Some(variable)).map(|slot| slot as Slot)
+    }
+
+    /// Lowers `path` with one more slot taken.
+    fn under(&mut self, variable: Option<&'a Variable>, path: &'a Path) -> Option<Rel> {
+        if self.scope.len() > MAX_SLOTS {
+            return None;
+        }
+        self.scope.push(variable);
+        let rel = self.path(path);
+        self.scope.pop();
+        rel
+    }
+
+    fn paths(&mut self, paths: &'a [Path]) -> Option<Vec<Rel>> {
+        paths.iter().map(|path| self.path(path)).collect()
+    }
+
+    fn path(&mut self, path: &'a Path) -> Option<Rel> {
+        let slot = self.scope.len() as Slot;
+        deep(|| {
+            Some(match path.kind() {
+                PathKind::Stay => Rel::stay(),
+                PathKind::Step(step, reifier) => self.step(step, reifier.as_ref())?,
+                PathKind::Check(test) => Rel::check(self.test(test)?),
+                PathKind::Inverse(inner) => self.path(inner)?.inverse(),
+                PathKind::Sequence(parts) => Rel::sequence(self.paths(parts)?),
+                PathKind::Alternative(parts) => Rel::alternative(self.paths(parts)?),
+                PathKind::Repeat(inner, low, high) => self.path(inner)?.repeat(*low, *high),
+                PathKind::Intersect(left, right) => self.path(left)?.restrict(self.path(right)?, true),
+                PathKind::Except(left, right) => self.path(left)?.restrict(self.path(right)?, false),
+                PathKind::Distinct(inner) => self.path(inner)?,
+                PathKind::Complement(inner) => Rel::new(RelKind::Complement(self.path(inner)?)),
+                PathKind::Goto(test) => Rel::new(RelKind::Goto(self.test(test)?)),
+                // A key may be read while the register is live, so its own registers stand above it.
+                PathKind::Ends(operator, inner, key) => {
+                    let binding = Binding::AtBothEnds(*operator, self.under(None, key)?);
+                    Rel::new(RelKind::Let(slot, binding, self.under(None, inner)?))
+                }
+                PathKind::Let(variable, key, body) => {
+                    let binding = match key {
+                        Some(key) => Binding::AtStart(self.under(None, key)?),
+                        None => Binding::Fixed,
+                    };
+                    Rel::new(RelKind::Let(slot, binding, self.under(Some(variable), body)?))
+                }
+            })
+        })
+    }
+
+    fn step(&mut self, step: &'a StepKind, reifier: Option<&'a Test>) -> Option<Rel> {
+        let reifier = match reifier {
+            Some(test) => Some(self.test(test)?),
+            None => None,
+        };
+        let hop =
+            |label, direction| Rel::new(RelKind::Hop(Hop { label, direction, reifier: reifier.clone() }));
+        let label = match step {
+            StepKind::Predicate(iri) => Label::One(Source::Constant(iri.clone().into())),
+            StepKind::Variable(variable) => Label::One(Source::Register(self.slot(variable)?)),
+            StepKind::Any => Label::AllBut(Vec::new()),
+            StepKind::Via(test) => Label::Via(self.test(test)?),
+            StepKind::Excluding { forward, backward } => {
+                let sides = [(forward, Direction::Forward), (backward, Direction::Backward)];
+                let sides = sides.into_iter().filter(|(excluded, _)| !excluded.is_empty());
+                return Some(Rel::alternative(
+                    sides.map(|(excluded, direction)| hop(Label::AllBut(excluded.clone()), direction)),
+                ));
+            }
+        };
+        Some(hop(label, Direction::Forward))
+    }
+
+    fn tests(&mut self, tests: &'a [Test]) -> Option<Vec<Cond>> {
+        tests.iter().map(|test| self.test(test)).collect()
+    }
+
+    fn test(&mut self, test: &'a Test) -> Option<Cond> {
+        deep(|| {
+            Some(match test.kind() {
+                TestKind::Constant(true) => Cond::all([]),
+                TestKind::Constant(false) => Cond::any([]),
+                TestKind::Leads(path) => Cond::leads(&self.path(path)?),
+                TestKind::Not(inner) => self.test(inner)?.negated(),
+                TestKind::And(parts) => Cond::all(self.tests(parts)?),
+                TestKind::Or(parts) => Cond::any(self.tests(parts)?),
+                TestKind::Compare(left, operator, Right::Operand(right)) => {
+                    Cond::new(CondKind::Compare(self.side(left)?, *operator, self.side(right)?))
+                }
+                TestKind::Compare(left, operator, Right::Value(value)) => {
+                    self.compare(left, *operator, std::slice::from_ref(value))?
+                }
+                TestKind::In(left, values) => self.compare(left, Comparison::Equal, values)?,
+                TestKind::Filter(filter) => {
+                    let slotted = |variable: &Variable| Some((variable.clone(), self.slot(variable)?));
+                    let mut variables = filter.needed.iter().map(slotted).collect::<Option<Vec<_>>>()?;
+                    variables.extend(filter.optional.iter().filter_map(slotted));
+                    Cond::new(CondKind::Filter(filter.expression.clone(), variables))
+                }
+            })
+        })
+    }
+
+    fn side(&mut self, operand: &'a Operand) -> Option<Side> {
+        Some(match &operand.0 {
+            OperandKind::Values(path) => Side::Values(self.path(path)?),
+            OperandKind::Count(path) => Side::Count(self.path(path)?),
+        })
+    }
+
+    /// `left` against any of `values`. For a path that is a test at its far end, which keeps it linear.
+    fn compare(&mut self, left: &'a Operand, operator: Comparison, values: &[Value]) -> Option<Cond> {
+        let source = |value: &Value| match &value.0 {
+            ValueKind::Constant(term) => Some(Source::Constant(term.clone())),
+            ValueKind::Variable(variable) => self.slot(variable).map(Source::Register),
+        };
+        let sources = values.iter().map(source).collect::<Option<Vec<_>>>()?.into_iter();
+        Some(match self.side(left)? {
+            Side::Values(rel) => {
+                Cond::leads(&rel.filter(Cond::any(sources.map(|s| Cond::value(operator, s)))))
+            }
+            count => Cond::any(
+                sources.map(|s| Cond::new(CondKind::Compare(count.clone(), operator, Side::One(s)))),
+            ),
+        })
+    }
+}

@@ -1,0 +1,455 @@
+//! The small tree that a path means. Its constructors simplify, and inverses stand on single hops only.
+
+use oxrdf::{NamedNode, Term, Variable};
+
+use super::shared::{Shared, deep};
+use super::test::Comparison;
+
+/// A register. A variable's slot is the number of variables around it, so no `LET` overwrites a live one.
+pub(crate) type Slot = u8;
+/// One bit for each slot.
+pub(crate) type SlotSet = u64;
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+pub(crate) enum Direction {
+    Forward,
+    Backward,
+}
+
+impl Direction {
+    pub fn reversed(self) -> Self {
+        if self == Self::Forward { Self::Backward } else { Self::Forward }
+    }
+}
+
+/// Where a term comes from.
+#[derive(Clone, PartialEq, Eq, Hash)]
+pub(crate) enum Source {
+    Constant(Term),
+    Register(Slot),
+}
+
+/// The predicates that a hop may follow.
+#[derive(Clone, PartialEq, Eq, Hash)]
+pub(crate) enum Label {
+    One(Source),
+    AllBut(Vec<NamedNode>),
+    Via(Cond),
+}
+
+/// A move along one edge.
+#[derive(Clone, PartialEq, Eq, Hash)]
+pub(crate) struct Hop {
+    pub label: Label,
+    pub direction: Direction,
+    pub reifier: Option<Cond>,
+}
+
+/// How a `Let` picks the value of its register.
+#[derive(Clone, PartialEq, Eq, Hash)]
+pub(crate) enum Binding {
+    /// A value of this key at the start of the body.
+    AtStart(Rel),
+    /// A value of this key at the end of the body.
+    AtEnd(Rel),
+    /// Any value. The body fixes it.
+    Fixed,
+    /// A value of this key at one end, which compares true with one at the other end.
+    AtBothEnds(Comparison, Rel),
+}
+
+/// A set of pairs of terms.
+#[derive(Clone, PartialEq, Eq, Hash)]
+pub(crate) struct Rel(Shared<(RelKind, SlotSet)>);
+
+#[derive(Clone, Default, PartialEq, Eq, Hash)]
+pub(crate) enum RelKind {
+    Check(Cond),
+    Hop(Hop),
+    /// With no parts, it stays where it is.
+    Sequence(Vec<Rel>),
+    /// With no parts, it never holds.
+    Alternative(Vec<Rel>),
+    Repeat(Rel, u64, Option<u64>),
+    /// The pairs of the first that are (`true`) or are not (`false`) pairs of the second.
+    Restrict(Rel, Rel, bool),
+    Complement(Rel),
+    Goto(Cond),
+    Let(Slot, Binding, Rel),
+    // The rest only lead to the candidate values of a register, and are never inverted.
+    /// From a node to the predicates of its edges.
+    Predicates(Direction),
+    /// From a node to the reifiers of the edges that this hop takes.
+    Reifiers(Hop),
+    /// From a term to itself and to the terms of the graph that are `=` to it.
+    #[default]
+    Equals,
+}
+
+/// A set of terms.
+#[derive(Clone, PartialEq, Eq, Hash)]
+pub(crate) struct Cond(Shared<(CondKind, SlotSet)>);
+
+#[derive(Clone, Default, PartialEq, Eq, Hash)]
+pub(crate) enum CondKind {
+    All(Vec<Cond>),
+    Any(Vec<Cond>),
+    Not(Cond),
+    #[default]
+    IsNode,
+    /// The very same term.
+    Is(Source),
+    /// The term itself compares true with another.
+    Value(Comparison, Source),
+    Leads(Rel),
+    Compare(Side, Comparison, Side),
+    /// A SPARQL expression, and the registers that hold its variables.
+    Filter(String, Vec<(Variable, Slot)>),
+}
+
+#[derive(Clone, PartialEq, Eq, Hash)]
+pub(crate) enum Side {
+    Values(Rel),
+    Count(Rel),
+    One(Source),
+}
+
+impl Source {
+    pub fn slots(&self) -> SlotSet {
+        match self {
+            Self::Constant(_) => 0,
+            Self::Register(slot) => 1 << slot,
+        }
+    }
+}
+
+impl Hop {
+    pub fn slots(&self) -> SlotSet {
+        let label = match &self.label {
+            Label::One(source) => source.slots(),
+            Label::AllBut(_) => 0,
+            Label::Via(cond) => cond.slots(),
+        };
+        label | self.reifier.as_ref().map_or(0, Cond::slots)
+    }
+}
+
+impl Side {
+    fn slots(&self) -> SlotSet {
+        match self {
+            Self::Values(rel) | Self::Count(rel) => rel.slots(),
+            Self::One(source) => source.slots(),
+        }
+    }
+}
+
+impl Rel {
+    pub fn new(kind: RelKind) -> Self {
+        let slots = match &kind {
+            RelKind::Check(cond) | RelKind::Goto(cond) => cond.slots(),
+            RelKind::Hop(hop) | RelKind::Reifiers(hop) => hop.slots(),
+            RelKind::Sequence(parts) | RelKind::Alternative(parts) => {
+                parts.iter().fold(0, |slots, part| slots | part.slots())
+            }
+            RelKind::Repeat(inner, ..) | RelKind::Complement(inner) => inner.slots(),
+            RelKind::Restrict(left, right, _) => left.slots() | right.slots(),
+            RelKind::Let(slot, binding, body) => {
+                let key = match binding {
+                    Binding::AtStart(key) | Binding::AtEnd(key) | Binding::AtBothEnds(_, key) => key.slots(),
+                    Binding::Fixed => 0,
+                };
+                key | body.slots() & !(1 << slot)
+            }
+            RelKind::Predicates(_) | RelKind::Equals => 0,
+        };
+        Self(Shared::new((kind, slots)))
+    }
+
+    pub fn kind(&self) -> &RelKind {
+        &self.0.0
+    }
+
+    /// The registers that it reads and does not set.
+    pub fn slots(&self) -> SlotSet {
+        self.0.1
+    }
+
+    pub fn stay() -> Self {
+        Self::new(RelKind::Sequence(Vec::new()))
+    }
+
+    pub fn never() -> Self {
+        Self::new(RelKind::Alternative(Vec::new()))
+    }
+
+    fn is_never(&self) -> bool {
+        matches!(self.kind(), RelKind::Alternative(parts) if parts.is_empty())
+    }
+
+    pub fn hop(label: Label, direction: Direction) -> Self {
+        Self::new(RelKind::Hop(Hop { label, direction, reifier: None }))
+    }
+
+    pub fn predicate(predicate: NamedNode) -> Self {
+        Self::hop(Label::One(Source::Constant(predicate.into())), Direction::Forward)
+    }
+
+    pub fn check(cond: Cond) -> Self {
+        match cond.constant() {
+            Some(true) => Self::stay(),
+            Some(false) => Self::never(),
+            None => Self::new(RelKind::Check(cond)),
+        }
+    }
+
+    /// The parts of a sequence, or the whole as its only part.
+    pub fn steps(&self) -> &[Rel] {
+        match self.kind() {
+            RelKind::Sequence(parts) => parts,
+            _ => std::slice::from_ref(self),
+        }
+    }
+
+    pub fn sequence(parts: impl IntoIterator<Item = Rel>) -> Self {
+        let mut flat: Vec<Rel> = Vec::new();
+        for part in parts {
+            if part.is_never() {
+                return part;
+            }
+            flat.extend_from_slice(part.steps());
+        }
+        // If one term on the way is a node then all are, so it is enough to ask at the start, if at all.
+        let length = flat.len();
+        flat.retain(
+            |part| !matches!(part.kind(), RelKind::Check(cond) if matches!(cond.kind(), CondKind::IsNode)),
+        );
+        if flat.len() < length && flat.iter().all(Self::may_hold_off_graph) {
+            flat.insert(0, Self::check(Cond::is_node()));
+        }
+        match flat.as_slice() {
+            [only] => only.clone(),
+            _ => Self::new(RelKind::Sequence(flat)),
+        }
+    }
+
+    pub fn then(&self, next: Rel) -> Self {
+        Self::sequence([self.clone(), next])
+    }
+
+    pub fn filter(&self, cond: Cond) -> Self {
+        self.then(Self::check(cond))
+    }
+
+    pub fn alternative(parts: impl IntoIterator<Item = Rel>) -> Self {
+        let mut flat: Vec<Rel> = Vec::new();
+        for part in parts {
+            match part.kind() {
+                RelKind::Alternative(inner) => flat.extend_from_slice(inner),
+                _ => flat.push(part),
+            }
+        }
+        match flat.as_slice() {
+            [only] => only.clone(),
+            _ => Self::new(RelKind::Alternative(flat)),
+        }
+    }
+
+    pub fn repeat(self, low: u64, high: Option<u64>) -> Self {
+        match (self.kind(), low, high) {
+            (_, _, Some(0)) => Self::stay(),
+            (_, 1, Some(1)) => self,
+            _ if self.is_never() && low > 0 => self,
+            // Without an upper bound outside, the upper bound inside adds nothing.
+            (RelKind::Repeat(inner, once @ (0 | 1), _), _, None) => {
+                Self::new(RelKind::Repeat(inner.clone(), low * once, None))
+            }
+            _ => Self::new(RelKind::Repeat(self, low, high)),
+        }
+    }
+
+    pub fn restrict(self, other: Rel, keep: bool) -> Self {
+        // A complement has nodes × nodes pairs; as the second operand it need not be listed at all.
+        match (self.kind(), other.kind()) {
+            (_, RelKind::Complement(inner)) if keep => self.restrict(inner.clone(), false).on_nodes(),
+            (RelKind::Complement(inner), _) if keep => other.restrict(inner.clone(), false).on_nodes(),
+            _ => Self::new(RelKind::Restrict(self, other, keep)),
+        }
+    }
+
+    pub fn inverse(&self) -> Self {
+        deep(|| match self.kind() {
+            RelKind::Hop(hop) => {
+                Self::new(RelKind::Hop(Hop { direction: hop.direction.reversed(), ..hop.clone() }))
+            }
+            RelKind::Sequence(parts) => Self::sequence(parts.iter().rev().map(Self::inverse)),
+            RelKind::Alternative(parts) => Self::alternative(parts.iter().map(Self::inverse)),
+            RelKind::Repeat(inner, low, high) => Self::new(RelKind::Repeat(inner.inverse(), *low, *high)),
+            RelKind::Restrict(left, right, keep) => {
+                Self::new(RelKind::Restrict(left.inverse(), right.inverse(), *keep))
+            }
+            RelKind::Complement(inner) => Self::new(RelKind::Complement(inner.inverse())),
+            RelKind::Goto(cond) => Self::check(cond.clone()).then(Self::new(RelKind::Goto(Cond::all([])))),
+            RelKind::Let(slot, binding, body) => {
+                let binding = match binding {
+                    Binding::AtStart(key) => Binding::AtEnd(key.clone()),
+                    Binding::AtEnd(key) => Binding::AtStart(key.clone()),
+                    Binding::Fixed | Binding::AtBothEnds(..) => binding.clone(),
+                };
+                Self::new(RelKind::Let(*slot, binding, body.inverse()))
+            }
+            RelKind::Check(_) | RelKind::Predicates(_) | RelKind::Reifiers(_) | RelKind::Equals => {
+                self.clone()
+            }
+        })
+    }
+
+    /// Whether it might hold at a term that is no node, which takes a way through with no step.
+    pub fn may_hold_off_graph(&self) -> bool {
+        deep(|| match self.kind() {
+            RelKind::Check(cond) => !cond.implies_node(),
+            RelKind::Hop(_) | RelKind::Complement(_) | RelKind::Goto(_) => false,
+            RelKind::Predicates(_) | RelKind::Reifiers(_) => false,
+            RelKind::Equals => true,
+            RelKind::Sequence(parts) => parts.iter().all(Self::may_hold_off_graph),
+            RelKind::Alternative(parts) => parts.iter().any(Self::may_hold_off_graph),
+            RelKind::Repeat(inner, low, _) => *low == 0 || inner.may_hold_off_graph(),
+            RelKind::Restrict(inner, ..) | RelKind::Let(_, _, inner) => inner.may_hold_off_graph(),
+        })
+    }
+
+    /// The same pairs, where both terms are nodes.
+    pub fn on_nodes(&self) -> Self {
+        self.filter(Cond::is_node())
+    }
+
+    /// A path that starts from the same terms, and stops as early as it can.
+    pub fn shortened(&self) -> Self {
+        deep(|| match self.kind() {
+            RelKind::Repeat(_, 0, _) => Self::stay(),
+            RelKind::Repeat(inner, 1, _) => inner.shortened(),
+            RelKind::Repeat(inner, low, _) => Self::new(RelKind::Repeat(inner.clone(), *low, Some(*low))),
+            RelKind::Sequence(parts) => {
+                let mut parts = parts.clone();
+                while let Some(last) = parts.pop() {
+                    let last = last.shortened();
+                    if !last.steps().is_empty() {
+                        parts.push(last);
+                        break;
+                    }
+                }
+                Self::sequence(parts)
+            }
+            _ => self.clone(),
+        })
+    }
+}
+
+impl Cond {
+    pub fn new(kind: CondKind) -> Self {
+        let slots = match &kind {
+            CondKind::All(parts) | CondKind::Any(parts) => {
+                parts.iter().fold(0, |slots, part| slots | part.slots())
+            }
+            CondKind::Not(inner) => inner.slots(),
+            CondKind::IsNode => 0,
+            CondKind::Is(source) | CondKind::Value(_, source) => source.slots(),
+            CondKind::Leads(rel) => rel.slots(),
+            CondKind::Compare(left, _, right) => left.slots() | right.slots(),
+            CondKind::Filter(_, variables) => variables.iter().fold(0, |slots, (_, slot)| slots | 1 << slot),
+        };
+        Self(Shared::new((kind, slots)))
+    }
+
+    pub fn kind(&self) -> &CondKind {
+        &self.0.0
+    }
+
+    pub fn slots(&self) -> SlotSet {
+        self.0.1
+    }
+
+    pub fn constant(&self) -> Option<bool> {
+        match self.kind() {
+            CondKind::All(parts) if parts.is_empty() => Some(true),
+            CondKind::Any(parts) if parts.is_empty() => Some(false),
+            _ => None,
+        }
+    }
+
+    pub fn is_node() -> Self {
+        Self::new(CondKind::IsNode)
+    }
+
+    pub fn is(source: Source) -> Self {
+        Self::new(CondKind::Is(source))
+    }
+
+    /// The term compares true with `source`. Only an IRI equals an IRI, so that needs no values.
+    pub fn value(operator: Comparison, source: Source) -> Self {
+        match (operator, &source) {
+            (Comparison::Equal, Source::Constant(Term::NamedNode(_))) => Self::is(source),
+            (Comparison::NotEqual, Source::Constant(Term::NamedNode(_))) => Self::is(source).negated(),
+            _ => Self::new(CondKind::Value(operator, source)),
+        }
+    }
+
+    pub fn all(parts: impl IntoIterator<Item = Cond>) -> Self {
+        Self::join(true, parts)
+    }
+
+    pub fn any(parts: impl IntoIterator<Item = Cond>) -> Self {
+        Self::join(false, parts)
+    }
+
+    fn join(conjunction: bool, parts: impl IntoIterator<Item = Cond>) -> Self {
+        let mut flat: Vec<Cond> = Vec::new();
+        for part in parts {
+            match (part.kind(), conjunction) {
+                (CondKind::All(inner), true) | (CondKind::Any(inner), false) => flat.extend_from_slice(inner),
+                _ if part.constant().is_some() => return part,
+                _ => flat.push(part),
+            }
+        }
+        match flat.as_slice() {
+            [only] => only.clone(),
+            _ => Self::new(if conjunction { CondKind::All(flat) } else { CondKind::Any(flat) }),
+        }
+    }
+
+    pub fn negated(self) -> Self {
+        match (self.kind(), self.constant()) {
+            (_, Some(passes)) => Self::join(!passes, []),
+            (CondKind::Not(inner), _) => inner.clone(),
+            _ => Self::new(CondKind::Not(self)),
+        }
+    }
+
+    pub fn leads(rel: &Rel) -> Self {
+        let rel = rel.shortened();
+        if let RelKind::Alternative(parts) = rel.kind() {
+            return deep(|| Self::any(parts.iter().map(Self::leads)));
+        }
+        let mut conds = Vec::new();
+        let mut rest = rel.steps();
+        while let [first, tail @ ..] = rest
+            && let RelKind::Check(cond) = first.kind()
+        {
+            conds.push(cond.clone());
+            rest = tail;
+        }
+        if !rest.is_empty() {
+            conds.push(Self::new(CondKind::Leads(Rel::sequence(rest.iter().cloned()))));
+        }
+        Self::all(conds)
+    }
+
+    fn implies_node(&self) -> bool {
+        deep(|| match self.kind() {
+            CondKind::IsNode => true,
+            CondKind::All(parts) => parts.iter().any(Self::implies_node),
+            CondKind::Any(parts) => parts.iter().all(Self::implies_node),
+            CondKind::Leads(rel) => !rel.may_hold_off_graph(),
+            _ => false,
+        })
+    }
+}

@@ -1,0 +1,55 @@
+//! Tree nodes that are cheap to clone and hash, and safe to compare and drop at any depth.
+
+use std::hash::{BuildHasher, Hash, Hasher};
+use std::ops::Deref;
+use std::sync::Arc;
+
+use rustc_hash::FxBuildHasher;
+
+/// Runs one level of a recursion over a tree, on a new stack segment if this one is nearly used up.
+pub(crate) fn deep<R>(level: impl FnOnce() -> R) -> R {
+    stacker::maybe_grow(128 << 10, 4 << 20, level)
+}
+
+#[derive(Clone)]
+pub(crate) struct Shared<T: Default>(Arc<Node<T>>);
+
+struct Node<T: Default> {
+    hash: u64,
+    value: T,
+}
+
+impl<T: Default + Hash> Shared<T> {
+    pub fn new(value: T) -> Self {
+        Self(Arc::new(Node { hash: FxBuildHasher.hash_one(&value), value }))
+    }
+}
+
+impl<T: Default> Deref for Shared<T> {
+    type Target = T;
+
+    fn deref(&self) -> &T {
+        &self.0.value
+    }
+}
+
+impl<T: Default> Hash for Shared<T> {
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        state.write_u64(self.0.hash);
+    }
+}
+
+impl<T: Default + Eq> PartialEq for Shared<T> {
+    fn eq(&self, other: &Self) -> bool {
+        Arc::ptr_eq(&self.0, &other.0)
+            || self.0.hash == other.0.hash && deep(|| self.0.value == other.0.value)
+    }
+}
+
+impl<T: Default + Eq> Eq for Shared<T> {}
+
+impl<T: Default> Drop for Node<T> {
+    fn drop(&mut self) {
+        deep(|| drop(std::mem::take(&mut self.value)));
+    }
+}

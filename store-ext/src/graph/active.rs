@@ -1,0 +1,262 @@
+//! The active graph: the neighbour interface that every search uses.
+
+use std::cell::OnceCell;
+use std::rc::Rc;
+
+use elsa::FrozenMap;
+use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
+
+use super::{Backend, Control, Id, Iter, Pattern, Scope, Size, Table};
+use crate::expr::Direction;
+
+type Lists<K> = FrozenMap<K, Box<[Id]>, FxBuildHasher>;
+
+/// One graph of a dataset, or the merge of several with each triple once.
+pub(crate) struct Graph<'a> {
+    pub backend: Rc<dyn Backend<'a> + 'a>,
+    pub scope: Scope,
+    adjacencies: FrozenMap<(Id, Direction), Box<Adjacency<'a>>, FxBuildHasher>,
+    predicates_read: Lists<(Id, Direction)>,
+    nodes: OnceCell<Rc<[Id]>>,
+}
+
+/// The edges of one predicate, in one direction.
+#[derive(Clone)]
+pub(crate) enum Adjacency<'a> {
+    Stored(Table<'a>),
+    Read(Rc<Reader<'a>>),
+}
+
+/// Reads a node's neighbours when they are first asked for, and keeps them.
+pub(crate) struct Reader<'a> {
+    backend: Rc<dyn Backend<'a> + 'a>,
+    scope: Scope,
+    predicate: Id,
+    direction: Direction,
+    lists: Lists<Id>,
+    /// Set once a scan has read every edge: the nodes that have any.
+    starts: OnceCell<Rc<[Id]>>,
+}
+
+fn pattern_from(node: Id, predicate: Option<Id>, direction: Direction) -> Pattern {
+    if direction == Direction::Forward {
+        [Some(node), predicate, None]
+    } else {
+        [None, predicate, Some(node)]
+    }
+}
+
+/// The near end and the far end of a quad.
+fn ends([subject, _, object, _]: super::Quad, direction: Direction) -> (Id, Id) {
+    if direction == Direction::Forward { (subject, object) } else { (object, subject) }
+}
+
+fn sorted_set(mut ids: Vec<Id>) -> Box<[Id]> {
+    ids.sort_unstable();
+    ids.dedup();
+    ids.into()
+}
+
+fn listed<'a>(ids: Rc<[Id]>) -> Iter<'a, Id> {
+    Box::new((0..ids.len()).map(move |index| ids[index]))
+}
+
+impl<'a> Reader<'a> {
+    fn of(&self, node: Id) -> &[Id] {
+        match self.lists.get(&node) {
+            Some(known) => known,
+            None if self.starts.get().is_some() => &[],
+            None => {
+                let quads =
+                    self.backend.quads(&self.scope, pattern_from(node, Some(self.predicate), self.direction));
+                self.lists.insert(node, sorted_set(quads.map(|quad| ends(quad, self.direction).1).collect()))
+            }
+        }
+    }
+
+    /// Scans lazily. A scan that gets to its end leaves every list behind, so no node is read again.
+    fn starts(self: Rc<Self>) -> Iter<'a, Id> {
+        if let Some(starts) = self.starts.get() {
+            return listed(Rc::clone(starts));
+        }
+        let mut quads = self.backend.quads(&self.scope, [None, Some(self.predicate), None]).fuse();
+        let (mut edges, mut seen) = (Vec::new(), FxHashSet::default());
+        Box::new(std::iter::from_fn(move || {
+            for quad in quads.by_ref() {
+                let edge = ends(quad, self.direction);
+                edges.push(edge);
+                if seen.insert(edge.0) {
+                    return Some(edge.0);
+                }
+            }
+            self.starts.get_or_init(|| {
+                edges.sort_unstable();
+                edges.dedup();
+                let keep = |list: &[(Id, Id)]| {
+                    self.lists.insert(list[0].0, list.iter().map(|edge| edge.1).collect());
+                    list[0].0
+                };
+                edges.chunk_by(|a, b| a.0 == b.0).map(keep).collect()
+            });
+            None
+        }))
+    }
+}
+
+impl<'a> Adjacency<'a> {
+    /// The neighbours of a node, sorted.
+    #[inline]
+    pub fn of(&self, node: Id) -> &[Id] {
+        match self {
+            Self::Stored(table) => table.of(node),
+            Self::Read(reader) => reader.of(node),
+        }
+    }
+
+    /// Appends the neighbours of each of the nodes.
+    pub fn gather(&self, nodes: &[Id], found: &mut Vec<Id>) {
+        match self {
+            Self::Stored(table) => table.gather(nodes, found),
+            Self::Read(reader) => nodes.iter().for_each(|node| found.extend_from_slice(reader.of(*node))),
+        }
+    }
+
+    /// The nodes that have a neighbour, each once.
+    pub fn starts(&self) -> Iter<'a, Id> {
+        match self {
+            Self::Stored(table) => Box::new(table.starts()),
+            Self::Read(reader) => Rc::clone(reader).starts(),
+        }
+    }
+}
+
+impl<'a> Graph<'a> {
+    pub fn new(backend: Rc<dyn Backend<'a> + 'a>, scope: Scope) -> Self {
+        Self {
+            backend,
+            scope,
+            adjacencies: FrozenMap::default(),
+            predicates_read: Lists::default(),
+            nodes: OnceCell::new(),
+        }
+    }
+
+    #[inline]
+    pub fn control(&self) -> &Control {
+        self.backend.control()
+    }
+
+    pub fn adjacency(&self, predicate: Id, direction: Direction) -> &Adjacency<'a> {
+        self.adjacencies.get(&(predicate, direction)).unwrap_or_else(|| {
+            let adjacency = match self.backend.table(&self.scope, predicate, direction) {
+                Some(table) => Adjacency::Stored(table),
+                None => Adjacency::Read(Rc::new(Reader {
+                    backend: Rc::clone(&self.backend),
+                    scope: self.scope.clone(),
+                    predicate,
+                    direction,
+                    lists: Lists::default(),
+                    starts: OnceCell::new(),
+                })),
+            };
+            self.adjacencies.insert((predicate, direction), Box::new(adjacency))
+        })
+    }
+
+    /// Replaces `found` by the predicates of the edges at a node, each once.
+    pub fn predicates_at(&self, node: Id, direction: Direction, found: &mut Vec<Id>) {
+        found.clear();
+        if self.backend.predicates_at(&self.scope, node, direction, found).is_none() {
+            let known = self.predicates_read.get(&(node, direction));
+            found.extend_from_slice(known.unwrap_or_else(|| self.read_edges_at(node, direction)));
+        } else if !matches!(self.scope, Scope::One(_)) {
+            found.sort_unstable();
+            found.dedup();
+        }
+    }
+
+    fn read_edges_at(&self, node: Id, direction: Direction) -> &[Id] {
+        let mut lists = FxHashMap::<Id, Vec<Id>>::default();
+        for quad in self.backend.quads(&self.scope, pattern_from(node, None, direction)) {
+            lists.entry(quad[1]).or_default().push(ends(quad, direction).1);
+        }
+        let predicates = sorted_set(lists.keys().copied().collect());
+        for (predicate, list) in lists {
+            if let Adjacency::Read(reader) = self.adjacency(predicate, direction) {
+                reader.lists.insert(node, sorted_set(list));
+            }
+        }
+        self.predicates_read.insert((node, direction), predicates)
+    }
+
+    fn matches(&self, pattern: Pattern) -> bool {
+        self.backend.quads(&self.scope, pattern).next().is_some()
+    }
+
+    /// Whether the term is a subject or an object.
+    pub fn is_node(&self, term: Id) -> bool {
+        self.backend.is_node(&self.scope, term).unwrap_or_else(|| match self.nodes.get() {
+            Some(nodes) => nodes.binary_search(&term).is_ok(),
+            None => self.matches([Some(term), None, None]) || self.matches([None, None, Some(term)]),
+        })
+    }
+
+    pub fn is_predicate(&self, term: Id) -> bool {
+        self.matches([None, Some(term), None])
+    }
+
+    /// The nodes, each once, found as they are asked for.
+    pub fn nodes(&self) -> Iter<'a, Id> {
+        if let Some(nodes) = self.nodes.get() {
+            return listed(Rc::clone(nodes));
+        }
+        self.backend.nodes(&self.scope).unwrap_or_else(|| {
+            let mut seen = FxHashSet::default();
+            let ends = self.backend.quads(&self.scope, [None; 3]).flat_map(|quad| [quad[0], quad[2]]);
+            Box::new(ends.filter(move |node| seen.insert(*node)))
+        })
+    }
+
+    /// All the nodes at once, sorted.
+    pub fn all_nodes(&self) -> &[Id] {
+        if let Some(nodes) = self.nodes.get() {
+            return nodes;
+        }
+        let nodes = sorted_set(self.nodes().collect());
+        self.nodes.get_or_init(|| nodes.into())
+    }
+
+    /// The predicates, each once. A live store is asked for no more than `quads` quads.
+    pub fn predicates(&self, quads: usize) -> Box<[Id]> {
+        sorted_set(self.backend.predicates(&self.scope).unwrap_or_else(|| {
+            self.backend.quads(&self.scope, [None; 3]).take(quads).map(|quad| quad[1]).collect()
+        }))
+    }
+
+    /// The size of a predicate. Where that takes counting, the count stops at `enough` edges.
+    pub fn size(&self, predicate: Id, enough: usize) -> Size {
+        self.backend.size(&self.scope, predicate).unwrap_or_else(|| {
+            let quads: Vec<_> =
+                self.backend.quads(&self.scope, [None, Some(predicate), None]).take(enough).collect();
+            let different =
+                |place: usize| quads.iter().map(|quad| quad[place]).collect::<FxHashSet<_>>().len();
+            Size { edges: quads.len(), subjects: different(0), objects: different(2) }
+        })
+    }
+
+    /// The number of matching triples. Where that takes counting, the count stops at `enough`.
+    pub fn count(&self, pattern: Pattern, enough: usize) -> usize {
+        let stored = |predicate, direction| self.backend.table(&self.scope, predicate, direction);
+        let exact = match pattern {
+            [None, Some(predicate), None] => self.backend.size(&self.scope, predicate).map(|size| size.edges),
+            [Some(node), Some(predicate), None] => {
+                stored(predicate, Direction::Forward).map(|t| t.of(node).len())
+            }
+            [None, Some(predicate), Some(node)] => {
+                stored(predicate, Direction::Backward).map(|t| t.of(node).len())
+            }
+            _ => None,
+        };
+        exact.unwrap_or_else(|| self.backend.quads(&self.scope, pattern).take(enough).count())
+    }
+}

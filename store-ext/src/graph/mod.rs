@@ -1,0 +1,129 @@
+//! RDF as integer terms and adjacency lists, behind one interface for a snapshot and for a live store.
+//!
+//! This stage knows nothing of queries.
+
+mod active;
+mod control;
+mod live;
+mod snapshot;
+
+use std::sync::Arc;
+
+pub(crate) use active::{Adjacency, Graph};
+pub(crate) use control::Control;
+pub(crate) use live::{Live, as_stored};
+use oxrdf::{Term, TermRef};
+pub(crate) use snapshot::{Assembler, Batch, MAGIC, Stored, Table};
+pub use snapshot::{Snapshot, SnapshotError};
+
+use crate::expr::Direction;
+
+/// A term, as a number that holds for one query.
+pub(crate) type Id = u32;
+
+/// Stands for the default graph, and for a register with no value. No term has it.
+pub(crate) const NO_TERM: Id = Id::MAX;
+
+/// A subject, a predicate, an object and a graph.
+pub(crate) type Quad = [Id; 4];
+
+/// A subject, a predicate and an object, each given or open.
+pub(crate) type Pattern = [Option<Id>; 3];
+
+pub(crate) type Iter<'a, T> = Box<dyn Iterator<Item = T> + 'a>;
+
+/// The graphs that are read as one.
+#[derive(Clone, PartialEq)]
+pub(crate) enum Scope {
+    One(Id),
+    /// These graphs, sorted.
+    Merge(Arc<[Id]>),
+    Named,
+    All,
+}
+
+impl Scope {
+    pub fn contains(&self, graph: Id) -> bool {
+        match self {
+            Self::One(only) => *only == graph,
+            Self::Merge(graphs) => graphs.binary_search(&graph).is_ok(),
+            Self::Named => graph != NO_TERM,
+            Self::All => true,
+        }
+    }
+}
+
+/// How many triples a predicate has, and how many different subjects and objects.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Size {
+    pub edges: usize,
+    pub subjects: usize,
+    pub objects: usize,
+}
+
+impl Size {
+    /// The number of nodes from which an edge leads in this direction.
+    pub fn starts(&self, direction: Direction) -> usize {
+        if direction == Direction::Forward { self.subjects } else { self.objects }
+    }
+}
+
+/// A dataset, for the length of one query.
+///
+/// No method returns an error. A failure is latched in [`Control`], and reads as if nothing were there.
+/// The methods that return `None` by default are shortcuts that only a snapshot has.
+pub(crate) trait Backend<'a> {
+    fn control(&self) -> &Control;
+
+    /// The number of a term. A term that is not in the data gets a new one.
+    fn intern(&self, term: TermRef<'_>) -> Id;
+
+    fn decode(&self, id: Id) -> Term;
+
+    /// The number of the triple term `<<( s p o )>>`, or `None` if it is known not to be in the data.
+    fn triple_term(&self, triple: [Id; 3]) -> Option<Id>;
+
+    /// The matching quads. A triple that is in several graphs comes once for each.
+    fn quads(&self, scope: &Scope, pattern: Pattern) -> Iter<'a, Quad>;
+
+    fn named_graphs(&self) -> Vec<Id>;
+
+    fn has_named_graph(&self, graph: Id) -> bool;
+
+    fn table(&self, _: &Scope, _predicate: Id, _: Direction) -> Option<Table<'a>> {
+        None
+    }
+
+    fn size(&self, _: &Scope, _predicate: Id) -> Option<Size> {
+        None
+    }
+
+    /// Appends the predicates of the edges at a node, perhaps with repeats.
+    fn predicates_at(&self, _: &Scope, _node: Id, _: Direction, _found: &mut Vec<Id>) -> Option<()> {
+        None
+    }
+
+    /// The predicates, perhaps with repeats.
+    fn predicates(&self, _: &Scope) -> Option<Vec<Id>> {
+        None
+    }
+
+    fn is_node(&self, _: &Scope, _term: Id) -> Option<bool> {
+        None
+    }
+
+    /// The nodes, each once.
+    fn nodes(&self, _: &Scope) -> Option<Iter<'a, Id>> {
+        None
+    }
+
+    /// A range that holds every term that can be `=` to a different term.
+    fn terms_compared_by_value(&self) -> Option<std::ops::Range<Id>> {
+        None
+    }
+
+    /// The same dataset with the same numbers, for another thread.
+    fn shared(&self) -> Option<Stored<'a>> {
+        None
+    }
+}

@@ -1,0 +1,120 @@
+//! A term as bytes: a tag, then its text. The separators are bytes that UTF-8 never holds.
+
+use oxrdf::vocab::xsd;
+use oxrdf::{BaseDirection, BlankNode, Literal, NamedNode, Term, TermRef, Triple};
+
+const IRI: u8 = b'<';
+const BLANK: u8 = b'_';
+const STRING: u8 = b'"';
+const TAGGED: u8 = b'@';
+const TYPED: u8 = b'^';
+const TRIPLE: u8 = b'(';
+const BEFORE_VALUE: u8 = 0xFF;
+const BETWEEN_TERMS: u8 = 0xFE;
+
+/// Appends the key of a term. A blank node's label gets `blank_prefix`, which keeps files apart.
+pub(super) fn write(mut term: TermRef<'_>, blank_prefix: &str, key: &mut Vec<u8>) {
+    // Only the object of a triple term can be one, so a loop is enough.
+    while let TermRef::Triple(triple) = term {
+        key.push(TRIPLE);
+        for part in [triple.subject.as_ref().into(), triple.predicate.as_ref().into()] {
+            write(part, blank_prefix, key);
+            key.push(BETWEEN_TERMS);
+        }
+        term = triple.object.as_ref();
+    }
+    let mut append = |parts: &[&[u8]]| parts.iter().for_each(|part| key.extend_from_slice(part));
+    match term {
+        TermRef::NamedNode(iri) => append(&[&[IRI], iri.as_str().as_bytes()]),
+        TermRef::BlankNode(blank) => append(&[&[BLANK], blank_prefix.as_bytes(), blank.as_str().as_bytes()]),
+        TermRef::Literal(literal) => {
+            let value = literal.value().as_bytes();
+            if let Some(language) = literal.language() {
+                let direction: &[u8] = match literal.direction() {
+                    None => b"",
+                    Some(BaseDirection::Ltr) => b"--ltr",
+                    Some(BaseDirection::Rtl) => b"--rtl",
+                };
+                append(&[&[TAGGED], language.as_bytes(), direction, &[BEFORE_VALUE], value]);
+            } else if literal.datatype() == xsd::STRING {
+                append(&[&[STRING], value]);
+            } else {
+                append(&[&[TYPED], literal.datatype().as_str().as_bytes(), &[BEFORE_VALUE], value]);
+            }
+        }
+        TermRef::Triple(_) => (),
+    }
+}
+
+/// The key of a triple term, from the two pieces of the key of each of its terms.
+pub(super) fn of_triple(terms: [[&[u8]; 2]; 3]) -> Vec<u8> {
+    let [[a, b], [c, d], [e, f]] = terms;
+    [&[TRIPLE], a, b, &[BETWEEN_TERMS], c, d, &[BETWEEN_TERMS], e, f].concat()
+}
+
+/// The length of the start of a key that many keys share: a namespace, a language or a datatype.
+pub(super) fn head_length(key: &[u8]) -> usize {
+    1 + match key.first() {
+        Some(&IRI) => memchr::memrchr3(b'/', b'#', b':', key),
+        Some(&(TAGGED | TYPED)) => memchr::memchr(BEFORE_VALUE, key),
+        _ => None,
+    }
+    .unwrap_or(0)
+}
+
+/// Whether a term with a key that starts so can be `=` to a different term.
+pub(super) fn is_compared_by_value(tag: u8) -> bool {
+    matches!(tag, TYPED | TRIPLE)
+}
+
+/// The term whose key is `head` followed by `tail`, if that is a key.
+pub(super) fn read([head, tail]: [&[u8]; 2]) -> Option<Term> {
+    let text = |rest: &[u8]| {
+        let mut bytes = Vec::with_capacity(rest.len() + tail.len());
+        bytes.extend_from_slice(rest);
+        bytes.extend_from_slice(tail);
+        String::from_utf8(bytes).ok()
+    };
+    Some(match head {
+        [IRI, rest @ ..] => NamedNode::new_unchecked(text(rest)?).into(),
+        [BLANK, rest @ ..] => BlankNode::new_unchecked(text(rest)?).into(),
+        [STRING, rest @ ..] => Literal::new_simple_literal(text(rest)?).into(),
+        [TYPED, datatype @ .., BEFORE_VALUE] => {
+            Literal::new_typed_literal(text(b"")?, NamedNode::new_unchecked(str::from_utf8(datatype).ok()?))
+                .into()
+        }
+        [TAGGED, tag @ .., BEFORE_VALUE] => match str::from_utf8(tag).ok()?.split_once("--") {
+            Some((language, direction)) => {
+                let direction = if direction == "rtl" { BaseDirection::Rtl } else { BaseDirection::Ltr };
+                Literal::new_directional_language_tagged_literal_unchecked(text(b"")?, language, direction)
+                    .into()
+            }
+            None => {
+                Literal::new_language_tagged_literal_unchecked(text(b"")?, str::from_utf8(tag).ok()?).into()
+            }
+        },
+        [TRIPLE] => read_triple(tail)?,
+        [] => read_whole(tail)?,
+        _ => return None,
+    })
+}
+
+fn read_whole(key: &[u8]) -> Option<Term> {
+    read(key.split_at_checked(head_length(key))?.into())
+}
+
+fn read_triple(mut rest: &[u8]) -> Option<Term> {
+    let mut open = Vec::new();
+    let innermost = loop {
+        let mut terms = rest.splitn(3, |byte| *byte == BETWEEN_TERMS);
+        let mut next = || terms.next().filter(|key| key.first() != Some(&TRIPLE)).and_then(read_whole);
+        open.push((next()?, next()?));
+        match terms.next()? {
+            [TRIPLE, inner @ ..] => rest = inner,
+            object => break read_whole(object)?,
+        }
+    };
+    open.into_iter().rev().try_fold(innermost, |object, (subject, predicate)| {
+        Triple::from_terms(subject, predicate, object).ok().map(Term::from)
+    })
+}

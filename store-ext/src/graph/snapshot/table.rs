@@ -1,0 +1,176 @@
+//! The edges of one predicate in one direction, as compressed sparse rows.
+//!
+//! A table finds a node's row in one of three ways, chosen so that its size grows with its edges alone.
+
+use crate::graph::Id;
+
+const DIRECT: u32 = 0;
+const RANKED: u32 = 1;
+const SORTED: u32 = 2;
+
+/// Where a table lies among the words of a snapshot, and how it is laid out.
+#[derive(Clone, Copy, Default, bytemuck::Pod, bytemuck::Zeroable)]
+#[repr(C)]
+pub(super) struct Layout {
+    pub offset: u64,
+    kind: u32,
+    /// The lowest node with an edge.
+    first: Id,
+    /// The number of ids from that one to the highest.
+    span: u32,
+    pub starts: u32,
+}
+
+impl Layout {
+    /// The lengths of the index and of the row offsets.
+    fn lengths(&self) -> (usize, usize) {
+        let (span, starts) = (self.span as usize, self.starts as usize);
+        match self.kind {
+            DIRECT => (0, span + 1),
+            RANKED => (2 * span.div_ceil(32), starts + 1),
+            _ => (starts, starts + 1),
+        }
+    }
+
+    pub fn words(&self, edges: usize) -> usize {
+        self.lengths().0 + self.lengths().1 + edges
+    }
+}
+
+/// An edge as one number, so that edges sort by their near end and then by their far end.
+pub(super) fn packed(near: Id, far: Id) -> u64 {
+    u64::from(near) << 32 | u64::from(far)
+}
+
+pub(super) fn unpacked(edge: u64) -> (Id, Id) {
+    ((edge >> 32) as Id, edge as Id)
+}
+
+/// Lays out sorted edges, of which there are fewer than 2³².
+pub(super) fn encode(edges: &[u64]) -> (Layout, Vec<u32>) {
+    let rows = || edges.chunk_by(|a, b| a >> 32 == b >> 32).map(|row| (unpacked(row[0]).0, row.len() as u32));
+    let near = |edge: Option<&u64>| edge.map_or(0, |edge| unpacked(*edge).0);
+    let first = near(edges.first());
+    let (span, starts) = (near(edges.last()) - first + 1, rows().count());
+    let kind = match span as usize {
+        span if span <= 6 * edges.len() => DIRECT,
+        span if span <= 128 * starts => RANKED,
+        _ => SORTED,
+    };
+    let layout = Layout { offset: 0, kind, first, span, starts: starts as u32 };
+    let mut words = vec![0; layout.words(edges.len())];
+    let (index, rest) = words.split_at_mut(layout.lengths().0);
+    let (offsets, targets) = rest.split_at_mut(layout.lengths().1);
+    for (rank, (node, length)) in rows().enumerate() {
+        let place = (node - first) as usize;
+        offsets[1 + if kind == DIRECT { place } else { rank }] = length;
+        if kind == SORTED {
+            index[rank] = node;
+        } else if kind == RANKED {
+            let block = &mut index[place / 32 * 2..];
+            if block[0] == 0 {
+                block[1] = rank as u32;
+            }
+            block[0] |= 1 << (place % 32);
+        }
+    }
+    for row in 1..offsets.len() {
+        offsets[row] += offsets[row - 1];
+    }
+    targets.iter_mut().zip(edges).for_each(|(target, edge)| *target = unpacked(*edge).1);
+    (layout, words)
+}
+
+/// Reads any words without a panic, whatever they hold.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Table<'a> {
+    kind: u32,
+    first: Id,
+    /// `RANKED`: for each 32 ids, a bit for each that has a row, and the first such row. `SORTED`: the nodes.
+    index: &'a [u32],
+    offsets: &'a [u32],
+    targets: &'a [Id],
+}
+
+impl<'a> Table<'a> {
+    pub(super) fn new(layout: &Layout, words: &'a [u32]) -> Option<Self> {
+        let (index, rest) = words.split_at_checked(layout.lengths().0)?;
+        let (offsets, targets) = rest.split_at_checked(layout.lengths().1)?;
+        Some(Self { kind: layout.kind, first: layout.first, index, offsets, targets })
+    }
+
+    /// Where the neighbours of a node lie among the targets.
+    #[inline(always)]
+    fn bounds(&self, node: Id) -> (usize, usize) {
+        let place = node.wrapping_sub(self.first) as usize;
+        match self.kind {
+            DIRECT => self.row(place),
+            RANKED => match self.index.get(place / 32 * 2..place / 32 * 2 + 2) {
+                Some(&[bits, rank]) if bits >> (place % 32) & 1 == 1 => {
+                    self.row(rank as usize + (bits & ((1 << (place % 32)) - 1)).count_ones() as usize)
+                }
+                _ => (0, 0),
+            },
+            _ => self.index.binary_search(&node).map_or((0, 0), |row| self.row(row)),
+        }
+    }
+
+    #[inline(always)]
+    fn row(&self, row: usize) -> (usize, usize) {
+        match self.offsets.get(row..row.wrapping_add(2)) {
+            Some(&[start, end]) => (start as usize, end as usize),
+            _ => (0, 0),
+        }
+    }
+
+    /// The neighbours of a node, sorted.
+    #[inline(always)]
+    pub fn of(&self, node: Id) -> &'a [Id] {
+        let (start, end) = self.bounds(node);
+        self.targets.get(start..end).unwrap_or_default()
+    }
+
+    /// Appends the neighbours of each of the nodes.
+    pub fn gather(&self, nodes: &[Id], found: &mut Vec<Id>) {
+        /// Most rows are short. Copying this many ids and dropping the excess takes no branch on the length.
+        const WINDOW: usize = 8;
+        let mut length = found.len();
+        for &node in nodes {
+            let (start, end) = self.bounds(node);
+            let count = end.wrapping_sub(start);
+            match (self.targets.get(start..start + WINDOW), found.get_mut(length..length + WINDOW)) {
+                (Some(window), Some(room)) if count <= WINDOW => {
+                    room.copy_from_slice(window);
+                    length += count;
+                }
+                _ => {
+                    let row = self.targets.get(start..end).unwrap_or_default();
+                    let needed = length + row.len();
+                    if found.len() < needed + WINDOW {
+                        found.resize(needed + WINDOW + needed.max(nodes.len()).min(4096), 0);
+                    }
+                    found[length..needed].copy_from_slice(row);
+                    length = needed;
+                }
+            }
+        }
+        found.truncate(length);
+    }
+
+    /// The nodes that have a neighbour, sorted.
+    pub fn starts(self) -> impl Iterator<Item = Id> + use<'a> {
+        let places = match self.kind {
+            DIRECT => self.offsets.len().saturating_sub(1),
+            RANKED => self.index.len() / 2 * 32,
+            _ => self.index.len(),
+        };
+        (0..places).filter_map(move |place| match self.kind {
+            DIRECT => {
+                (self.offsets[place] != self.offsets[place + 1]).then(|| self.first.wrapping_add(place as Id))
+            }
+            RANKED => (self.index[place / 32 * 2] >> (place % 32) & 1 == 1)
+                .then(|| self.first.wrapping_add(place as Id)),
+            _ => Some(self.index[place]),
+        })
+    }
+}

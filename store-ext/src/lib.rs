@@ -1,0 +1,51 @@
+//! Nested, counting and data-aware property paths for [oxigraph].
+//!
+//! [`PathEvaluator`] takes the place of oxigraph's `SparqlEvaluator`. It runs SPARQL 1.1 and 1.2 with extended
+//! paths on a live `Store` or `Transaction`, or, far faster, on a [`Snapshot`].
+//!
+//! ```
+//! use oxigraph::sparql::QueryResults;
+//! use sparpath::{PathEvaluator, RdfInput, Snapshot};
+//!
+//! let data = "PREFIX : <urn:> :ann :knows :bob . :bob :knows :cat ; :worksAt :acme .";
+//! let snapshot = Snapshot::load(RdfInput::reader("example", data.as_bytes()))?;
+//!
+//! // Whom does Ann reach in up to three steps, through people who have a job?
+//! let query = "PREFIX : <urn:> SELECT ?who { :ann (:knows[:worksAt]){1,3} ?who }";
+//! if let QueryResults::Solutions(rows) = PathEvaluator::new().parse_query(query)?.on_snapshot(&snapshot).execute()? {
+//!     let names: Vec<_> = rows.map(|row| row.map(|row| row["who"].to_string())).collect::<Result<_, _>>()?;
+//!     assert_eq!(names, ["<urn:bob>"]);
+//! }
+//! # Ok::<_, Box<dyn std::error::Error>>(())
+//! ```
+//!
+//! - [`Path`] is a path on its own, parsed or built in code, and [`Snapshot::reachable`] follows one.
+//! - [`SnapshotBuilder`] and [`RdfInput`] load RDF files.
+//! - [`fixture`] runs W3C-style test manifests from your own tests.
+
+// The stages. A query passes expr, syntax, graph, search, plan and bridge, and each uses only those before it.
+mod bridge;
+mod expr;
+mod graph;
+mod plan;
+mod search;
+mod syntax;
+
+mod evaluator;
+pub mod fixture;
+mod load;
+mod parallel;
+mod reachable;
+mod report;
+mod settings;
+
+pub use evaluator::{BoundPathQuery, PathEvaluator, PreparedPathQuery};
+pub use expr::{BoundsError, Comparison, Operand, Path, Step, Test, Value};
+pub use graph::{Snapshot, SnapshotError};
+pub use load::{LoadError, Loaded, RdfInput, SnapshotBuilder};
+/// The version of oxigraph whose types this crate takes and gives.
+pub use oxigraph;
+pub use reachable::Reachable;
+pub use report::{Report, Warning};
+pub use settings::Optimization;
+pub use syntax::{SyntaxError, SyntaxErrorKind};

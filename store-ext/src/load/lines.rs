@@ -1,0 +1,110 @@
+//! N-Triples and N-Quads on all cores. No statement spans a line, so any line end is a safe place to split.
+
+use std::io::{self, Read};
+use std::sync::{Mutex, PoisonError};
+
+use oxigraph::io::RdfParser;
+
+use super::input::Opened;
+use super::{LoadError, Loaded};
+use crate::graph::Batch;
+use crate::parallel;
+
+const CHUNK_BYTES: u64 = 1 << 19;
+const CHUNKS_PER_THREAD: usize = 16;
+
+struct Chunk {
+    bytes: Vec<u8>,
+    lines_before: u64,
+}
+
+struct Chunks<R> {
+    reader: R,
+    /// The start of a line whose end is not yet read.
+    carried: Vec<u8>,
+    lines: u64,
+}
+
+impl<R: Read> Chunks<R> {
+    /// Whole lines, in a buffer that was used before.
+    fn next(&mut self, mut bytes: Vec<u8>) -> io::Result<Option<Chunk>> {
+        bytes.clear();
+        bytes.append(&mut self.carried);
+        loop {
+            let known = bytes.len();
+            bytes.reserve(CHUNK_BYTES as usize);
+            if self.reader.by_ref().take(CHUNK_BYTES).read_to_end(&mut bytes)? == 0 {
+                break;
+            }
+            // A last CR may be half of a CRLF.
+            let searched = bytes[known..].strip_suffix(b"\r").unwrap_or(&bytes[known..]);
+            if let Some(end) = memchr::memrchr2(b'\n', b'\r', searched) {
+                self.carried.extend(bytes.drain(known + end + 1..));
+                break;
+            }
+        }
+        let lines_before = self.lines;
+        let lone_returns = memchr::memchr_iter(b'\r', &bytes).filter(|at| bytes.get(at + 1) != Some(&b'\n'));
+        self.lines += (memchr::memchr_iter(b'\n', &bytes).count() + lone_returns.count()) as u64;
+        Ok((!bytes.is_empty()).then_some(Chunk { bytes, lines_before }))
+    }
+}
+
+fn parse(chunk: &Chunk, parser: &RdfParser, name: &str, blank_prefix: &str) -> (Batch, Loaded) {
+    let (mut batch, mut errors) = (Batch::new(blank_prefix), Loaded::default());
+    for quad in parser.clone().for_slice(&chunk.bytes) {
+        match quad {
+            Ok(quad) => batch.push(quad.as_ref()),
+            Err(cause) => errors.skip(LoadError::syntax(name, &cause, chunk.lines_before)),
+        }
+    }
+    (batch, errors)
+}
+
+/// Hands `add` the batches in the order of the file. While one thread adds a round, the others parse the next.
+pub(super) fn read(
+    opened: Opened<'_>,
+    blank_prefix: &str,
+    threads: usize,
+    add: &mut (impl FnMut(Batch) -> Result<(), LoadError> + Send),
+) -> Result<Loaded, LoadError> {
+    let Opened { name, reader, parser, lenient, .. } = opened;
+    let mut source = Chunks { reader, carried: Vec::new(), lines: 0 };
+    let (mut loaded, mut chunks, mut parsed) = (Loaded::default(), Vec::<Chunk>::new(), Vec::new());
+    loop {
+        let mut buffers = std::mem::take(&mut chunks).into_iter().map(|chunk| chunk.bytes);
+        while chunks.len() < CHUNKS_PER_THREAD * threads.min(16) {
+            let chunk = source
+                .next(buffers.next().unwrap_or_default())
+                .map_err(|cause| LoadError::new(&name, cause))?;
+            let Some(chunk) = chunk else { break };
+            chunks.push(chunk);
+        }
+        let adding = Mutex::new((&mut *add, std::mem::take(&mut parsed)));
+        let threads = if source.lines < 1 << 12 { 1 } else { threads };
+        let outcomes = parallel::map(
+            threads,
+            chunks.len() + 1,
+            || (),
+            |(), job| match job.checked_sub(1) {
+                Some(number) => Ok(Some(parse(&chunks[number], &parser, &name, blank_prefix))),
+                None => {
+                    let (add, batches) = &mut *adding.lock().unwrap_or_else(PoisonError::into_inner);
+                    batches.drain(..).try_for_each(add).map(|()| None)
+                }
+            },
+        );
+        for outcome in outcomes {
+            let Some((batch, errors)) = outcome? else { continue };
+            match errors.first_skipped {
+                Some(error) if !lenient => return Err(error),
+                error => loaded.first_skipped = loaded.first_skipped.or(error),
+            }
+            loaded.skipped += errors.skipped;
+            parsed.push(batch);
+        }
+        if chunks.is_empty() {
+            return Ok(loaded);
+        }
+    }
+}

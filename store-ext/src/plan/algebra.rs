@@ -1,0 +1,258 @@
+//! Ways through spargebra's trees.
+
+use oxrdf::Variable;
+use spargebra::Query;
+use spargebra::algebra::{AggregateExpression, Expression, Function, GraphPattern, OrderExpression};
+use spargebra::term::{NamedNodePattern, TermPattern, TriplePattern};
+
+use super::Variables;
+
+/// The names of hidden variables start so, and a blank node's is its label after this.
+pub(super) const HIDDEN: &str = "_:";
+
+pub(super) fn pattern_of(query: &Query) -> &GraphPattern {
+    let (Query::Select { pattern, .. }
+    | Query::Construct { pattern, .. }
+    | Query::Describe { pattern, .. }
+    | Query::Ask { pattern, .. }) = query;
+    pattern
+}
+
+pub(super) fn pattern_mut(query: &mut Query) -> &mut GraphPattern {
+    let (Query::Select { pattern, .. }
+    | Query::Construct { pattern, .. }
+    | Query::Describe { pattern, .. }
+    | Query::Ask { pattern, .. }) = query;
+    pattern
+}
+
+/// The same two functions for shared and for mutable references.
+macro_rules! accessors {
+    ($pattern:ident, $expression:ident, $($mutable:tt)?) => {
+        /// The patterns and the expressions directly inside a pattern. A `SERVICE` is not ours to look into.
+        pub(super) fn $pattern(pattern: &$($mutable)? GraphPattern) -> (Vec<&$($mutable)? GraphPattern>, Vec<&$($mutable)? Expression>) {
+            use GraphPattern::*;
+            match pattern {
+                Bgp { .. } | Path { .. } | Values { .. } | Service { .. } => (vec![], vec![]),
+                Join { left, right } | Lateral { left, right } | Union { left, right } | Minus { left, right } => {
+                    (vec![left, right], vec![])
+                }
+                LeftJoin { left, right, expression } => (vec![left, right], Vec::from_iter(expression)),
+                Filter { inner, expr: expression } | Extend { inner, expression, .. } => (vec![inner], vec![expression]),
+                Graph { inner, .. } | Project { inner, .. } | Distinct { inner } | Reduced { inner } | Slice { inner, .. } => {
+                    (vec![inner], vec![])
+                }
+                OrderBy { inner, expression } => {
+                    let keys = IntoIterator::into_iter(expression);
+                    (vec![inner], keys.map(|(OrderExpression::Asc(key) | OrderExpression::Desc(key))| key).collect())
+                }
+                Group { inner, aggregates, .. } => {
+                    let arguments = IntoIterator::into_iter(aggregates).filter_map(|(_, aggregate)| match aggregate {
+                        AggregateExpression::FunctionCall { expr, .. } => Some(expr),
+                        AggregateExpression::CountSolutions { .. } => None,
+                    });
+                    (vec![inner], arguments.collect())
+                }
+            }
+        }
+
+        /// The expressions directly inside an expression.
+        pub(super) fn $expression(expression: &$($mutable)? Expression) -> Vec<&$($mutable)? Expression> {
+            use Expression::*;
+            match expression {
+                NamedNode(_) | Literal(_) | Variable(_) | Bound(_) | Exists(_) => vec![],
+                UnaryPlus(a) | UnaryMinus(a) | Not(a) => vec![a],
+                Or(a, b) | And(a, b) | Equal(a, b) | SameTerm(a, b) | Greater(a, b) | GreaterOrEqual(a, b) | Less(a, b)
+                | LessOrEqual(a, b) | Add(a, b) | Subtract(a, b) | Multiply(a, b) | Divide(a, b) => vec![a, b],
+                In(a, list) => [&$($mutable)? **a].into_iter().chain(list).collect(),
+                If(a, b, c) => vec![a, b, c],
+                Coalesce(list) | FunctionCall(_, list) => Vec::from_iter(list),
+            }
+        }
+    };
+}
+
+accessors!(inside, operands,);
+accessors!(inside_mut, operands_mut, mut);
+
+#[derive(Clone, Copy)]
+pub(super) enum Item<'q> {
+    Pattern(&'q GraphPattern),
+    Expression(&'q Expression),
+}
+
+/// An item and all that is inside it. With `only_visible`, not the insides of a sub-select.
+pub(super) fn descendants(root: Item<'_>, only_visible: bool) -> impl Iterator<Item = Item<'_>> {
+    let mut pending = vec![root];
+    std::iter::from_fn(move || {
+        let item = pending.pop()?;
+        match item {
+            Item::Pattern(GraphPattern::Project { .. }) if only_visible => (),
+            Item::Pattern(pattern) => {
+                let (patterns, expressions) = inside(pattern);
+                pending.extend(patterns.into_iter().map(Item::Pattern));
+                pending.extend(expressions.into_iter().map(Item::Expression));
+            }
+            Item::Expression(Expression::Exists(pattern)) => pending.push(Item::Pattern(pattern)),
+            Item::Expression(expression) => {
+                pending.extend(operands(expression).into_iter().map(Item::Expression))
+            }
+        }
+        Some(item)
+    })
+}
+
+/// The subject and the object, and those of the triple terms in them.
+pub(super) fn terms_of(triple: &TriplePattern) -> Vec<&TermPattern> {
+    within(vec![&triple.subject, &triple.object])
+}
+
+fn within(mut terms: Vec<&TermPattern>) -> Vec<&TermPattern> {
+    let mut next = 0;
+    while let Some(term) = terms.get(next) {
+        if let TermPattern::Triple(inner) = term {
+            terms.extend([&inner.subject, &inner.object]);
+        }
+        next += 1;
+    }
+    terms
+}
+
+pub(super) fn variable_in(name: &NamedNodePattern) -> Option<&Variable> {
+    if let NamedNodePattern::Variable(variable) = name { Some(variable) } else { None }
+}
+
+pub(super) fn variables_in(term: &TermPattern) -> impl Iterator<Item = &Variable> {
+    within(vec![term]).into_iter().filter_map(|term| match term {
+        TermPattern::Variable(variable) => Some(variable),
+        TermPattern::Triple(inner) => variable_in(&inner.predicate),
+        _ => None,
+    })
+}
+
+pub(super) fn variables_of(triple: &TriplePattern) -> impl Iterator<Item = &Variable> {
+    variables_in(&triple.subject).chain(variable_in(&triple.predicate)).chain(variables_in(&triple.object))
+}
+
+/// The variables that a pattern may bind.
+pub(super) fn in_scope(pattern: &GraphPattern) -> Variables {
+    let mut variables = Variables::default();
+    pattern.on_in_scope_variable(|variable| variables.extend([variable.clone()]));
+    variables
+}
+
+/// The variables that every row of a pattern binds.
+pub(super) fn certain(pattern: &GraphPattern) -> Variables {
+    use GraphPattern::*;
+    let both = |mut left: Variables, right: Variables| {
+        left.extend(right);
+        left
+    };
+    let among = |mut bound: Variables, kept: &[Variable]| {
+        bound.retain(|variable| kept.contains(variable));
+        bound
+    };
+    match pattern {
+        Bgp { .. } | Path { .. } => in_scope(pattern),
+        Join { left, right } | Lateral { left, right } => both(certain(left), certain(right)),
+        Union { left, right } => &certain(left) & &certain(right),
+        Graph { name, inner } => both(certain(inner), variable_in(name).cloned().into_iter().collect()),
+        Project { inner, variables } | Group { inner, variables, .. } => among(certain(inner), variables),
+        Extend { inner, variable, expression: Expression::NamedNode(_) | Expression::Literal(_) } => {
+            both(certain(inner), Variables::from_iter([variable.clone()]))
+        }
+        Values { variables, bindings } => {
+            let is_full =
+                |column: &usize| bindings.iter().all(|row| row.get(*column).is_some_and(Option::is_some));
+            (0..variables.len()).filter(is_full).map(|column| variables[column].clone()).collect()
+        }
+        _ => inside(pattern).0.first().map(|first| certain(first)).unwrap_or_default(),
+    }
+}
+
+/// Whether an expression gives the same value for rows that are the same.
+pub(super) fn is_repeatable(expression: &Expression) -> bool {
+    use Function::{BNode, Custom, Rand, StrUuid, Uuid};
+    !descendants(Item::Expression(expression), false).any(|item| {
+        matches!(
+            item,
+            Item::Expression(Expression::FunctionCall(BNode | Rand | Uuid | StrUuid | Custom(_), _))
+        )
+    })
+}
+
+/// The operands of the `&&`s at the top of an expression.
+pub(super) fn conjuncts(expression: Expression) -> Vec<Expression> {
+    let (mut pending, mut found) = (vec![expression], Vec::new());
+    while let Some(expression) = pending.pop() {
+        match expression {
+            Expression::And(left, right) => pending.extend([*right, *left]),
+            other => found.push(other),
+        }
+    }
+    found
+}
+
+/// The expression of `ASK { FILTER(e) }`.
+pub(super) fn filter_of(pattern: GraphPattern) -> Expression {
+    match pattern {
+        GraphPattern::Filter { expr, .. } => expr,
+        GraphPattern::Project { inner, .. } => filter_of(*inner),
+        _ => Expression::Literal(false.into()),
+    }
+}
+
+/// One row that binds nothing, in any graph.
+pub(super) fn unit() -> GraphPattern {
+    GraphPattern::Values { variables: Vec::new(), bindings: vec![Vec::new()] }
+}
+
+pub(super) fn lateral(left: Option<GraphPattern>, right: GraphPattern) -> GraphPattern {
+    match left {
+        Some(left) => GraphPattern::Lateral { left: left.into(), right: right.into() },
+        None => right,
+    }
+}
+
+pub(super) fn extend(
+    inner: GraphPattern,
+    variable: Variable,
+    expression: impl Into<Expression>,
+) -> GraphPattern {
+    GraphPattern::Extend { inner: inner.into(), variable, expression: expression.into() }
+}
+
+pub(super) fn sorted(variables: impl IntoIterator<Item = Variable>) -> Vec<Variable> {
+    let mut variables = Vec::from_iter(variables);
+    variables.sort();
+    variables.dedup();
+    variables
+}
+
+/// What decides the order of a query's rows.
+pub(crate) enum SortKeys {
+    Unordered,
+    /// These columns. Rows that agree on them may come in any order.
+    Columns(Vec<Variable>),
+    /// Something that is not in the rows.
+    Hidden,
+}
+
+pub(crate) fn order_of(query: &Query) -> SortKeys {
+    let (mut pattern, columns) = (pattern_of(query), in_scope(pattern_of(query)));
+    while let GraphPattern::Slice { inner, .. }
+    | GraphPattern::Distinct { inner }
+    | GraphPattern::Reduced { inner } = pattern
+    {
+        pattern = inner;
+    }
+    let GraphPattern::Project { inner, .. } = pattern else { return SortKeys::Unordered };
+    if !matches!(**inner, GraphPattern::OrderBy { .. }) {
+        return SortKeys::Unordered;
+    }
+    let column = |key: &Expression| match key {
+        Expression::Variable(variable) if columns.contains(variable) => Some(variable.clone()),
+        _ => None,
+    };
+    inside(inner).1.into_iter().map(column).collect::<Option<_>>().map_or(SortKeys::Hidden, SortKeys::Columns)
+}

@@ -1,0 +1,202 @@
+//! How many rows a member of a join gives: from the counts in the data, and from short trial searches.
+
+use spargebra::algebra::GraphPattern;
+use spargebra::term::{NamedNodePattern, TermPattern};
+
+use super::algebra::{self, certain};
+use super::walk::{Node, Walk};
+use super::{Context, Planner, Variables};
+use crate::expr::{Cond, Label, Rel, RelKind, Source, deep};
+use crate::graph::{Graph, Size};
+
+/// The estimate for what could be anything.
+const UNKNOWN: f64 = 1e7;
+/// A live store has no counts, so this many of a predicate's edges are read for a guess.
+const SAMPLED_EDGES: usize = 64;
+
+/// What a path costs in one direction.
+#[derive(Clone, Copy)]
+pub(super) struct Shape {
+    /// The edges that its first step can take.
+    pub first_edges: f64,
+    pub starts: f64,
+    /// The ends for each start.
+    pub fan: f64,
+}
+
+fn size(graph: &Graph<'_>, predicate: &oxrdf::Term) -> (Size, f64) {
+    let id = graph.backend.intern(predicate.as_ref());
+    let size = graph.size(id, SAMPLED_EDGES);
+    let is_sample = size.edges == SAMPLED_EDGES && graph.backend.size(&graph.scope, id).is_none();
+    (size, if is_sample { UNKNOWN / SAMPLED_EDGES as f64 } else { 1.0 })
+}
+
+pub(super) fn shape(graph: &Graph<'_>, rel: &Rel) -> Shape {
+    let anywhere = |fan: f64| Shape { first_edges: UNKNOWN, starts: UNKNOWN, fan };
+    let of = |rel: &Rel| deep(|| shape(graph, rel));
+    match rel.kind() {
+        RelKind::Hop(hop) => match &hop.label {
+            Label::One(Source::Constant(predicate)) => {
+                let (size, scale) = size(graph, predicate);
+                let (edges, starts) = (size.edges as f64, size.starts(hop.direction) as f64);
+                Shape { first_edges: edges * scale, starts: starts * scale, fan: edges / starts.max(1.0) }
+            }
+            _ => anywhere(8.0),
+        },
+        RelKind::Check(_) => anywhere(0.5),
+        RelKind::Sequence(parts) => {
+            let shapes: Vec<_> = parts.iter().map(of).collect();
+            let first = parts.iter().position(|part| !matches!(part.kind(), RelKind::Check(_)));
+            let fan = shapes.iter().map(|shape| shape.fan).product::<f64>().min(UNKNOWN);
+            Shape { fan, ..first.map_or(anywhere(fan), |first| shapes[first]) }
+        }
+        RelKind::Alternative(parts) => {
+            parts.iter().map(of).fold(Shape { first_edges: 0.0, starts: 0.0, fan: 0.0 }, |a, b| Shape {
+                first_edges: a.first_edges + b.first_edges,
+                starts: a.starts + b.starts,
+                fan: a.fan + b.fan,
+            })
+        }
+        RelKind::Repeat(body, low, high) => {
+            // Most hierarchies are about this deep, and no search finds more ends than there are edges.
+            let (once, depth) = (of(body), high.unwrap_or(u64::MAX).min(8) as i32);
+            let reached: f64 = (1..=depth).map(|level| once.fan.min(4.0).powi(level - 1) * once.fan).sum();
+            let fan = reached.min(once.first_edges);
+            if *low == 0 { anywhere(fan + 1.0) } else { Shape { fan, ..once } }
+        }
+        RelKind::Restrict(inner, ..) | RelKind::Let(_, _, inner) => of(inner),
+        _ => anywhere(UNKNOWN.sqrt()),
+    }
+}
+
+impl Planner<'_, '_> {
+    /// The number of solutions of each walk on its own.
+    ///
+    /// Those with a constant are tried with more and more effort, until one turns out to be the smallest.
+    /// So trying costs little beside what the join will.
+    pub(super) fn sizes(&self, walks: &[&Walk], context: &Context) -> Vec<f64> {
+        let searcher = self.searcher(context);
+        let graph = &searcher.graph;
+        let id = |node: &Node| {
+            if let Node::Constant(term) = node { Some(graph.backend.intern(term.as_ref())) } else { None }
+        };
+        let trials: Vec<_> = walks.iter().map(|walk| self.trial(walk, context)).collect();
+        let guess = |(walk, trial): (&&Walk, &Option<Rel>)| match trial {
+            _ if walk.only_checks => Some(f64::INFINITY),
+            Some(_) => None,
+            None => {
+                let Shape { starts, fan, .. } = shape(graph, &walk.rel);
+                let constants = walk.ends.iter().filter(|end| matches!(end, Node::Constant(_))).count();
+                Some([starts * fan, fan, 0.5][constants])
+            }
+        };
+        let mut sizes: Vec<_> = walks.iter().zip(&trials).map(guess).collect();
+        let has_counts = graph.backend.shared().is_some();
+        let has_rivals = sizes.iter().filter(|size| size.is_none() || has_counts).count() > 1;
+        let most = match () {
+            () if self.explains => 1 << 22,
+            () if !has_rivals => 0,
+            () if context.limited => 1 << 10,
+            () => 1 << 16,
+        };
+        let mut enough = 16;
+        while enough < most
+            && sizes.contains(&None)
+            && (self.explains || sizes.iter().flatten().all(|size| *size > enough as f64))
+        {
+            enough *= 4;
+            for ((size, walk), trial) in
+                sizes.iter_mut().zip(walks).zip(&trials).filter(|((size, _), _)| size.is_none())
+            {
+                let found = match walk.triple.as_ref().map(|triple| &triple.predicate) {
+                    Some(NamedNodePattern::NamedNode(predicate)) => {
+                        let mut ends = walk.ends.each_ref().map(id);
+                        if walk.rel != Rel::predicate(predicate.clone()) {
+                            ends.reverse();
+                        }
+                        let count = graph
+                            .count([ends[0], Some(graph.backend.intern(predicate.into())), ends[1]], enough);
+                        (count != enough).then_some(count)
+                    }
+                    _ => trial.as_ref().and_then(|rel| searcher.reach_within(rel, 4 * enough as u64)),
+                };
+                *size = found.map(|found| found as f64);
+            }
+        }
+        sizes.into_iter().map(|size| size.unwrap_or(2.0 * enough as f64)).collect()
+    }
+
+    /// A path that reaches, from a few terms, the values of the walk's only variable.
+    fn trial(&self, walk: &Walk, context: &Context) -> Option<Rel> {
+        let Walk { ends, rel, .. } = walk.clone().starting_at(walk.only_variable()?);
+        match &ends[1] {
+            Node::Constant(term) => {
+                Some(Rel::check(Cond::is(Source::Constant(term.clone()))).then(rel.inverse()))
+            }
+            _ => Some(rel.inverse()).filter(|rel| self.searcher(context).is_anchored(rel)),
+        }
+    }
+
+    /// A rough number of rows for a pattern that is not a walk, with nothing bound.
+    pub(super) fn rows_of(&self, pattern: &GraphPattern, context: &Context) -> f64 {
+        let is_fixed = |term: &TermPattern| algebra::variables_in(term).next().is_none();
+        let inner = algebra::inside(pattern).0.into_iter().map(|inner| self.rows_of(inner, context));
+        match pattern {
+            GraphPattern::Values { bindings, .. } => bindings.len() as f64,
+            GraphPattern::Path { subject, object, .. } if is_fixed(subject) || is_fixed(object) => {
+                UNKNOWN.sqrt()
+            }
+            GraphPattern::Bgp { patterns } => {
+                let graph = &self.searcher(context).graph;
+                let id = |term: &TermPattern| match term {
+                    TermPattern::NamedNode(iri) => Some(graph.backend.intern(iri.into())),
+                    TermPattern::Literal(literal) => Some(graph.backend.intern(literal.into())),
+                    _ => None,
+                };
+                let counts = patterns.iter().map(|triple| match &triple.predicate {
+                    NamedNodePattern::NamedNode(predicate)
+                        if self.placeholders.number(predicate).is_none()
+                            && !self.placeholders.is_declaration(predicate) =>
+                    {
+                        let pattern = [
+                            id(&triple.subject),
+                            Some(graph.backend.intern(predicate.into())),
+                            id(&triple.object),
+                        ];
+                        Some(graph.count(pattern, SAMPLED_EDGES))
+                            .filter(|count| *count != SAMPLED_EDGES)
+                            .map_or(UNKNOWN, |n| n as f64)
+                    }
+                    _ if is_fixed(&triple.subject) || is_fixed(&triple.object) => UNKNOWN.sqrt(),
+                    _ => UNKNOWN,
+                });
+                counts.reduce(f64::min).unwrap_or(1.0)
+            }
+            GraphPattern::Union { .. } => inner.sum(),
+            GraphPattern::Join { .. } => inner.fold(UNKNOWN, f64::min),
+            GraphPattern::Group { variables, .. } if variables.is_empty() => 1.0,
+            GraphPattern::Slice { length: Some(length), .. } => inner.fold(*length as f64, f64::min),
+            GraphPattern::Graph { name, inner } => {
+                self.rows_of(inner, &Context { graph: Some(name.clone()), ..Context::default() })
+            }
+            _ => inner.take(1).last().unwrap_or(UNKNOWN),
+        }
+    }
+}
+
+/// The rows of a walk for each row that binds `bound`, given its `size` on its own.
+pub(super) fn rows_after(graph: &Graph<'_>, walk: &Walk, size: f64, bound: &Variables) -> f64 {
+    let known =
+        walk.ends.each_ref().map(|end| end.variable().is_some_and(|variable| bound.contains(variable)));
+    match known {
+        _ if walk.bound().all(|variable| bound.contains(variable)) => 0.5,
+        [true, _] => shape(graph, &walk.rel).fan,
+        [_, true] => shape(graph, &walk.rel.inverse()).fan,
+        _ => size,
+    }
+}
+
+/// The same for any other pattern.
+pub(super) fn other_rows_after(pattern: &GraphPattern, size: f64, bound: &Variables) -> f64 {
+    if certain(pattern).is_disjoint(bound) { size } else { size.min(4.0) }
+}

@@ -1,0 +1,230 @@
+//! From algebra to algebra: which paths run on our search, from which end, and in what order.
+//!
+//! Each of them becomes a call: triple patterns with placeholder predicates, which the bridge answers.
+//! This stage knows nothing of text, and holds every `match` on spargebra's enums.
+
+mod algebra;
+mod call;
+mod count;
+mod estimate;
+mod fuse;
+mod join;
+mod plain;
+mod rewrite;
+mod scoping;
+mod walk;
+
+use std::collections::BTreeMap;
+use std::rc::Rc;
+
+pub(crate) use algebra::{SortKeys, order_of};
+pub(crate) use call::{Call, Relation};
+use oxrdf::{NamedNode, Term, Variable};
+use rustc_hash::FxHashSet;
+use spargebra::Query;
+use spargebra::algebra::{Expression, GraphPattern};
+use spargebra::term::{NamedNodePattern, TermPattern};
+
+use crate::expr::Path;
+use crate::graph::Scope;
+use crate::search::Searcher;
+use crate::settings::Settings;
+use crate::syntax::{Extension, Parsed, Placeholders};
+
+/// The values that the caller gives to variables.
+pub(crate) type Substitutions = BTreeMap<Variable, Term>;
+
+type Variables = FxHashSet<Variable>;
+
+/// A query that oxigraph's evaluator can run, and what its placeholders stand for.
+pub(crate) struct Plan {
+    pub query: Query,
+    pub calls: Vec<Call>,
+    /// The paths as the user wrote them.
+    pub paths: Vec<Path>,
+    /// The steps in the user's terms, if they were asked for.
+    pub explanation: Vec<Step>,
+}
+
+/// A line of an explanation.
+pub(crate) struct Step {
+    pub depth: usize,
+    pub method: String,
+    pub patterns: Vec<Written>,
+    /// The rows expected for each row that comes in.
+    pub rows: Option<f64>,
+}
+
+/// A pattern as the user wrote it.
+#[derive(Clone)]
+pub(crate) enum Written {
+    Path { subject: TermPattern, path: Path, object: TermPattern, negated: bool },
+    Other(String),
+}
+
+/// What the planner may ask about the data.
+pub(crate) trait Statistics<'a> {
+    fn searcher(&self, scope: Option<Scope>) -> Rc<Searcher<'a>>;
+}
+
+pub(crate) struct Planner<'p, 'a> {
+    statistics: &'p dyn Statistics<'a>,
+    settings: Settings,
+    substitutions: &'p Substitutions,
+    extensions: &'p [Extension],
+    placeholders: &'p Placeholders,
+    explains: bool,
+    /// Whether oxigraph's optimiser has an `=` that it could turn into `sameTerm`.
+    has_equality: bool,
+    hidden_variables: usize,
+    calls: Vec<Call>,
+    paths: Vec<Path>,
+    explanation: Vec<Step>,
+}
+
+/// Where a pattern stands.
+#[derive(Clone, Default)]
+struct Context {
+    /// The variables that have a value in every row that comes in, and those that may have one.
+    certain: Variables,
+    possible: Variables,
+    /// The variables that something outside the pattern reads.
+    needed: Variables,
+    /// The substituted variables that are in scope.
+    substituted: Variables,
+    /// Whether the answer is the same however often a row repeats.
+    ignores_repeats: bool,
+    /// Whether only the first few rows are wanted.
+    limited: bool,
+    /// Whether it is the planner that sends rows in, and not the query.
+    lateral: bool,
+    graph: Option<NamedNodePattern>,
+    depth: usize,
+}
+
+impl<'p, 'a> Planner<'p, 'a> {
+    pub fn new(
+        extensions: &'p [Extension],
+        placeholders: &'p Placeholders,
+        substitutions: &'p Substitutions,
+        statistics: &'p dyn Statistics<'a>,
+        settings: Settings,
+        explains: bool,
+    ) -> Self {
+        Self {
+            statistics,
+            settings,
+            substitutions,
+            extensions,
+            placeholders,
+            explains,
+            has_equality: false,
+            hidden_variables: 0,
+            calls: Vec::new(),
+            paths: extensions.iter().map(|extension| extension.path.clone()).collect(),
+            explanation: Vec::new(),
+        }
+    }
+
+    /// Fails with a substituted variable that the query does not mention.
+    pub fn query(mut self, mut query: Query) -> Result<Plan, Variable> {
+        let mut context = Context::default();
+        // spargebra projects every variable for ASK and CONSTRUCT. Knowing which are read helps.
+        let read = match &query {
+            Query::Select { .. } => None,
+            Query::Describe { pattern, .. } => Some((!matches!(pattern, GraphPattern::Slice { .. }), None)),
+            Query::Ask { .. } => Some((true, Some(Variables::default()))),
+            Query::Construct { template, .. } => {
+                let terms = || template.iter().flat_map(algebra::terms_of);
+                let read = template.iter().flat_map(algebra::variables_of).cloned().collect();
+                Some((!terms().any(|term| matches!(term, TermPattern::BlankNode(_))), Some(read)))
+            }
+        };
+        let pattern = algebra::pattern_mut(&mut query);
+        if self.substitutions.is_empty() && !self.has_path(pattern) {
+            self.explain(
+                &context,
+                "oxigraph's evaluator runs this query alone: it has no path",
+                Vec::new(),
+                None,
+            );
+            return Ok(self.finish(query));
+        }
+        let mentioned = self.mentioned_anywhere(pattern);
+        let read_by_template = |name| read.iter().flat_map(|(_, read)| read).any(|read| read.contains(name));
+        if let Some(unknown) =
+            self.substitutions.keys().find(|name| !mentioned.contains(name) && !read_by_template(*name))
+        {
+            return Err(unknown.clone());
+        }
+        self.prepare(pattern);
+        let (ignores_repeats, read) = read.unwrap_or_default();
+        context.ignores_repeats = ignores_repeats;
+        context.limited = read.as_ref().is_some_and(Variables::is_empty);
+        *pattern = self.outermost(std::mem::take(pattern), context, read.as_ref());
+        Ok(self.finish(query))
+    }
+
+    /// Plans the filter of `ASK { FILTER(e) }` as an endless query: each row takes values for `variables` from
+    /// [`Relation::Feed`], and has its one column bound if the expression is true.
+    pub fn expression(mut self, mut query: Query, variables: &[Variable]) -> Plan {
+        let pattern = algebra::pattern_mut(&mut query);
+        self.prepare(pattern);
+        let given: Variables = variables.iter().cloned().collect();
+        let context = Context { certain: given.clone(), possible: given, ..Context::default() };
+        let mut test = algebra::filter_of(std::mem::take(pattern));
+        self.rewrite_expression(&mut test, &context);
+        let (verdict, unbound) = (self.hidden(), self.hidden());
+        let expression =
+            Expression::If(test.into(), Box::new(self.marker(0).into()), Box::new(unbound.into()));
+        let inner = GraphPattern::Extend {
+            inner: self.feed(variables).into(),
+            variable: verdict.clone(),
+            expression,
+        };
+        let pattern = GraphPattern::Project { inner: inner.into(), variables: vec![verdict] };
+        self.finish(Query::Select { dataset: None, pattern, base_iri: query.base_iri().cloned() })
+    }
+
+    fn finish(self, query: Query) -> Plan {
+        let Self { calls, paths, explanation, .. } = self;
+        Plan { query, calls, paths, explanation }
+    }
+
+    /// A variable that no query can write.
+    fn hidden(&mut self) -> Variable {
+        self.hidden_variables += 1;
+        Variable::new_unchecked(format!("{}{}", algebra::HIDDEN, self.hidden_variables))
+    }
+
+    fn marker(&self, number: usize) -> NamedNode {
+        self.placeholders.iri(number)
+    }
+
+    fn searcher(&self, context: &Context) -> Rc<Searcher<'a>> {
+        self.statistics.searcher(context.graph.as_ref().map(|graph| match graph {
+            NamedNodePattern::NamedNode(name) => {
+                Scope::One(self.statistics.searcher(None).graph.backend.intern(name.into()))
+            }
+            NamedNodePattern::Variable(_) => Scope::Named,
+        }))
+    }
+
+    fn explain(
+        &mut self,
+        context: &Context,
+        method: impl Into<String>,
+        patterns: Vec<Written>,
+        rows: Option<f64>,
+    ) {
+        if self.explains {
+            self.explanation.push(Step { depth: context.depth, method: method.into(), patterns, rows });
+        }
+    }
+}
+
+/// Whether oxigraph itself can run the query: it has no extension, and projects each substituted variable.
+pub(crate) fn is_stock(parsed: &Parsed, substitutions: &Substitutions) -> bool {
+    let projected = algebra::in_scope(algebra::pattern_of(&parsed.query));
+    parsed.extensions.is_empty() && substitutions.keys().all(|variable| projected.contains(variable))
+}

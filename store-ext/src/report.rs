@@ -1,0 +1,171 @@
+//! [`Report`] and [`Warning`]: what a query has to say besides its results.
+
+use std::collections::BTreeMap;
+use std::fmt::{self, Write};
+use std::sync::{Arc, Mutex, OnceLock, PoisonError};
+
+use oxrdf::{NamedNode, Term};
+use spargebra::term::TermPattern;
+
+use crate::expr::{Part, Path, PathKind, StepKind, Value, ValueKind};
+use crate::graph::{Control, Graph};
+use crate::plan::{Step, Written};
+use crate::syntax::Printer;
+
+/// The warnings and statistics of one evaluation. Results are lazy, so read it after them.
+///
+/// ```
+/// use sparpath::{PathEvaluator, RdfInput, Snapshot};
+///
+/// let snapshot = Snapshot::load(RdfInput::reader("example", "<urn:a> <urn:knows> <urn:b> .".as_bytes()))?;
+/// let query = PathEvaluator::new().parse_query("ASK { ?x <urn:knwos>+ ?y }")?.on_snapshot(&snapshot);
+/// let report = query.report();
+/// query.execute()?;
+/// assert_eq!(
+///     report.warnings()[0].to_string(),
+///     "the predicate <urn:knwos> occurs nowhere in the data; the nearest that does is <urn:knows>"
+/// );
+/// # Ok::<_, Box<dyn std::error::Error>>(())
+/// ```
+#[derive(Clone, Default)]
+pub struct Report(Arc<Contents>);
+
+#[derive(Default)]
+struct Contents {
+    control: OnceLock<Arc<Control>>,
+    warnings: Mutex<Vec<Warning>>,
+}
+
+/// Something in a query that is allowed, and is probably a mistake.
+#[derive(Debug, Clone, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Warning {
+    /// The result is empty, and a path names a predicate that no triple has.
+    #[non_exhaustive]
+    UnknownPredicate {
+        /// That predicate.
+        predicate: NamedNode,
+        /// The predicate of the data that is spelled most like it.
+        nearest: Option<NamedNode>,
+    },
+    /// A test compares with an IRI that occurs only as a predicate. Alone, an IRI there is a constant.
+    #[non_exhaustive]
+    PredicateAsConstant {
+        /// That IRI.
+        constant: NamedNode,
+    },
+}
+
+impl fmt::Display for Warning {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::UnknownPredicate { predicate, nearest } => {
+                write!(f, "the predicate {predicate} occurs nowhere in the data")?;
+                nearest.iter().try_for_each(|nearest| write!(f, "; the nearest that does is {nearest}"))
+            }
+            Self::PredicateAsConstant { constant } => write!(
+                f,
+                "{constant} is compared as a constant, but occurs only as a predicate; to compare with its values, write ./{constant}"
+            ),
+        }
+    }
+}
+
+impl Report {
+    /// The warnings so far.
+    pub fn warnings(&self) -> Vec<Warning> {
+        self.0.warnings.lock().unwrap_or_else(PoisonError::into_inner).clone()
+    }
+
+    /// How many edges the searches and the triple patterns have read. An edge that is read twice counts twice.
+    ///
+    /// It is complete once the results are used up or dropped. It is 0 for a query that oxigraph ran alone.
+    pub fn edges_read(&self) -> u64 {
+        self.0.control.get().map_or(0, |control| control.edges_read())
+    }
+
+    pub(crate) fn follow(&self, control: &Arc<Control>) {
+        self.0.control.get_or_init(|| Arc::clone(control));
+    }
+
+    fn warn(&self, warning: Warning) {
+        let mut warnings = self.0.warnings.lock().unwrap_or_else(PoisonError::into_inner);
+        if !warnings.contains(&warning) {
+            warnings.push(warning);
+        }
+    }
+
+    /// `data` is the whole dataset.
+    pub(crate) fn check_constants(&self, paths: &[Path], data: &Graph<'_>) {
+        // Inside VIA the tested term is a predicate, so there such a constant is what one wants.
+        let outside_via = |part: Part<'_>| !matches!(part, Part::Path(path) if matches!(path.kind(), PathKind::Step(StepKind::Via(_), _)));
+        for part in paths.iter().flat_map(|path| Part::Path(path).walk(outside_via)) {
+            if let Part::Value(Value(ValueKind::Constant(Term::NamedNode(constant)))) = part {
+                let id = data.backend.intern(constant.into());
+                if data.is_predicate(id) && !data.is_node(id) {
+                    self.warn(Warning::PredicateAsConstant { constant: constant.clone() });
+                }
+            }
+        }
+    }
+
+    pub(crate) fn check_predicates(&self, paths: &[Path], data: &Graph<'_>) {
+        /// A live store has no list of its predicates. The nearest is the nearest in so many quads.
+        const QUADS_SEARCHED: usize = 100_000;
+        let known = std::cell::LazyCell::new(|| -> Vec<NamedNode> {
+            data.predicates(QUADS_SEARCHED)
+                .iter()
+                .filter_map(|id| data.backend.decode(*id).try_into().ok())
+                .collect()
+        });
+        for part in paths.iter().flat_map(|path| Part::Path(path).walk(|_| true)) {
+            if let Part::Path(path) = part
+                && let PathKind::Step(StepKind::Predicate(predicate), _) = path.kind()
+                && !data.is_predicate(data.backend.intern(predicate.into()))
+                && self.warnings().len() < MOST_WARNINGS
+            {
+                let nearest =
+                    known.iter().min_by_key(|other| (distance(predicate, other), other.as_str())).cloned();
+                self.warn(Warning::UnknownPredicate { predicate: predicate.clone(), nearest });
+            }
+        }
+    }
+}
+
+const MOST_WARNINGS: usize = 100;
+
+/// The local name counts first, since a wrong namespace is as common a slip as a wrong letter.
+fn distance(a: &NamedNode, b: &NamedNode) -> (usize, usize) {
+    let [a, b] = [a, b].map(|iri| iri.as_str().rsplit_once(['/', '#', ':']).unwrap_or(("", iri.as_str())));
+    (strsim::osa_distance(a.1, b.1), strsim::levenshtein(a.0, b.0))
+}
+
+/// A plan as text, with the user's prefixes.
+pub(crate) fn explanation(steps: &[Step], prefixes: &BTreeMap<String, String>) -> String {
+    let printer = Printer(prefixes);
+    let term = |term: &TermPattern| match term {
+        TermPattern::NamedNode(iri) => printer.iri(iri.as_ref()),
+        TermPattern::Literal(literal) => printer.term(literal.into()),
+        other => other.to_string(),
+    };
+    let mut text = String::new();
+    for step in steps {
+        let rows = step.rows.filter(|rows| rows.is_finite()).map(|rows| match rows {
+            ..1.0 => " (at most 1 row)".to_owned(),
+            _ => format!(" (about {rows:.0} rows)"),
+        });
+        let indent = "  ".repeat(step.depth);
+        let _ = writeln!(text, "{indent}{}{}", printer.shorten(&step.method), rows.unwrap_or_default());
+        for written in &step.patterns {
+            let line = match written {
+                Written::Path { subject, path, object, negated } => {
+                    let pattern = format!("{} {} {}", term(subject), printer.whole_path(path), term(object));
+                    if *negated { format!("NOT EXISTS {{ {pattern} }}") } else { pattern }
+                }
+                Written::Other(pattern) => pattern.clone(),
+            };
+            let _ = writeln!(text, "{indent}    {}", printer.shorten(&line));
+        }
+    }
+    text
+}

@@ -1,0 +1,203 @@
+//! From a path and a graph to nodes, pairs and counts, as lazy iterators.
+//!
+//! The general method is [`frontier::Search`]: breadth first over graph × automaton. [`condense::Condensation`] walks the same
+//! product depth first, so that many starts share their work. This stage knows nothing of SPARQL's algebra.
+//!
+//! Nothing here returns an error. After a failure or a cancellation every loop stops early, and the
+//! caller finds the cause in [`Control`](crate::graph::Control) before it shows a result.
+
+mod action;
+mod automaton;
+mod compare;
+mod condense;
+mod count;
+mod counter;
+mod frontier;
+mod memo;
+mod pattern;
+mod probe;
+mod reach;
+mod sets;
+mod starts;
+mod values;
+mod witness;
+
+use std::cell::{Cell, OnceCell, RefCell};
+use std::rc::Rc;
+
+use automaton::{Automaton, AutomatonId};
+use elsa::FrozenVec;
+use oxrdf::{BlankNode, Variable};
+pub(crate) use pattern::{Counting, End, Matcher, PathPattern, Register, Row};
+use probe::{Probe, ProbeId};
+use rustc_hash::FxHashMap;
+use smallvec::SmallVec;
+pub(crate) use values::Values;
+
+use crate::expr::{Cond, Rel, Slot, SlotSet, Source};
+use crate::graph::{Graph, Id, NO_TERM, Scope};
+use crate::settings::Settings;
+
+/// Evaluates the SPARQL expressions of `FILTER` tests.
+pub(crate) trait Expressions<'a> {
+    /// A function that says whether the expression is true, given values for the first `bound` of the variables.
+    fn open(
+        &self,
+        expression: &str,
+        variables: &[Variable],
+        bound: usize,
+        scope: &Scope,
+    ) -> OpenExpression<'a>;
+}
+
+pub(crate) type OpenExpression<'a> = Box<dyn FnMut(&[Id]) -> bool + 'a>;
+
+/// All that one query has compiled and learnt about one graph.
+pub(crate) struct Searcher<'a> {
+    pub graph: Graph<'a>,
+    settings: Settings,
+    expressions: Option<Rc<dyn Expressions<'a> + 'a>>,
+    /// An expression cannot leave its thread, so a searcher that has met one stays on it.
+    has_expressions: Cell<bool>,
+    automata: FrozenVec<Box<Automaton<'a>>>,
+    automaton_ids: RefCell<FxHashMap<Rel, AutomatonId>>,
+    probes: FrozenVec<Box<Probe<'a>>>,
+    probe_ids: RefCell<FxHashMap<Cond, ProbeId>>,
+    values: Rc<Values<'a>>,
+    stranger: OnceCell<Id>,
+    buffers: RefCell<Vec<Vec<Id>>>,
+    /// The work done so far, in about the time that one edge takes. Methods that race are paced by it.
+    effort: Cell<u64>,
+    edges_read: Cell<u64>,
+    /// How many searches from a single node are under way, one inside the other.
+    nesting: Cell<u32>,
+}
+
+impl<'a> Searcher<'a> {
+    pub fn new(
+        graph: Graph<'a>,
+        values: Rc<Values<'a>>,
+        settings: Settings,
+        expressions: Option<Rc<dyn Expressions<'a> + 'a>>,
+    ) -> Self {
+        Self {
+            graph,
+            settings,
+            expressions,
+            has_expressions: Cell::default(),
+            automata: FrozenVec::new(),
+            automaton_ids: RefCell::default(),
+            probes: FrozenVec::new(),
+            probe_ids: RefCell::default(),
+            values,
+            stranger: OnceCell::new(),
+            buffers: RefCell::default(),
+            effort: Cell::default(),
+            edges_read: Cell::default(),
+            nesting: Cell::default(),
+        }
+    }
+
+    /// How many terms a path reaches from anywhere, if about `effort` is enough to find out.
+    pub fn reach_within(&self, rel: &Rel, effort: u64) -> Option<usize> {
+        let mut search = self.search_from_anywhere(rel, &Env::default());
+        let reached = search.run_until(self, self.effort() + effort).then(|| search.found().len());
+        self.recycle(search);
+        reached
+    }
+
+    #[inline]
+    fn halted(&self) -> bool {
+        self.graph.control().halted()
+    }
+
+    fn effort(&self) -> u64 {
+        self.effort.get()
+    }
+
+    #[inline]
+    fn spend(&self, effort: usize) {
+        self.effort.set(self.effort.get() + effort as u64);
+    }
+
+    #[inline]
+    fn read(&self, edges: usize) {
+        self.edges_read.set(self.edges_read.get() + edges as u64);
+        self.spend(edges);
+    }
+
+    /// A blank node that is not in the data: the reifier of an edge that has none, and the hub of a jump.
+    fn stranger(&self) -> Id {
+        *self.stranger.get_or_init(|| self.graph.backend.intern(BlankNode::default().as_ref().into()))
+    }
+
+    /// Lends an empty buffer.
+    #[inline]
+    fn with_buffer<R>(&self, work: impl FnOnce(&mut Vec<Id>) -> R) -> R {
+        let mut buffer = self.buffers.borrow_mut().pop().unwrap_or_default();
+        let result = work(&mut buffer);
+        buffer.clear();
+        self.buffers.borrow_mut().push(buffer);
+        result
+    }
+
+    fn resolve(&self, source: &Source) -> Resolved {
+        match source {
+            Source::Constant(term) => Resolved::Term(self.graph.backend.intern(term.as_ref())),
+            Source::Register(slot) => Resolved::Register(*slot),
+        }
+    }
+}
+
+impl Drop for Searcher<'_> {
+    fn drop(&mut self) {
+        self.graph.control().add_edges_read(self.edges_read.get());
+    }
+}
+
+/// The values of the registers. One with no value reads as [`NO_TERM`].
+#[derive(Default, PartialEq, Eq, Hash)]
+struct Env(SmallVec<[Id; 4]>);
+
+impl Clone for Env {
+    fn clone(&self) -> Self {
+        Self(SmallVec::from_slice(&self.0))
+    }
+}
+
+impl Env {
+    #[inline]
+    fn get(&self, slot: Slot) -> Id {
+        self.0.get(usize::from(slot)).copied().unwrap_or(NO_TERM)
+    }
+
+    fn with(&self, slot: Slot, value: Id) -> Self {
+        let mut values = self.clone().0;
+        values.resize(values.len().max(usize::from(slot) + 1), NO_TERM);
+        values[usize::from(slot)] = value;
+        Self(values)
+    }
+
+    /// Just these registers, in one form for equal values.
+    fn only(&self, slots: SlotSet) -> Self {
+        let count = (SlotSet::BITS - slots.leading_zeros()) as Slot;
+        Self((0..count).map(|slot| if slots >> slot & 1 == 1 { self.get(slot) } else { NO_TERM }).collect())
+    }
+}
+
+/// A [`Source`] whose constant has its number.
+#[derive(Clone, Copy)]
+enum Resolved {
+    Term(Id),
+    Register(Slot),
+}
+
+impl Resolved {
+    #[inline]
+    fn get(self, env: &Env) -> Id {
+        match self {
+            Self::Term(id) => id,
+            Self::Register(slot) => env.get(slot),
+        }
+    }
+}

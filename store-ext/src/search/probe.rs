@@ -1,0 +1,264 @@
+//! Tests, compiled, and asked on demand. Any that may be costly is remembered for each term.
+
+use std::cell::RefCell;
+use std::num::NonZeroU32;
+
+use oxrdf::Variable;
+use rustc_hash::FxHashMap;
+use smallvec::SmallVec;
+
+use super::automaton::AutomatonId;
+use super::memo::Memo;
+use super::sets::{NodeMap, retain};
+use super::witness::Witness;
+use super::{Env, OpenExpression, Resolved, Searcher};
+use crate::expr::{Comparison, Cond, CondKind, Rel, RelKind, Side, Slot, SlotSet, deep};
+use crate::graph::{Adjacency, Id, NO_TERM};
+
+#[derive(Clone, Copy, PartialEq)]
+pub(super) struct ProbeId(NonZeroU32);
+
+/// Asking this many neighbours again costs less than remembering the answer.
+const FEW_NEIGHBOURS: usize = 4;
+
+pub(super) enum Probe<'a> {
+    All(Vec<ProbeId>),
+    Any(Vec<ProbeId>),
+    Not(ProbeId),
+    IsNode,
+    Is(Resolved),
+    Value(Comparison, Resolved),
+    HasEdge(Adjacency<'a>),
+    /// Some neighbour passes `then`.
+    Step {
+        adjacency: Adjacency<'a>,
+        then: ProbeId,
+        then_is_quick: bool,
+        memo: Memo<NodeMap>,
+    },
+    Leads(Box<Witness<'a>>),
+    Compare {
+        sides: [Operand; 2],
+        operator: Comparison,
+        memo: Memo<NodeMap>,
+    },
+    Filter {
+        filter: Filter<'a>,
+        memo: Memo<NodeMap>,
+    },
+}
+
+pub(super) enum Operand {
+    Values(AutomatonId),
+    Count(AutomatonId),
+    One(Resolved),
+}
+
+pub(super) struct Filter<'a> {
+    expression: String,
+    variables: Vec<(Variable, Slot)>,
+    /// The expression, compiled once for each set of registers that have a value.
+    open: RefCell<FxHashMap<SlotSet, OpenExpression<'a>>>,
+}
+
+impl<'a> Searcher<'a> {
+    #[inline]
+    fn probe(&self, id: ProbeId) -> &Probe<'a> {
+        &self.probes[id.0.get() as usize - 1]
+    }
+
+    pub(super) fn probe_for(&self, cond: &Cond) -> ProbeId {
+        if let Some(&id) = self.probe_ids.borrow().get(cond) {
+            return id;
+        }
+        let memo = Memo::new(cond.slots());
+        let probe = deep(|| match cond.kind() {
+            CondKind::All(parts) => Probe::All(parts.iter().map(|part| self.probe_for(part)).collect()),
+            CondKind::Any(parts) => Probe::Any(parts.iter().map(|part| self.probe_for(part)).collect()),
+            CondKind::Not(inner) => Probe::Not(self.probe_for(inner)),
+            CondKind::IsNode => Probe::IsNode,
+            CondKind::Is(source) => Probe::Is(self.resolve(source)),
+            CondKind::Value(operator, source) => Probe::Value(*operator, self.resolve(source)),
+            CondKind::Leads(rel) => {
+                self.one_step(rel, memo).unwrap_or_else(|| Probe::Leads(Box::new(Witness::new(self, rel))))
+            }
+            CondKind::Compare(left, operator, right) => {
+                let sides = [left, right].map(|side| match side {
+                    Side::Values(rel) => Operand::Values(self.compile(rel)),
+                    Side::Count(rel) => Operand::Count(self.compile(rel)),
+                    Side::One(source) => Operand::One(self.resolve(source)),
+                });
+                Probe::Compare { sides, operator: *operator, memo }
+            }
+            CondKind::Filter(expression, variables) => {
+                self.has_expressions.set(true);
+                let (expression, variables) = (expression.clone(), variables.clone());
+                Probe::Filter { filter: Filter { expression, variables, open: RefCell::default() }, memo }
+            }
+        });
+        let id = ProbeId(NonZeroU32::MIN.saturating_add(self.probes.len() as u32));
+        self.probes.push(Box::new(probe));
+        self.probe_ids.borrow_mut().insert(cond.clone(), id);
+        id
+    }
+
+    /// The probe for one plain hop with tests after it, which needs no automaton.
+    fn one_step(&self, rel: &Rel, memo: Memo<NodeMap>) -> Option<Probe<'a>> {
+        let (first, rest) = rel.steps().split_first()?;
+        let RelKind::Hop(hop) = first.kind() else { return None };
+        let check =
+            |part: &Rel| if let RelKind::Check(cond) = part.kind() { Some(cond.clone()) } else { None };
+        let then = Cond::all(rest.iter().map(check).collect::<Option<Vec<_>>>()?);
+        let adjacency = self.plain_adjacency(hop)?;
+        if then.constant() == Some(true) {
+            return Some(Probe::HasEdge(adjacency));
+        }
+        let then = self.probe_for(&then);
+        Some(Probe::Step { adjacency, then, then_is_quick: self.is_quick(then), memo })
+    }
+
+    /// Whether a probe looks no further than the term itself and its row.
+    fn is_quick(&self, id: ProbeId) -> bool {
+        match self.probe(id) {
+            Probe::All(parts) | Probe::Any(parts) => deep(|| parts.iter().all(|part| self.is_quick(*part))),
+            Probe::Not(inner) => self.is_quick(*inner),
+            probe => matches!(probe, Probe::Is(_) | Probe::Value(..) | Probe::HasEdge(_)),
+        }
+    }
+
+    #[inline]
+    pub(super) fn passes(&self, id: ProbeId, env: &Env, node: Id) -> bool {
+        match self.probe(id) {
+            Probe::Is(other) => node == other.get(env),
+            Probe::Value(operator, other) => self.values.compare(node, *operator, other.get(env)),
+            Probe::HasEdge(adjacency) => self.has_edge(adjacency, node),
+            probe => self.passes_composite(probe, env, node),
+        }
+    }
+
+    #[inline]
+    fn has_edge(&self, adjacency: &Adjacency<'a>, node: Id) -> bool {
+        let found = !adjacency.of(node).is_empty();
+        self.read(found.into());
+        found
+    }
+
+    fn passes_composite(&self, probe: &Probe<'a>, env: &Env, node: Id) -> bool {
+        let any_passes = |then: ProbeId, neighbours: &[Id]| {
+            neighbours.iter().any(|neighbour| {
+                self.read(1);
+                self.passes(then, env, *neighbour)
+            })
+        };
+        let remembered = |memo: &Memo<NodeMap>, decide: &dyn Fn() -> bool| {
+            memo.with(self, env, |verdicts| verdicts.verdict(node, || deep(decide)))
+        };
+        self.spend(2);
+        match probe {
+            Probe::All(parts) => deep(|| parts.iter().all(|part| self.passes(*part, env, node))),
+            Probe::Any(parts) => deep(|| parts.iter().any(|part| self.passes(*part, env, node))),
+            Probe::Not(inner) => !self.passes(*inner, env, node),
+            Probe::IsNode => self.graph.is_node(node),
+            Probe::Step { adjacency, then, then_is_quick, memo } => match adjacency.of(node) {
+                [] => false,
+                neighbours if *then_is_quick && neighbours.len() <= FEW_NEIGHBOURS => {
+                    any_passes(*then, neighbours)
+                }
+                neighbours => remembered(memo, &|| any_passes(*then, neighbours)),
+            },
+            Probe::Leads(witness) => witness.exists(self, env, node),
+            Probe::Compare { sides, operator, memo } => {
+                remembered(memo, &|| self.nested(|| self.compare_sides(sides, *operator, env, node)))
+            }
+            Probe::Filter { filter, memo } => remembered(memo, &|| self.evaluate(filter, env, node)),
+            Probe::Is(_) | Probe::Value(..) | Probe::HasEdge(_) => false,
+        }
+    }
+
+    pub(super) fn retain_passing(&self, id: ProbeId, env: &Env, nodes: &mut Vec<Id>) {
+        self.retain_where(id, true, env, nodes);
+    }
+
+    /// Keeps the nodes at which the probe gives `wanted`. The same as asking each, with tighter loops.
+    fn retain_where(&self, id: ProbeId, wanted: bool, env: &Env, nodes: &mut Vec<Id>) {
+        self.spend(nodes.len());
+        match (self.probe(id), wanted) {
+            (Probe::Not(inner), _) => self.retain_where(*inner, !wanted, env, nodes),
+            (Probe::All(parts), true) | (Probe::Any(parts), false) => {
+                deep(|| parts.iter().for_each(|part| self.retain_where(*part, wanted, env, nodes)));
+            }
+            (Probe::HasEdge(adjacency), _) => {
+                let before = nodes.len();
+                retain(nodes, |node| adjacency.of(node).is_empty() != wanted);
+                self.read(if wanted { nodes.len() } else { before - nodes.len() });
+            }
+            (probe @ Probe::Step { adjacency, then, .. }, _) if nodes.len() >= 32 => {
+                // Attributes mostly have one value, out of a few.
+                let (mut recent, mut read) = ([(NO_TERM, false); 128], 0);
+                retain(nodes, |node| {
+                    let &[value] = adjacency.of(node) else {
+                        return self.passes_composite(probe, env, node) == wanted;
+                    };
+                    let known = &mut recent[value as usize % 128];
+                    if known.0 != value {
+                        *known = (value, self.passes(*then, env, value));
+                    }
+                    read += 1;
+                    known.1 == wanted
+                });
+                self.read(read);
+            }
+            _ => retain(nodes, |node| self.passes(id, env, node) == wanted),
+        }
+    }
+
+    fn compare_sides(&self, [left, right]: &[Operand; 2], operator: Comparison, env: &Env, node: Id) -> bool {
+        let append = |side: &Operand, other: &Operand, values: &mut Vec<Id>| match side {
+            Operand::One(value) => values.extend(Some(value.get(env)).filter(|id| *id != NO_TERM)),
+            Operand::Values(automaton) => self.append_reached(*automaton, env, node, values),
+            Operand::Count(automaton) => {
+                // Past the value that it is compared with, a count need not be exact.
+                let enough = if let Operand::One(value) = other {
+                    self.values.ceiling(value.get(env))
+                } else {
+                    usize::MAX
+                };
+                let mut search = self.search_from(*automaton, env, &[node]);
+                while search.found().len() <= enough && search.step(self) {}
+                values.push(self.values.integer(search.found().len() as i64));
+                self.recycle(search);
+            }
+        };
+        self.with_buffer(|lefts| {
+            append(left, right, lefts);
+            !lefts.is_empty()
+                && self.with_buffer(|rights| {
+                    append(right, left, rights);
+                    self.spend(lefts.len() + rights.len());
+                    self.values.compare_some(lefts, operator, rights)
+                })
+        })
+    }
+
+    fn evaluate(&self, filter: &Filter<'a>, env: &Env, node: Id) -> bool {
+        let Some(expressions) = self.expressions.as_ref().filter(|_| !self.halted()) else { return false };
+        let bound = || filter.variables.iter().filter(|(_, slot)| env.get(*slot) != NO_TERM);
+        let mut open = filter.open.borrow_mut();
+        let expression =
+            open.entry(bound().fold(0, |slots, (_, slot)| slots | 1 << slot)).or_insert_with(|| {
+                let mut variables: Vec<_> =
+                    bound().map(|(name, _)| name.clone()).chain([Variable::new_unchecked("this")]).collect();
+                let count = variables.len();
+                variables.extend(
+                    filter
+                        .variables
+                        .iter()
+                        .filter(|(_, slot)| env.get(*slot) == NO_TERM)
+                        .map(|(name, _)| name.clone()),
+                );
+                expressions.open(&filter.expression, &variables, count, &self.graph.scope)
+            });
+        self.spend(200);
+        expression(&bound().map(|(_, slot)| env.get(*slot)).chain([node]).collect::<SmallVec<[Id; 4]>>())
+    }
+}

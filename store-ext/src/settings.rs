@@ -1,0 +1,75 @@
+//! The switches that every stage reads.
+
+use std::fmt;
+use std::num::NonZeroUsize;
+
+use crate::parallel;
+
+/// A fast path that [`PathEvaluator::without`](crate::PathEvaluator::without) can switch off.
+///
+/// None of them changes an answer. The switches are for measuring, and for tests.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Optimization {
+    /// Order the joins around a path, and choose its direction, by the sizes in the data.
+    JoinOrder,
+    /// Fold neighbouring triples, `EXISTS` and simple filters into a path.
+    Fusion,
+    /// Count inside the search.
+    Counting,
+    /// Compute a test backward, once, when that costs less than asking node by node.
+    BackwardTests,
+    /// Share work between starts through the strongly connected components of the search.
+    Condensation,
+    /// Count for 512 ends in one pass.
+    BitParallel,
+    /// Write a small counter out in the automaton.
+    Unrolling,
+}
+
+impl Optimization {
+    /// Every optimisation.
+    pub const ALL: &'static [Self] = &[
+        Self::JoinOrder,
+        Self::Fusion,
+        Self::Counting,
+        Self::BackwardTests,
+        Self::Condensation,
+        Self::BitParallel,
+        Self::Unrolling,
+    ];
+}
+
+impl fmt::Display for Optimization {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(match self {
+            Self::JoinOrder => "join-order",
+            Self::Fusion => "fusion",
+            Self::Counting => "counting",
+            Self::BackwardTests => "backward-tests",
+            Self::Condensation => "condensation",
+            Self::BitParallel => "bit-parallel",
+            Self::Unrolling => "unrolling",
+        })
+    }
+}
+
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Settings {
+    switched_off: u32,
+    pub threads: Option<NonZeroUsize>,
+}
+
+impl Settings {
+    pub fn switch_off(&mut self, optimization: Optimization) {
+        self.switched_off |= 1 << optimization as u32;
+    }
+
+    pub fn uses(&self, optimization: Optimization) -> bool {
+        self.switched_off >> optimization as u32 & 1 == 0
+    }
+
+    pub fn threads(&self) -> usize {
+        self.threads.map_or_else(parallel::default_threads, usize::from)
+    }
+}

@@ -1,0 +1,258 @@
+//! From text to plain SPARQL with placeholders, and the extended paths that those stand for.
+//!
+//! spargebra has no syntax hook, so [`scan`] walks the text, parses each extended path, and writes an
+//! IRI in its place. This stage knows nothing of graphs.
+
+mod cursor;
+mod error;
+mod lexer;
+mod path;
+mod print;
+mod scan;
+mod scope;
+mod sparql;
+mod test;
+
+use std::ops::Range;
+use std::str::FromStr;
+
+pub(crate) use cursor::Prologue;
+pub use error::{SyntaxError, SyntaxErrorKind};
+use oxrdf::{BlankNode, NamedNode, Term, Variable};
+pub(crate) use print::Printer;
+pub(crate) use scope::Origin;
+use spargebra::Query;
+
+use crate::expr::{MAX_SLOTS, Path, Test, lower};
+use cursor::Cursor;
+use scan::Scanner;
+
+/// A query in which each extended path has become a triple pattern with a placeholder predicate.
+#[derive(Clone)]
+pub(crate) struct Parsed {
+    pub query: Query,
+    pub extensions: Vec<Extension>,
+    pub placeholders: Placeholders,
+    /// Stack space that oxigraph's recursions over this query may need.
+    pub stack: usize,
+}
+
+/// An extended path in a query.
+#[derive(Clone)]
+pub(crate) struct Extension {
+    pub path: Path,
+    pub variables: Vec<PathVariable>,
+}
+
+/// A variable that a path uses and no `LET` in it names.
+#[derive(Clone)]
+pub(crate) struct PathVariable {
+    pub name: Variable,
+    pub origin: Origin,
+    /// What to say if its origin is unknown and the caller does not supply it.
+    pub refusal: Option<SyntaxError>,
+}
+
+/// IRIs that no query or data can hold, since they are random and never shown.
+#[derive(Clone)]
+pub(crate) struct Placeholders(String);
+
+impl Placeholders {
+    pub fn new() -> Self {
+        Self(format!("urn:sparpath:{}:", BlankNode::default().as_str()))
+    }
+
+    pub fn iri(&self, number: usize) -> NamedNode {
+        NamedNode::new_unchecked(format!("{}{number}", self.0))
+    }
+
+    pub fn number(&self, iri: &NamedNode) -> Option<usize> {
+        iri.as_str().strip_prefix(&self.0)?.parse().ok()
+    }
+
+    /// The predicate of the triples that only show spargebra the variables which a path binds.
+    fn declaration(&self) -> &str {
+        &self.0
+    }
+
+    pub fn is_declaration(&self, iri: &NamedNode) -> bool {
+        iri.as_str() == self.0
+    }
+}
+
+/// Parses a query. The `given` variables are bound before its first pattern.
+pub(crate) fn parse_query(
+    text: &str,
+    prologue: &Prologue,
+    given: &[Variable],
+) -> Result<Parsed, SyntaxError> {
+    let stack = sparql::stack_needed(text)?;
+    let placeholders = Placeholders::new();
+    stacker::maybe_grow(stack, stack, || {
+        // Rule zero: whatever spargebra accepts keeps spargebra's reading.
+        if let Ok(query) = sparql::parser(prologue).parse_query(text) {
+            return Ok(Parsed { query, extensions: Vec::new(), placeholders, stack });
+        }
+        let mut scanner = Scanner::new(Cursor::new(text, prologue.clone()), given);
+        scanner.query()?;
+        let (extensions, spans): (Vec<_>, Vec<_>) = scanner.extensions.into_iter().unzip();
+        let edits = extensions.iter().zip(spans).enumerate();
+        let edits: Vec<_> = edits.map(|(n, (path, span))| (span, stand_in(&placeholders, n, path))).collect();
+        let query = sparql::parse_edited(text, edits, prologue)?;
+        Ok(Parsed { query, extensions, placeholders, stack })
+    })
+}
+
+/// What stands before the expression of a `FILTER` test, to make a query of it.
+const FILTER_OPENING: &str = "ASK{FILTER(";
+
+/// Parses the expression of a `FILTER` test, as the only filter of a query.
+pub(crate) fn parse_filter(
+    expression: &str,
+    prologue: &Prologue,
+    given: &[Variable],
+) -> Result<Parsed, SyntaxError> {
+    let parsed = parse_query(&format!("{FILTER_OPENING}{expression})}}"), prologue, given)?;
+    parsed.check_variables(|_| false).map(|()| parsed)
+}
+
+/// The text that takes the place of a path. It declares result variables, for `SELECT *` and `GROUP BY`.
+fn stand_in(placeholders: &Placeholders, number: usize, extension: &Extension) -> String {
+    let results = extension.variables.iter().filter(|variable| variable.origin == Origin::Result);
+    let declarations =
+        results.map(|variable| format!(" <{}> {} ;", placeholders.declaration(), variable.name));
+    format!("{} {} ", declarations.collect::<String>(), placeholders.iri(number))
+}
+
+impl Parsed {
+    /// Refuses a variable that is no parameter, is not fixed by its path, and is not `supplied`.
+    pub fn check_variables(&self, supplied: impl Fn(&Variable) -> bool) -> Result<(), SyntaxError> {
+        let variables = self.extensions.iter().flat_map(|extension| &extension.variables);
+        variables.filter(|v| !supplied(&v.name)).find_map(|v| v.refusal.clone()).map_or(Ok(()), Err)
+    }
+}
+
+/// Checks the rules that hold for a path wherever it stands. `locate` finds a variable in its text.
+fn check_path(
+    path: &Path,
+    locate: impl Fn(Option<&Variable>) -> Range<usize>,
+    text: &str,
+) -> Result<(), SyntaxError> {
+    if let Some(variable) = path.unfixed_let() {
+        return Err(SyntaxError::unfixed_let(variable, text, locate(Some(variable))));
+    }
+    let free: Vec<_> = path.free_variables().into_iter().map(|(variable, _)| variable).collect();
+    if lower(path, &free).is_none() {
+        let message = format!("more than {MAX_SLOTS} variables are in use at one place of this path");
+        return Err(SyntaxError::new(SyntaxErrorKind::TooLarge, message, text, locate(None)));
+    }
+    Ok(())
+}
+
+/// Checks a path that stands alone, so that nothing can bind its variables.
+pub(crate) fn check_closed(path: &Path) -> Result<(), SyntaxError> {
+    check_path(path, |_| 0..0, "")?;
+    match path.free_variables().iter().find(|(_, needed)| *needed) {
+        Some((variable, _)) => Err(SyntaxError::unbound(variable, "", 0..0)),
+        None => Ok(()),
+    }
+}
+
+/// Parses a path on its own.
+pub(crate) fn parse_path(text: &str, prologue: &Prologue) -> Result<Path, SyntaxError> {
+    let mut scanner = Scanner::new(Cursor::new(text, prologue.clone()), &[]);
+    let path = scanner.enclosed(Scanner::path)?;
+    scanner.cursor.expect_end("the end of the path")?;
+    check_path(&path, |variable| scanner.cursor.locate(variable, 0..text.len()), text)?;
+    Ok(path)
+}
+
+/// Parses an IRI or a literal on its own.
+pub(crate) fn parse_term(text: &str, prologue: &Prologue) -> Result<Term, SyntaxError> {
+    let mut cursor = Cursor::new(text, prologue.clone());
+    let term = match cursor.peek() {
+        token if token.is_predicate() => cursor.predicate()?.into(),
+        token if token.starts_literal() => cursor.literal()?.into(),
+        _ => return Err(cursor.expected("an IRI or a literal")),
+    };
+    cursor.expect_end("the end of the term").map(|()| term)
+}
+
+impl FromStr for Path {
+    type Err = SyntaxError;
+
+    /// Parses a path with full IRIs. [`PathEvaluator::parse_path`](crate::PathEvaluator::parse_path) knows prefixes.
+    fn from_str(text: &str) -> Result<Self, SyntaxError> {
+        parse_path(text, &Prologue::default())
+    }
+}
+
+impl Test {
+    /// `FILTER(e)`: the SPARQL expression is true with `$this` set to the term. Write IRIs in full.
+    ///
+    /// ```
+    /// let test = sparpath::Test::filter("isIRI($this)")?;
+    /// assert_eq!(test.to_string(), "FILTER(isIRI($this))");
+    /// # Ok::<_, sparpath::SyntaxError>(())
+    /// ```
+    pub fn filter(expression: &str) -> Result<Self, SyntaxError> {
+        let text = format!("({expression}\n)");
+        let mut scanner = Scanner::new(Cursor::new(&text, Prologue::default()), &[]);
+        let test = scanner.filter_test()?;
+        scanner.cursor.expect_end("the end of the expression")?;
+        Ok(test)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::fs;
+    use std::path::{Path, PathBuf};
+
+    use super::*;
+
+    fn queries_under(folder: &Path, found: &mut Vec<PathBuf>) {
+        for entry in fs::read_dir(folder).unwrap() {
+            let path = entry.unwrap().path();
+            if path.is_dir() {
+                queries_under(&path, found);
+            } else if path.extension().is_some_and(|extension| extension == "rq") {
+                found.push(path);
+            }
+        }
+    }
+
+    /// Valid SPARQL goes to spargebra unchanged. Beside an extension it must get through the scanner too,
+    /// with nothing replaced, so that its algebra is the same. `SPARPATH_MORE_QUERIES` names a further folder.
+    #[test]
+    fn the_scanner_leaves_valid_sparql_alone() {
+        let mut files = Vec::new();
+        queries_under(&Path::new(env!("CARGO_MANIFEST_DIR")).join("../fixtures"), &mut files);
+        if let Some(more) = std::env::var_os("SPARPATH_MORE_QUERIES") {
+            queries_under(Path::new(&more), &mut files);
+        }
+        let prologue = Prologue { base: "http://example.org/".parse().ok(), ..Prologue::default() };
+        let mut valid = 0;
+        for file in files {
+            let text = fs::read_to_string(&file).unwrap();
+            let Ok(alone) = sparql::parser(&prologue).parse_query(&text) else { continue };
+            let mut scanner = Scanner::new(Cursor::new(&text, prologue.clone()), &[]);
+            scanner.query().unwrap_or_else(|error| panic!("{}: {error}", file.display()));
+            assert!(scanner.extensions.is_empty(), "{}", file.display());
+            let ours = parse_query(&text, &prologue, &[]).unwrap().query;
+            assert_eq!(without_random_names(&ours), without_random_names(&alone), "{}", file.display());
+            valid += 1;
+        }
+        assert!(valid > 30, "only {valid} queries");
+        println!("{valid} valid queries");
+    }
+
+    fn without_random_names(query: &Query) -> Vec<String> {
+        let algebra = query.to_sse();
+        let words = algebra.split(|c: char| !c.is_alphanumeric());
+        words
+            .filter(|word| word.len() < 24 || !word.chars().all(|c| c.is_ascii_hexdigit()))
+            .map(Into::into)
+            .collect()
+    }
+}

@@ -1,0 +1,449 @@
+//! A walk over the structure of a query, just deep enough to find each path and what is bound before it.
+//!
+//! It checks what it needs for a good message. The rest of SPARQL's rules are spargebra's to check.
+
+use std::ops::Range;
+
+use oxrdf::Variable;
+use rustc_hash::FxHashMap;
+
+use super::cursor::{Cursor, Result};
+use super::error::{SyntaxError, SyntaxErrorKind};
+use super::lexer::{Kind, Token};
+use super::scope::{Origin, Scope};
+use super::{Extension, PathVariable, check_path};
+use crate::expr::{Path, deep};
+
+/// How deep brackets of any kind may nest.
+const MAX_DEPTH: usize = 2000;
+
+const PATTERN_KEYWORDS: [&str; 8] =
+    ["OPTIONAL", "LATERAL", "MINUS", "GRAPH", "SERVICE", "FILTER", "BIND", "VALUES"];
+
+pub(super) struct Scanner<'t> {
+    pub cursor: Cursor<'t>,
+    pub extensions: Vec<(Extension, Range<usize>)>,
+    scope: Scope,
+    depth: usize,
+    /// Set while inside something that takes no extended path, to the reason.
+    plain_only: Option<&'static str>,
+    /// For each `[` that follows a path, whether it reads as a property list.
+    property_lists: FxHashMap<usize, bool>,
+    /// Whether the path that is being read has used an extension.
+    pub extended: bool,
+    /// Whether the path that is being read is inside one of its own brackets.
+    pub enclosed: bool,
+}
+
+impl<'t> Scanner<'t> {
+    pub fn new(cursor: Cursor<'t>, given: &[Variable]) -> Self {
+        Self {
+            cursor,
+            extensions: Vec::new(),
+            scope: Scope::new(given),
+            depth: 0,
+            plain_only: None,
+            property_lists: FxHashMap::default(),
+            extended: false,
+            enclosed: false,
+        }
+    }
+
+    pub fn nested<T>(&mut self, read: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
+        if self.depth == MAX_DEPTH {
+            let message = format!("brackets and NOTs nest more than {MAX_DEPTH} deep");
+            return Err(self.cursor.error(SyntaxErrorKind::TooLarge, message, self.cursor.peek().span()));
+        }
+        self.depth += 1;
+        let read = deep(|| read(self));
+        self.depth -= 1;
+        read
+    }
+
+    /// Reads something without keeping the extensions and bindings in it.
+    pub fn aside<T>(&mut self, read: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
+        let (mark, extensions) = (self.scope.mark(), self.extensions.len());
+        let flags = (self.extended, self.enclosed, self.plain_only);
+        let read = read(self);
+        self.scope.reset(mark);
+        self.extensions.truncate(extensions);
+        (self.extended, self.enclosed, self.plain_only) = flags;
+        read
+    }
+
+    fn without_extensions<T>(
+        &mut self,
+        reason: &'static str,
+        read: impl FnOnce(&mut Self) -> Result<T>,
+    ) -> Result<T> {
+        let outer = self.plain_only.replace(reason);
+        let read = read(self);
+        self.plain_only = outer;
+        read
+    }
+
+    pub fn query(&mut self) -> Result<()> {
+        while self.cursor.declaration()? || self.cursor.eat("VERSION") && self.cursor.literal().is_ok() {}
+        if !self.cursor.peek().is_any(&["SELECT", "ASK", "CONSTRUCT", "DESCRIBE"]) {
+            return Err(self.cursor.expected("SELECT, ASK, CONSTRUCT or DESCRIBE"));
+        }
+        if self.cursor.eat("CONSTRUCT") {
+            while !self.cursor.peek().is("{") && self.cursor.peek().kind != Kind::End {
+                self.skip()?;
+            }
+            self.without_extensions("a CONSTRUCT template holds triples, not paths", |this| {
+                this.group(true)
+            })?;
+        }
+        self.clauses()?;
+        self.cursor.expect_end("the end of the query")
+    }
+
+    /// The clauses of a query or a sub-select. Gives the variables that it projects, or `None` for all.
+    fn clauses(&mut self) -> Result<Option<Vec<Variable>>> {
+        let (mut projected, mut before_pattern) = (Some(Vec::new()), true);
+        loop {
+            let token = self.cursor.peek();
+            let named = match token.kind {
+                Kind::End => return Ok(projected),
+                Kind::Variable => Some(self.cursor.variable()?),
+                _ if token.is("}") => return Ok(projected),
+                _ if token.is("(") => self.expression(&mut |_| ())?,
+                _ if token.is("{") => {
+                    let bound = self.group(false)?;
+                    self.scope.bind_all(bound);
+                    before_pattern = false;
+                    None
+                }
+                _ if token.is("VALUES") => self.values().map(|()| None)?,
+                _ if token.is("EXISTS") => self.exists().map(|()| None)?,
+                _ => {
+                    projected = projected.filter(|_| !token.is("*"));
+                    self.skip().map(|()| None)?
+                }
+            };
+            if let (Some(projected), true) = (&mut projected, before_pattern) {
+                projected.extend(named);
+            }
+        }
+    }
+
+    /// Passes one token, or one literal, checking the names in it.
+    fn skip(&mut self) -> Result<()> {
+        let token = self.cursor.peek();
+        if token.is_iri() {
+            self.cursor.iri()?;
+        } else if token.starts_literal() {
+            self.cursor.literal()?;
+        } else if token.kind == Kind::Sign && (token.is_any(&["\"", "'"]) || !token.text.is_ascii()) {
+            return Err(self.cursor.expected("a term or an operator"));
+        } else {
+            self.cursor.take();
+        }
+        Ok(())
+    }
+
+    /// An expression in parentheses. Shows `seen` its tokens outside any `EXISTS`.
+    /// Gives the variable after `AS`.
+    pub fn expression(&mut self, seen: &mut dyn FnMut(Token<'t>)) -> Result<Option<Variable>> {
+        self.cursor.expect("(")?;
+        let (mut open, mut in_triple, mut after_operand, mut named) = (1_usize, 0_usize, false, None);
+        while open > 0 {
+            let compares = after_operand && in_triple == 0;
+            let token = if compares { self.cursor.peek_operator() } else { self.cursor.peek() };
+            after_operand = !matches!(token.kind, Kind::Sign | Kind::Word) || token.is_boolean();
+            if token.kind == Kind::End || token.is_any(&["{", "}", "[", "]", "."]) {
+                return Err(self.cursor.expected("`)`"));
+            } else if token.is("EXISTS") {
+                self.exists()?;
+                after_operand = true;
+            } else if token.is(")>>") && in_triple > 0 {
+                self.cursor.take();
+                (in_triple, after_operand) = (in_triple - 1, true);
+            } else if self.cursor.eat(")") {
+                (open, after_operand) = (open - 1, true);
+            } else if open == 1 && self.cursor.eat("AS") {
+                named = Some(self.cursor.variable()?);
+            } else {
+                open += usize::from(token.is("("));
+                in_triple += usize::from(token.is("<<("));
+                seen(token);
+                self.skip()?;
+            }
+        }
+        Ok(named)
+    }
+
+    fn exists(&mut self) -> Result<()> {
+        self.cursor.expect("EXISTS")?;
+        self.group(false).map(drop)
+    }
+
+    fn values(&mut self) -> Result<()> {
+        self.cursor.expect("VALUES")?;
+        while !self.cursor.eat("}") {
+            match self.cursor.peek().kind {
+                Kind::End => return Err(self.cursor.expected("`}`")),
+                Kind::Variable => self.scope.bind(self.cursor.variable()?, false),
+                _ => self.skip()?,
+            }
+        }
+        Ok(())
+    }
+
+    /// A group in braces. Gives the variables that it binds.
+    fn group(&mut self, sealed: bool) -> Result<Vec<Variable>> {
+        self.cursor.expect("{")?;
+        let is_select = self.cursor.peek().is("SELECT");
+        self.scope.open(sealed || is_select);
+        let projected =
+            self.nested(|this| if is_select { this.clauses() } else { this.patterns().map(|()| None) })?;
+        self.cursor.expect("}")?;
+        let bound = self.scope.close();
+        Ok(projected.unwrap_or(bound))
+    }
+
+    fn patterns(&mut self) -> Result<()> {
+        let ends_triples = |token: Token<'_>| token.is_any(&["{", "}"]) || token.is_any(&PATTERN_KEYWORDS);
+        while !self.cursor.peek().is("}") {
+            if self.cursor.peek().kind == Kind::End {
+                return Err(self.cursor.expected("`}`"));
+            } else if ends_triples(self.cursor.peek()) {
+                let bound = self.pattern()?;
+                self.scope.bind_all(bound);
+            } else {
+                self.triples()?;
+                if !ends_triples(self.cursor.peek()) && !self.cursor.peek().is(".") {
+                    return Err(self.cursor.expected("`.`, `;` or `}` after the triple"));
+                }
+            }
+            self.cursor.eat(".");
+        }
+        Ok(())
+    }
+
+    /// A pattern that is no triple. Gives the variables that it binds.
+    fn pattern(&mut self) -> Result<Vec<Variable>> {
+        let first = self.cursor.peek();
+        if first.is("{") {
+            let mut bound = self.group(false)?;
+            while self.cursor.eat("UNION") {
+                bound.extend(self.group(false)?);
+            }
+            return Ok(bound);
+        }
+        if first.is("VALUES") {
+            return self.values().map(|()| Vec::new());
+        }
+        match self.cursor.take().text.to_ascii_uppercase().as_str() {
+            "MINUS" => self.group(true).map(|_| Vec::new()),
+            "GRAPH" => {
+                let name = self.variable_or_iri()?;
+                Ok(self.group(false)?.into_iter().chain(name).collect())
+            }
+            "SERVICE" => {
+                self.cursor.eat("SILENT");
+                self.variable_or_iri()?;
+                self.without_extensions("a SERVICE is sent plain SPARQL", |this| this.group(false))
+            }
+            "FILTER" => {
+                self.cursor.eat("NOT");
+                if self.cursor.peek().is("EXISTS") {
+                    return self.exists().map(|()| Vec::new());
+                }
+                if self.cursor.peek().is_iri() || self.cursor.peek().kind == Kind::Word {
+                    self.skip()?;
+                }
+                self.expression(&mut |_| ()).map(|_| Vec::new())
+            }
+            "BIND" => match self.expression(&mut |_| ())? {
+                Some(variable) if self.scope.bound_here(&variable) => {
+                    let message = format!("BIND needs a new variable, and {variable} is already in use");
+                    Err(self.cursor.grammar_error(message, first.start..self.cursor.position()))
+                }
+                variable => Ok(variable.into_iter().collect()),
+            },
+            _ => self.group(false),
+        }
+    }
+
+    fn variable_or_iri(&mut self) -> Result<Option<Variable>> {
+        match self.cursor.peek().kind {
+            Kind::Variable => self.cursor.variable().map(Some),
+            Kind::Iri | Kind::PrefixedName => self.cursor.iri().map(|_| None),
+            _ => Err(self.cursor.expected("a variable or an IRI")),
+        }
+    }
+
+    fn triples(&mut self) -> Result<()> {
+        let first = self.cursor.peek();
+        let stands_alone =
+            first.is("<<") || first.is_any(&["[", "("]) && !self.cursor.peek_second().is_any(&["]", ")"]);
+        let subject = self.node("a triple or a pattern")?;
+        if stands_alone && !Self::starts_path(self.cursor.peek()) {
+            return Ok(());
+        }
+        self.properties(subject.as_ref())
+    }
+
+    fn properties(&mut self, subject: Option<&Variable>) -> Result<()> {
+        loop {
+            self.verb(subject)?;
+            self.object()?;
+            while self.cursor.eat(",") {
+                self.object()?;
+            }
+            let mut separated = false;
+            while self.cursor.eat(";") {
+                separated = true;
+            }
+            if !separated || !Self::starts_path(self.cursor.peek()) {
+                return Ok(());
+            }
+        }
+    }
+
+    fn verb(&mut self, subject: Option<&Variable>) -> Result<()> {
+        let first = self.cursor.peek();
+        if !Self::starts_path(first) && !first.is(".") {
+            return Err(self.cursor.expected("a predicate or a path"));
+        }
+        (self.extended, self.enclosed) = (false, false);
+        let path = self.path()?;
+        let span = first.start..self.cursor.position();
+        if first.kind == Kind::Variable && span == first.span() {
+            self.scope.bind(Variable::new_unchecked(&first.text[1..]), true);
+        } else if self.extended {
+            if let Some(reason) = self.plain_only {
+                return Err(self
+                    .cursor
+                    .grammar_error("an extended path cannot stand here", span)
+                    .with_hint(reason));
+            }
+            let extension = self.extension(path, subject, &span)?;
+            self.extensions.push((extension, span));
+        }
+        Ok(())
+    }
+
+    fn extension(
+        &mut self,
+        path: Path,
+        subject: Option<&Variable>,
+        span: &Range<usize>,
+    ) -> Result<Extension> {
+        check_path(&path, |variable| self.cursor.locate(variable, span.clone()), self.cursor.text)?;
+        let mut variables = Vec::new();
+        for (name, needed) in path.free_variables() {
+            let origin = match self.scope.origin(&name) {
+                _ if subject == Some(&name) => Origin::Subject,
+                Some(origin) => origin,
+                None if path.fixes(&name) => Origin::Result,
+                None => Origin::Unknown,
+            };
+            if origin == Origin::Result {
+                self.scope.bind(name.clone(), true);
+            }
+            let refusal = (origin == Origin::Unknown && needed).then(|| {
+                SyntaxError::unbound(&name, self.cursor.text, self.cursor.locate(Some(&name), span.clone()))
+            });
+            variables.push(PathVariable { name, origin, refusal });
+        }
+        Ok(Extension { path, variables })
+    }
+
+    fn object(&mut self) -> Result<()> {
+        let first = self.cursor.peek();
+        let after_extension =
+            self.extensions.last().is_some_and(|(_, span)| span.end == self.cursor.position());
+        self.node("an object")?;
+        let next = self.cursor.peek();
+        if first.is("[") && (next.is_any(&["+", "*", "?", "/", "|"]) || Self::starts_term(next)) {
+            return Err(self.list_for_test(first.start..self.cursor.position()));
+        }
+        if after_extension && next.is_any(&["~", "{|"]) {
+            let error = self.cursor.grammar_error("a path takes no annotation after its object", next.span());
+            return Err(error.with_hint("test an edge's data on its step, as in :p{| :km > 5 |}"));
+        }
+        loop {
+            if self.cursor.eat("~") {
+                if Self::starts_term(self.cursor.peek()) || self.cursor.peek().is("[") {
+                    self.node("a reifier")?;
+                }
+            } else if self.cursor.eat("{|") {
+                self.nested(|this| this.properties(None))?;
+                self.cursor.expect("|}")?;
+            } else {
+                return Ok(());
+            }
+        }
+    }
+
+    pub fn starts_term(token: Token<'_>) -> bool {
+        token.is_iri() || token.starts_literal() || matches!(token.kind, Kind::Variable | Kind::BlankLabel)
+    }
+
+    /// The error for a property list where a test was meant.
+    pub fn list_for_test(&self, span: Range<usize>) -> SyntaxError {
+        let inside = self.cursor.text[span.clone()].trim_start_matches('[').trim_end_matches(']');
+        let fix = match inside.split_whitespace().collect::<Vec<_>>()[..] {
+            [predicate, value] => format!("[{predicate} = {value}]"),
+            _ => "[a = :Person]".to_owned(),
+        };
+        self.cursor
+            .grammar_error("this reads as a blank node with properties, not as a test", span)
+            .with_hint(format!("a test needs an operator: write {fix}"))
+    }
+
+    /// A subject or an object. Gives it if it is a variable.
+    fn node(&mut self, what: &str) -> Result<Option<Variable>> {
+        let token = self.cursor.peek();
+        if token.kind == Kind::Variable {
+            let variable = self.cursor.variable()?;
+            self.scope.bind(variable.clone(), true);
+            return Ok(Some(variable));
+        }
+        if Self::starts_term(token) {
+            self.skip()?;
+        } else if token.is_any(&["+", "-"]) && self.cursor.peek_second().kind == Kind::Number {
+            // spargebra allows a space after the sign.
+            self.cursor.seek(self.cursor.peek_second().end());
+        } else if self.cursor.eat("[") {
+            if !self.cursor.peek().is("]") {
+                self.nested(|this| this.properties(None))?;
+            }
+            self.cursor.expect("]")?;
+        } else if let Some((_, close)) =
+            [("(", ")"), ("<<(", ")>>"), ("<<", ">>")].iter().find(|(open, _)| token.is(open))
+        {
+            self.cursor.take();
+            while !self.cursor.eat(close) {
+                if !self.cursor.eat("~") && !self.cursor.eat("a") {
+                    self.nested(|this| this.node(&format!("a term or `{close}`")))?;
+                }
+            }
+        } else {
+            return Err(self.cursor.expected(what));
+        }
+        Ok(None)
+    }
+
+    /// Whether the `[` that is next opens a blank-node property list.
+    pub fn at_property_list(&mut self) -> Result<bool> {
+        let (position, start) = (self.cursor.position(), self.cursor.peek().start);
+        if let Some(&known) = self.property_lists.get(&start) {
+            return Ok(known);
+        }
+        let attempt = self.aside(|this| {
+            this.plain_only = None;
+            this.node("an object")
+        });
+        self.cursor.seek(position);
+        let is_list = match attempt {
+            Err(error) if error.kind() != SyntaxErrorKind::Grammar => return Err(error),
+            attempt => attempt.is_ok(),
+        };
+        self.property_lists.insert(start, is_list);
+        Ok(is_list)
+    }
+}

@@ -1,0 +1,208 @@
+//! The grammar of tests.
+
+use std::ops::Range;
+
+use oxrdf::Variable;
+
+use super::cursor::{Cursor, Result};
+use super::error::SyntaxError;
+use super::lexer::{Kind, Token};
+use super::scan::Scanner;
+use super::{FILTER_OPENING, parse_filter};
+use crate::expr::{Comparison, FilterText, Operand, Test, TestKind, Value};
+
+const OPERATORS: [(&str, Comparison); 6] = [
+    ("=", Comparison::Equal),
+    ("!=", Comparison::NotEqual),
+    ("<", Comparison::Less),
+    ("<=", Comparison::LessOrEqual),
+    (">", Comparison::Greater),
+    (">=", Comparison::GreaterOrEqual),
+];
+
+impl Comparison {
+    pub(super) fn sign(self) -> &'static str {
+        OPERATORS.iter().find(|(_, operator)| *operator == self).map_or("", |(sign, _)| sign)
+    }
+}
+
+fn operator(token: Token<'_>) -> Option<Comparison> {
+    OPERATORS.iter().find(|(sign, _)| token.is(sign)).map(|(_, operator)| *operator)
+}
+
+impl Scanner<'_> {
+    pub fn test(&mut self) -> Result<Test> {
+        let mut branches = vec![self.conjunction()?];
+        while self.cursor.eat("OR") || self.cursor.eat("||") {
+            branches.push(self.conjunction()?);
+        }
+        Ok(Test::join(false, branches))
+    }
+
+    fn conjunction(&mut self) -> Result<Test> {
+        let mut parts = vec![self.negation()?];
+        while self.cursor.eat("AND") || self.cursor.eat("&&") {
+            parts.push(self.negation()?);
+        }
+        Ok(Test::join(true, parts))
+    }
+
+    fn negation(&mut self) -> Result<Test> {
+        let first = self.cursor.peek();
+        if self.cursor.eat("NOT") {
+            return Ok(!self.nested(Self::negation)?);
+        }
+        if self.cursor.eat("FILTER") {
+            return self.filter_test();
+        }
+        if first.is("!") {
+            let step = self.cursor.peek_second();
+            let name = if step.is_predicate() { step.text } else { ":p" };
+            let hint = format!("write [NOT {name}] for no {name} edge, or [./!{name}] for some other edge");
+            return Err(self
+                .cursor
+                .grammar_error("a test cannot start with `!`", first.span())
+                .with_hint(hint));
+        }
+        if first.starts_literal() {
+            self.cursor.literal()?;
+            self.refuse_lone_value(first.start..self.cursor.position())?;
+            if !first.is_boolean() {
+                let error = self.cursor.grammar_error("a value alone is no test", first.span());
+                return Err(error.with_hint(format!("to test the node itself, write [. = {}]", first.text)));
+            }
+            return Ok(first.is("true").into());
+        }
+        if self.cursor.eat("COUNT") {
+            let count = Operand::count(self.parenthesised(Self::path)?);
+            return self
+                .comparison(count)?
+                .ok_or_else(|| self.cursor.expected("a comparison after COUNT(…)"));
+        }
+        // Parentheses hold a test. If that is only a path, they may be the start of a longer one.
+        let primary = if first.is("(") {
+            let test = self.parenthesised(Self::test)?;
+            let TestKind::Leads(path) = test.kind() else { return Ok(test) };
+            Some(path.clone())
+        } else {
+            None
+        };
+        let path = self.path_after(primary)?;
+        if first.kind == Kind::Variable && self.cursor.position() == first.end() {
+            self.refuse_lone_value(first.span())?;
+        }
+        Ok(self.comparison(path.clone().into())?.unwrap_or_else(|| Test::leads(path)))
+    }
+
+    /// Fails if a comparison follows the value at `span`.
+    fn refuse_lone_value(&mut self, span: Range<usize>) -> Result<()> {
+        let next = self.cursor.peek_operator();
+        if operator(next).is_none() && !next.is("IN") {
+            return Ok(());
+        }
+        self.cursor.take();
+        let (value, other) = (&self.cursor.text[span.clone()], self.cursor.peek());
+        let hint = match operator(next) {
+            Some(operator) if other.is_predicate() || other.is(".") => {
+                format!("put the path first: [{} {} {value}]", other.text, operator.flipped().sign())
+            }
+            _ => "put the path first, as in [:age > ?min]; FILTER(…) compares two values".to_owned(),
+        };
+        Err(self
+            .cursor
+            .grammar_error("the left of a comparison must be a path, not a value", span)
+            .with_hint(hint))
+    }
+
+    /// The rest of a comparison, if one follows.
+    fn comparison(&mut self, left: Operand) -> Result<Option<Test>> {
+        if self.cursor.eat("IN") {
+            let values = self.parenthesised(|this| {
+                let mut values = vec![this.value()?];
+                while this.cursor.eat(",") {
+                    values.push(this.value()?);
+                }
+                Ok(values)
+            })?;
+            return Ok(Some(Test::is_in(left, values)));
+        }
+        let Some(operator) = operator(self.cursor.peek_operator()) else { return Ok(None) };
+        self.cursor.take();
+        let right = self.cursor.peek();
+        let is_name = right.is_iri() || right.kind == Kind::Variable;
+        Ok(Some(if right.starts_literal() || is_name && !Self::continues_path(self.cursor.peek_second()) {
+            Test::compare(left, operator, self.value()?)
+        } else if self.cursor.eat("COUNT") {
+            Test::compare_paths(left, operator, Operand::count(self.parenthesised(Self::path)?))
+        } else if Self::starts_path(right) || right.is(".") {
+            Test::compare_paths(left, operator, self.path()?)
+        } else {
+            return Err(self.cursor.expected("a value or a path"));
+        }))
+    }
+
+    fn value(&mut self) -> Result<Value> {
+        match self.cursor.peek() {
+            token if token.kind == Kind::Variable => self.cursor.variable().map(Value::from),
+            token if token.is_iri() => self.cursor.iri().map(Value::from),
+            token if token.starts_literal() => self.cursor.literal().map(Value::from),
+            _ => Err(self.cursor.expected("an IRI, a literal or a variable")),
+        }
+    }
+
+    /// The parenthesised expression after `FILTER`.
+    pub fn filter_test(&mut self) -> Result<Test> {
+        let start = self.cursor.peek().start;
+        let (mut needed, mut operators) = (Vec::new(), Vec::new());
+        self.aside(|this| {
+            this.expression(&mut |token| match token.kind {
+                Kind::Variable => needed.push(Variable::new_unchecked(&token.text[1..])),
+                Kind::Sign if token.text.starts_with('<') => operators.push(token.span()),
+                _ => (),
+            })
+        })?;
+        let span = start..self.cursor.position();
+        let (expression, mut optional) = self.self_contained(start + 1..span.end - 1, &operators);
+        let this = Variable::new_unchecked("this");
+        needed.retain(|variable| *variable != this);
+        optional.retain(|variable| *variable != this && !needed.contains(variable));
+        for variables in [&mut needed, &mut optional] {
+            variables.sort();
+            variables.dedup();
+        }
+        let given: Vec<_> = needed.iter().chain(&optional).cloned().chain([this]).collect();
+        let as_written = &self.cursor.text[start + 1..span.end - 1];
+        let relocate = |error: SyntaxError| {
+            let place =
+                |offset: usize| (start + 1 + offset.saturating_sub(FILTER_OPENING.len())).min(span.end);
+            let found = error.span();
+            error.moved(self.cursor.text, place(found.start)..place(found.end))
+        };
+        parse_filter(as_written, &self.cursor.prologue, &given).map_err(relocate)?;
+        Ok(Test::new(TestKind::Filter(FilterText { expression, needed, optional })))
+    }
+
+    /// The text at `span` with its IRIs in full and without comments, and the variables in it.
+    fn self_contained(&self, span: Range<usize>, operators: &[Range<usize>]) -> (String, Vec<Variable>) {
+        let mut cursor = Cursor::new(&self.cursor.text[..span.end], self.cursor.prologue.clone());
+        let (mut text, mut variables) = (String::new(), Vec::new());
+        cursor.seek(span.start);
+        while cursor.peek().kind != Kind::End {
+            let compares = operators.iter().any(|operator| operator.start == cursor.peek().start);
+            let token = if compares { cursor.peek_operator() } else { cursor.peek() };
+            if token.start > cursor.position() && !text.is_empty() {
+                text.push(' ');
+            }
+            if token.kind == Kind::Variable {
+                variables.push(Variable::new_unchecked(&token.text[1..]));
+            }
+            match token.is_iri().then(|| cursor.iri().ok()).flatten() {
+                // Two `<` in a row would be one token.
+                Some(iri) if text.ends_with('<') => text += &format!(" {iri}"),
+                Some(iri) => text += &iri.to_string(),
+                None => text += cursor.take().text,
+            }
+        }
+        (text, variables)
+    }
+}
