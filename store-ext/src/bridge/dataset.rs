@@ -13,7 +13,7 @@ use rustc_hash::FxHashSet;
 use spareval::{ExpressionTerm, InternalQuad, QueryableDataset};
 
 use super::session::Session;
-use crate::graph::{Backend, Id, Iter, NO_TERM, Scope};
+use crate::graph::{Backend, Id, Iter, NO_TERM, Quad, Scope};
 use crate::plan::{Call, Relation};
 use crate::search::{Matcher, Row};
 use crate::syntax::Placeholders;
@@ -113,21 +113,25 @@ impl<'a> Bridge<'a> {
     }
 
     fn stored(&self, pattern: [Option<&Held>; 3], graph: GraphOf) -> Quads<'a> {
-        let (inner, pattern) = (Rc::clone(&self.0), pattern.map(|held| held.map(Held::id)));
-        let named = graph.map_or(Scope::Named, |graph| Scope::One(graph.unwrap_or(NO_TERM)));
-        let scope = if graph == Some(None) { &self.0.session.default_graph.graph.scope } else { &named };
-        let mut quads = self.0.backend.quads(scope, pattern);
-        if graph == Some(None) && !matches!(scope, Scope::One(_)) {
-            let mut seen = FxHashSet::default();
-            quads =
-                Box::new(quads.filter(move |[subject, predicate, object, _]| {
-                    seen.insert([*subject, *predicate, *object])
-                }));
+        let (pattern, default_graph) =
+            (pattern.map(|held| held.map(Held::id)), &self.0.session.default_graph.graph);
+        let backend = &self.0.backend;
+        match graph {
+            Some(None) => match default_graph.stored_triples(pattern) {
+                Some(triples) => self.counted(triples),
+                None => self.counted(default_graph.triples(pattern)),
+            },
+            Some(Some(name)) => self.counted(backend.quads(&Scope::One(name), pattern)),
+            None => self.counted(backend.quads(&Scope::Named, pattern)),
         }
+    }
+
+    fn counted(&self, quads: impl Iterator<Item = Quad> + 'a) -> Quads<'a> {
+        let inner = Rc::clone(&self.0);
         Box::new(quads.map_while(move |[subject, predicate, object, graph]| {
             inner.quads_read.set(inner.quads_read.get() + 1);
-            (!inner.backend.control().halted())
-                .then(|| quad(Held::Term(subject), Held::Term(predicate), Held::Term(object), graph))
+            let halted = inner.session.default_graph.graph.control().halted();
+            (!halted).then(|| quad(Held::Term(subject), Held::Term(predicate), Held::Term(object), graph))
         }))
     }
 
@@ -247,7 +251,7 @@ impl<'a> QueryableDataset<'a> for Bridge<'a> {
     ) -> impl Iterator<Item = Result<InternalQuad<Held>, Infallible>> + use<'a> {
         let (given, graph) = ([subject, predicate, object], graph_name.map(|name| name.map(Held::id)));
         match (subject, predicate) {
-            _ if self.0.backend.control().halted() => Box::new(empty()),
+            _ if self.0.session.default_graph.graph.control().halted() => Box::new(empty()),
             (Some(row @ Held::Handle(handle)), Some(marker @ Held::Marker(column))) => {
                 self.single([row.clone(), marker.clone(), Held::Term(handle.row[*column as usize])], graph)
             }

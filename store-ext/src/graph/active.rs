@@ -2,11 +2,12 @@
 
 use std::cell::OnceCell;
 use std::rc::Rc;
+use std::sync::Arc;
 
 use elsa::FrozenMap;
 use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
 
-use super::{Backend, Control, Id, Iter, Pattern, Scope, Size, Table};
+use super::{Backend, Control, Id, Iter, NO_TERM, Pattern, Quad, Scope, Size, Table};
 use crate::expr::Direction;
 
 type Lists<K> = FrozenMap<K, Box<[Id]>, FxBuildHasher>;
@@ -15,6 +16,7 @@ type Lists<K> = FrozenMap<K, Box<[Id]>, FxBuildHasher>;
 pub(crate) struct Graph<'a> {
     pub backend: Rc<dyn Backend<'a> + 'a>,
     pub scope: Scope,
+    control: Arc<Control>,
     adjacencies: FrozenMap<(Id, Direction), Box<Adjacency<'a>>, FxBuildHasher>,
     predicates_read: Lists<(Id, Direction)>,
     nodes: OnceCell<Rc<[Id]>>,
@@ -47,7 +49,7 @@ fn pattern_from(node: Id, predicate: Option<Id>, direction: Direction) -> Patter
 }
 
 /// The near end and the far end of a quad.
-fn ends([subject, _, object, _]: super::Quad, direction: Direction) -> (Id, Id) {
+fn ends([subject, _, object, _]: Quad, direction: Direction) -> (Id, Id) {
     if direction == Direction::Forward { (subject, object) } else { (object, subject) }
 }
 
@@ -62,6 +64,7 @@ fn listed<'a>(ids: Rc<[Id]>) -> Iter<'a, Id> {
 }
 
 impl<'a> Reader<'a> {
+    #[inline(never)]
     fn of(&self, node: Id) -> &[Id] {
         match self.lists.get(&node) {
             Some(known) => known,
@@ -105,7 +108,7 @@ impl<'a> Reader<'a> {
 
 impl<'a> Adjacency<'a> {
     /// The neighbours of a node, sorted.
-    #[inline]
+    #[inline(always)]
     pub fn of(&self, node: Id) -> &[Id] {
         match self {
             Self::Stored(table) => table.of(node),
@@ -121,7 +124,15 @@ impl<'a> Adjacency<'a> {
         }
     }
 
-    /// The nodes that have a neighbour, each once.
+    /// Appends the nodes that have a neighbour, each once.
+    pub fn append_starts(&self, found: &mut Vec<Id>) {
+        match self {
+            Self::Stored(table) => table.append_starts(found),
+            Self::Read(reader) => found.extend(Rc::clone(reader).starts()),
+        }
+    }
+
+    /// The same, found as they are asked for.
     pub fn starts(&self) -> Iter<'a, Id> {
         match self {
             Self::Stored(table) => Box::new(table.starts()),
@@ -133,6 +144,7 @@ impl<'a> Adjacency<'a> {
 impl<'a> Graph<'a> {
     pub fn new(backend: Rc<dyn Backend<'a> + 'a>, scope: Scope) -> Self {
         Self {
+            control: Arc::clone(backend.control()),
             backend,
             scope,
             adjacencies: FrozenMap::default(),
@@ -143,7 +155,7 @@ impl<'a> Graph<'a> {
 
     #[inline]
     pub fn control(&self) -> &Control {
-        self.backend.control()
+        &self.control
     }
 
     pub fn adjacency(&self, predicate: Id, direction: Direction) -> &Adjacency<'a> {
@@ -187,6 +199,33 @@ impl<'a> Graph<'a> {
             }
         }
         self.predicates_read.insert((node, direction), predicates)
+    }
+
+    /// The matching triples, each once.
+    pub fn triples(&self, pattern: Pattern) -> Iter<'a, Quad> {
+        let (quads, mut seen) = (self.backend.quads(&self.scope, pattern), FxHashSet::default());
+        if let Scope::One(_) = self.scope {
+            quads
+        } else {
+            Box::new(quads.filter(move |[s, p, o, _]| seen.insert([*s, *p, *o])))
+        }
+    }
+
+    /// The same without an allocation, if they are a row of one table. Joins ask for those again and again.
+    #[inline]
+    pub fn stored_triples(&self, pattern: Pattern) -> Option<impl Iterator<Item = Quad> + use<'a>> {
+        let (near, predicate, far, direction) = match pattern {
+            [Some(subject), Some(predicate), object] => (subject, predicate, object, Direction::Forward),
+            [None, Some(predicate), Some(object)] => (object, predicate, None, Direction::Backward),
+            _ => return None,
+        };
+        let Adjacency::Stored(table) = self.adjacency(predicate, direction) else { return None };
+        let row = table.of(near);
+        let row = far.map_or(row, |far| row.binary_search(&far).map_or(&[], |index| &row[index..=index]));
+        Some(row.iter().map(move |&far| match direction {
+            Direction::Forward => [near, predicate, far, NO_TERM],
+            Direction::Backward => [far, predicate, near, NO_TERM],
+        }))
     }
 
     fn matches(&self, pattern: Pattern) -> bool {

@@ -132,7 +132,7 @@ pub(crate) fn as_stored(term: Term) -> Term {
 }
 
 impl<'a> Backend<'a> for Live<'a> {
-    fn control(&self) -> &Control {
+    fn control(&self) -> &Arc<Control> {
         &self.control
     }
 

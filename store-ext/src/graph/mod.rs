@@ -73,7 +73,7 @@ impl Size {
 /// No method returns an error. A failure is latched in [`Control`], and reads as if nothing were there.
 /// The methods that return `None` by default are shortcuts that only a snapshot has.
 pub(crate) trait Backend<'a> {
-    fn control(&self) -> &Control;
+    fn control(&self) -> &Arc<Control>;
 
     /// The number of a term. A term that is not in the data gets a new one.
     fn intern(&self, term: TermRef<'_>) -> Id;

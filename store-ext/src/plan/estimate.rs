@@ -6,7 +6,7 @@ use spargebra::term::{NamedNodePattern, TermPattern};
 use super::algebra::{self, certain};
 use super::walk::{Node, Walk};
 use super::{Context, Planner, Variables};
-use crate::expr::{Cond, Label, Rel, RelKind, Source, deep};
+use crate::expr::{Cond, Hop, Label, Rel, RelKind, Source, deep};
 use crate::graph::{Graph, Size};
 
 /// The estimate for what could be anything.
@@ -20,6 +20,7 @@ pub(super) struct Shape {
     /// The edges that its first step can take.
     pub first_edges: f64,
     pub starts: f64,
+    pub ends: f64,
     /// The ends for each start.
     pub fan: f64,
 }
@@ -32,36 +33,42 @@ fn size(graph: &Graph<'_>, predicate: &oxrdf::Term) -> (Size, f64) {
 }
 
 pub(super) fn shape(graph: &Graph<'_>, rel: &Rel) -> Shape {
-    let anywhere = |fan: f64| Shape { first_edges: UNKNOWN, starts: UNKNOWN, fan };
+    let anywhere = |fan: f64| Shape { first_edges: UNKNOWN, starts: UNKNOWN, ends: UNKNOWN, fan };
     let of = |rel: &Rel| deep(|| shape(graph, rel));
     match rel.kind() {
-        RelKind::Hop(hop) => match &hop.label {
-            Label::One(Source::Constant(predicate)) => {
-                let (size, scale) = size(graph, predicate);
-                let (edges, starts) = (size.edges as f64, size.starts(hop.direction) as f64);
-                Shape { first_edges: edges * scale, starts: starts * scale, fan: edges / starts.max(1.0) }
-            }
-            _ => anywhere(8.0),
-        },
+        RelKind::Hop(Hop { label: Label::One(Source::Constant(predicate)), direction, .. }) => {
+            let (size, scale) = size(graph, predicate);
+            let [edges, starts, ends] =
+                [size.edges, size.starts(*direction), size.starts(direction.reversed())]
+                    .map(|n| n as f64 * scale);
+            Shape { first_edges: edges, starts, ends, fan: edges / starts.max(1.0) }
+        }
+        RelKind::Hop(_) => anywhere(8.0),
         RelKind::Check(_) => anywhere(0.5),
         RelKind::Sequence(parts) => {
             let shapes: Vec<_> = parts.iter().map(of).collect();
-            let first = parts.iter().position(|part| !matches!(part.kind(), RelKind::Check(_)));
-            let fan = shapes.iter().map(|shape| shape.fan).product::<f64>().min(UNKNOWN);
-            Shape { fan, ..first.map_or(anywhere(fan), |first| shapes[first]) }
+            let moves = |part: &Rel| !matches!(part.kind(), RelKind::Check(_));
+            let ends = parts.iter().rposition(moves).map_or(UNKNOWN, |last| shapes[last].ends);
+            let fan = shapes.iter().map(|shape| shape.fan).product::<f64>().min(ends);
+            Shape { fan, ends, ..parts.iter().position(moves).map_or(anywhere(fan), |first| shapes[first]) }
         }
         RelKind::Alternative(parts) => {
-            parts.iter().map(of).fold(Shape { first_edges: 0.0, starts: 0.0, fan: 0.0 }, |a, b| Shape {
-                first_edges: a.first_edges + b.first_edges,
-                starts: a.starts + b.starts,
-                fan: a.fan + b.fan,
-            })
+            let shapes: Vec<_> = parts.iter().map(of).collect();
+            let sum = |part: fn(&Shape) -> f64| shapes.iter().map(part).sum();
+            Shape {
+                first_edges: sum(|s| s.first_edges),
+                starts: sum(|s| s.starts),
+                ends: sum(|s| s.ends),
+                fan: sum(|s| s.fan),
+            }
         }
         RelKind::Repeat(body, low, high) => {
-            // Most hierarchies are about this deep, and no search finds more ends than there are edges.
+            // Most hierarchies are about this deep. Both ways there are the same pairs, so count where the fan is less.
             let (once, depth) = (of(body), high.unwrap_or(u64::MAX).min(8) as i32);
-            let reached: f64 = (1..=depth).map(|level| once.fan.min(4.0).powi(level - 1) * once.fan).sum();
-            let fan = reached.min(once.first_edges);
+            let wider = once.starts.max(once.ends).max(1.0);
+            let least_fan = once.fan * once.starts / wider;
+            let pairs = wider * (1..=depth).map(|level| least_fan.powi(level)).sum::<f64>();
+            let fan = (pairs / once.starts.max(1.0)).min(once.ends);
             if *low == 0 { anywhere(fan + 1.0) } else { Shape { fan, ..once } }
         }
         RelKind::Restrict(inner, ..) | RelKind::Let(_, _, inner) => of(inner),

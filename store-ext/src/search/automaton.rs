@@ -11,6 +11,7 @@ use super::memo::{Memo, Rows};
 use super::probe::ProbeId;
 use super::{Env, Searcher};
 use crate::expr::{Cond, Rel, RelKind, SlotSet, deep};
+use crate::graph::Adjacency;
 use crate::settings::Optimization;
 
 pub(super) type AutomatonId = usize;
@@ -60,7 +61,15 @@ impl Transition {
     }
 }
 
-impl Automaton<'_> {
+impl<'a> Automaton<'a> {
+    /// The first move, if every way starts with the same plain hop.
+    #[inline]
+    pub fn only_first_hop(&self) -> Option<(&Adjacency<'a>, Transition)> {
+        let [transition] = self.states[self.start as usize].transitions[..] else { return None };
+        let Action::Follow(adjacency) = &self.actions[transition.action as usize] else { return None };
+        (self.start != self.accept).then_some((adjacency, transition))
+    }
+
     /// Whether its product with the graph may be stored. A complement has nodes × nodes edges.
     pub fn can_condense(&self) -> bool {
         !self.actions.iter().any(|action| matches!(action, Action::Complement { .. }))
@@ -361,12 +370,21 @@ impl Places {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn number(&mut self, automaton: &Automaton<'_>, state: StateId, env: &Env) -> PlaceId {
-        let registers = automaton.states[state as usize].registers;
-        if registers == 0 {
-            return state;
+        match automaton.states[state as usize].registers {
+            0 => state,
+            registers => self.number_with(registers, automaton, state, env),
         }
+    }
+
+    fn number_with(
+        &mut self,
+        registers: SlotSet,
+        automaton: &Automaton<'_>,
+        state: StateId,
+        env: &Env,
+    ) -> PlaceId {
         *self.numbers.entry((state, env.only(registers | automaton.slots))).or_insert_with_key(|key| {
             self.with_registers.push(key.clone());
             (automaton.states.len() + self.with_registers.len() - 1) as PlaceId

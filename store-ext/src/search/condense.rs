@@ -89,7 +89,32 @@ impl Condensation {
     #[inline]
     pub fn explore(&mut self, searcher: &Searcher<'_>, node: Id, deadline: u64) -> Option<Component> {
         let automaton = searcher.automaton(self.automaton);
-        let start = Vertex { place: automaton.start, node };
+        let mut start = Vertex { place: automaton.start, node };
+        // In a hierarchy most starts have one way to go. They need no vertex of their own.
+        if let Some((adjacency, hop)) = automaton.only_first_hop()
+            && let &[next] = adjacency.of(node)
+        {
+            searcher.read(1);
+            start = Vertex { place: hop.target, node: next };
+            if hop.guard.is_some_and(|guard| {
+                !searcher.passes(guard, self.places.get(automaton, automaton.start).1, next)
+            }) {
+                return Some(DEAD);
+            }
+        }
+        match self.mark(start) {
+            mark @ 1..OPEN => Some(mark - 1),
+            _ => self.search(searcher, automaton, start, deadline),
+        }
+    }
+
+    fn search<'a>(
+        &mut self,
+        searcher: &Searcher<'a>,
+        automaton: &Automaton<'a>,
+        start: Vertex,
+        deadline: u64,
+    ) -> Option<Component> {
         let mut until_check = 0;
         loop {
             if self.frames.is_empty() {
@@ -113,7 +138,7 @@ impl Condensation {
 
     /// Follows edges of the deepest frame until one leads to a new vertex, or else leaves that frame.
     #[inline]
-    fn advance(&mut self, searcher: &Searcher<'_>, automaton: &Automaton<'_>) {
+    fn advance<'a>(&mut self, searcher: &Searcher<'a>, automaton: &Automaton<'a>) {
         let Some(mut frame) = self.frames.pop() else { return };
         while self.pending.len() > frame.pending_from as usize
             && let Some((vertex, guard)) = self.pending.pop()
@@ -121,12 +146,13 @@ impl Condensation {
             let mark = self.mark(vertex);
             let fails =
                 |guard| !searcher.passes(guard, self.places.get(automaton, frame.place).1, vertex.node);
-            if mark == DEAD + 1 || guard.is_some_and(fails) {
+            let tells_nothing = mark == DEAD + 1 || mark >= OPEN | frame.low;
+            if tells_nothing || guard.is_some_and(fails) {
                 continue;
             }
             if mark == 0 {
                 self.frames.push(frame);
-                return self.visit(searcher, searcher.automaton(self.automaton), vertex);
+                return self.visit(searcher, automaton, vertex);
             } else if mark & OPEN != 0 {
                 frame.low = frame.low.min(mark & !OPEN);
             } else if self.goal == Goal::FirstWitness {

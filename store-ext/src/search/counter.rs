@@ -87,7 +87,7 @@ impl Counter {
             let (mut frontier, mut remaining) = (starts.to_vec(), self.times);
             let (mut repeats, mut reached) = (Repeats::default(), NodeSet::default());
             if self.or_fewer {
-                reached.absorb(&mut starts.to_vec());
+                reached.absorb(starts);
             }
             while remaining > 0 && !frontier.is_empty() && !searcher.halted() {
                 if let Some(ends) = self.try_squaring(searcher, env, squares, &frontier, remaining) {
@@ -102,7 +102,7 @@ impl Counter {
                 remaining -= 1;
                 if self.or_fewer {
                     let known = reached.len();
-                    reached.absorb(&mut frontier);
+                    reached.absorb(&frontier);
                     frontier.clear();
                     frontier.extend_from_slice(&reached.members()[known..]);
                 } else if let Some(period) = repeats.period(&mut frontier) {
@@ -197,12 +197,10 @@ impl Attempt<'_, '_> {
         let mut rows = members.iter().map(|node| self.row(doublings, *node)).collect::<Option<Vec<_>>>()?;
         rows.sort_unstable();
         rows.dedup();
-        let (mut union, mut copy) = (NodeSet::default(), Vec::new());
+        let mut union = NodeSet::default();
         for row in rows {
-            copy.clear();
-            copy.extend_from_slice(&self.squares.sets[row as usize]);
-            self.spend(copy.len())?;
-            union.absorb(&mut copy);
+            self.spend(self.squares.sets[row as usize].len())?;
+            union.absorb(&self.squares.sets[row as usize]);
         }
         let image = self.number(union.members().to_vec());
         self.squares.images.insert((doublings, set), image);

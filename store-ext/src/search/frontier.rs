@@ -2,7 +2,6 @@
 
 use std::collections::VecDeque;
 
-use super::action::Action;
 use super::automaton::{Automaton, AutomatonId, PlaceId, Places, Transition};
 use super::sets::{NodeSet, retain};
 use super::starts::Starts;
@@ -80,9 +79,7 @@ impl<'a> Searcher<'a> {
     /// Appends the terms that an automaton reaches from one node, each once.
     pub(super) fn append_reached(&self, automaton: AutomatonId, env: &Env, node: Id, found: &mut Vec<Id>) {
         let compiled = self.automaton(automaton);
-        if let [Transition { action, guard: None, target, .. }] =
-            compiled.states[compiled.start as usize].transitions[..]
-            && let Action::Follow(adjacency) = &compiled.actions[action as usize]
+        if let Some((adjacency, Transition { guard: None, target, .. })) = compiled.only_first_hop()
             && target == compiled.accept
             && compiled.states[target as usize].transitions.is_empty()
         {
@@ -109,11 +106,7 @@ impl<'a> Search<'a> {
         self.places.reset(env);
         self.batch_size = FIRST_BATCH;
         searcher.spend(SEARCH_EFFORT);
-        let mut batch = std::mem::take(&mut self.batch);
-        batch.clear();
-        batch.extend_from_slice(starts);
-        self.enter(automaton, automaton.start, &mut batch);
-        self.batch = batch;
+        self.enter(automaton, automaton.start, starts);
     }
 
     /// The ends that have been found, in the order of finding.
@@ -122,7 +115,7 @@ impl<'a> Search<'a> {
     }
 
     #[inline]
-    fn enter(&mut self, automaton: &Automaton<'a>, place: PlaceId, nodes: &mut [Id]) {
+    fn enter(&mut self, automaton: &Automaton<'a>, place: PlaceId, nodes: &[Id]) {
         let lane = &mut self.lanes[place as usize];
         let before = lane.nodes.len();
         lane.nodes.absorb(nodes);
@@ -166,7 +159,7 @@ impl<'a> Search<'a> {
             if !deep(|| starts.append_some(searcher, &mut batch)) {
                 self.starts = None;
             }
-            self.enter(automaton, automaton.start, &mut batch);
+            self.enter(automaton, automaton.start, &batch);
         }
         self.batch = batch;
         true

@@ -161,7 +161,12 @@ struct Env(SmallVec<[Id; 4]>);
 
 impl Clone for Env {
     fn clone(&self) -> Self {
-        Self(SmallVec::from_slice(&self.0))
+        // A copy of a fixed size needs no call.
+        match *self.0 {
+            [] => Self::default(),
+            [a, b] => Self(SmallVec::from_buf_and_len([a, b, NO_TERM, NO_TERM], 2)),
+            _ => Self(SmallVec::from_slice(&self.0)),
+        }
     }
 }
 

@@ -126,9 +126,21 @@ impl<'a> Searcher<'a> {
         }
     }
 
-    #[inline]
     pub(super) fn passes(&self, id: ProbeId, env: &Env, node: Id) -> bool {
-        match self.probe(id) {
+        let probe = self.probe(id);
+        // The most common test of all: an attribute with one value.
+        if let Probe::Step { adjacency, then, then_is_quick: true, .. } = probe
+            && let &[value] = adjacency.of(node)
+        {
+            self.read(1);
+            return self.ask(self.probe(*then), env, value);
+        }
+        self.ask(probe, env, node)
+    }
+
+    #[inline(always)]
+    fn ask(&self, probe: &Probe<'a>, env: &Env, node: Id) -> bool {
+        match probe {
             Probe::Is(other) => node == other.get(env),
             Probe::Value(operator, other) => self.values.compare(node, *operator, other.get(env)),
             Probe::HasEdge(adjacency) => self.has_edge(adjacency, node),
@@ -143,6 +155,7 @@ impl<'a> Searcher<'a> {
         found
     }
 
+    #[inline(never)]
     fn passes_composite(&self, probe: &Probe<'a>, env: &Env, node: Id) -> bool {
         let any_passes = |then: ProbeId, neighbours: &[Id]| {
             neighbours.iter().any(|neighbour| {

@@ -8,68 +8,101 @@ use crate::graph::Id;
 #[derive(Default)]
 pub(super) struct NodeSet {
     members: Vec<Id>,
-    /// Used once there are too many members to go through, until `bits` is.
+    /// Used once there are too many members to go through, until `dense` is.
     sparse: FxHashSet<Id>,
-    bits: Vec<u64>,
+    /// A byte for each term. With bits, neighbouring terms would wait for each other's writes.
+    dense: Vec<bool>,
     largest: Id,
 }
 
 const SCANNED: usize = 8;
-/// Clearing this many bits takes about as long as hashing one member.
-const BITS_PER_MEMBER: usize = 4096;
+/// Clearing this many bytes takes about as long as hashing one member.
+const BYTES_PER_MEMBER: usize = 512;
 
 impl NodeSet {
+    #[inline]
     pub fn members(&self) -> &[Id] {
         &self.members
     }
 
+    #[inline]
     pub fn len(&self) -> usize {
         self.members.len()
     }
 
+    #[inline]
     pub fn is_empty(&self) -> bool {
         self.members.is_empty()
     }
 
     #[inline]
     pub fn contains(&self, node: Id) -> bool {
-        if !self.bits.is_empty() {
-            self.bits.get(node as usize / 64).is_some_and(|word| word >> (node % 64) & 1 == 1)
-        } else if self.members.len() <= SCANNED {
-            self.members.contains(&node)
-        } else {
-            self.sparse.contains(&node)
+        match self.dense.get(node as usize) {
+            Some(present) => *present,
+            None if !self.dense.is_empty() => false,
+            None if self.members.len() <= SCANNED => self.members.contains(&node),
+            None => self.sparse.contains(&node),
         }
     }
 
     /// Whether it was new.
     pub fn insert(&mut self, node: Id) -> bool {
         let before = self.len();
-        self.absorb(&mut [node]);
+        self.absorb(&[node]);
         self.len() > before
     }
 
-    /// Inserts the nodes. It leaves them in disorder.
     #[inline]
-    pub fn absorb(&mut self, nodes: &mut [Id]) {
-        self.largest = nodes.iter().copied().fold(self.largest, Id::max);
-        let (words, most) = (self.largest as usize / 64 + 1, self.len() + nodes.len());
-        if self.bits.len() < words {
-            if self.bits.is_empty() && (most <= SCANNED || most * BITS_PER_MEMBER < words * 64) {
-                return self.absorb_sparse(nodes);
+    pub fn absorb(&mut self, nodes: &[Id]) {
+        let mut rest = nodes;
+        while !rest.is_empty() {
+            rest = self.absorb_dense(rest);
+            if !rest.is_empty() && !self.make_room(rest) {
+                return self.absorb_sparse(rest);
             }
-            self.make_dense(words);
         }
-        // No branch depends on whether a node is new, since nothing could predict that.
-        let mut kept = 0;
-        for index in 0..nodes.len() {
-            let node = nodes[index];
-            let word = &mut self.bits[node as usize / 64];
-            nodes[kept] = node;
-            kept += (!*word >> (node % 64) & 1) as usize;
-            *word |= 1 << (node % 64);
+    }
+
+    /// Inserts nodes until one lies past the end of `dense`, and gives those that are left.
+    #[inline]
+    fn absorb_dense<'n>(&mut self, nodes: &'n [Id]) -> &'n [Id] {
+        const AT_ONCE: usize = 64;
+        let mut new = [0; AT_ONCE];
+        let dense = self.dense.as_mut_slice();
+        for (number, some) in nodes.chunks(AT_ONCE).enumerate() {
+            // No branch depends on whether a node is new, since nothing could predict that.
+            let mut kept = 0;
+            for (index, &node) in some.iter().enumerate() {
+                let Some(present) = dense.get_mut(node as usize) else {
+                    self.members.extend_from_slice(&new[..kept]);
+                    return &nodes[number * AT_ONCE + index..];
+                };
+                new[kept % AT_ONCE] = node;
+                kept += usize::from(!std::mem::replace(present, true));
+            }
+            match new[..kept] {
+                [] => (),
+                [only] => self.members.push(only),
+                ref several => self.members.extend_from_slice(several),
+            }
         }
-        self.members.extend_from_slice(&nodes[..kept]);
+        &[]
+    }
+
+    /// Makes `dense` cover the nodes, unless the set is too small to be dense.
+    fn make_room(&mut self, nodes: &[Id]) -> bool {
+        self.largest = nodes.iter().copied().fold(self.largest, Id::max);
+        let (length, most) = (self.largest as usize + 1, self.len() + nodes.len());
+        if !self.dense.is_empty() {
+            self.dense.resize(length.max(self.dense.len() * 3 / 2), false);
+        } else if most <= SCANNED || most * BYTES_PER_MEMBER < length {
+            return false;
+        } else {
+            self.dense = vec![false; length + length / 8];
+            self.members.iter().for_each(|node| self.dense[*node as usize] = true);
+            self.sparse = FxHashSet::default();
+        }
+        true
     }
 
     fn absorb_sparse(&mut self, nodes: &[Id]) {
@@ -87,25 +120,14 @@ impl NodeSet {
         }
     }
 
-    #[cold]
-    fn make_dense(&mut self, words: usize) {
-        let was_sparse = self.bits.is_empty();
-        self.bits.resize(words + words / 8, 0);
-        if was_sparse {
-            self.members.iter().for_each(|node| self.bits[*node as usize / 64] |= 1 << (node % 64));
-            self.sparse = FxHashSet::default();
-        }
-    }
-
     /// Takes time in the number of members.
     pub fn clear(&mut self) {
-        if self.bits.len() < 8 * self.members.len() {
-            self.bits.fill(0);
-        } else {
-            self.members.iter().for_each(|node| self.bits[*node as usize / 64] = 0);
-        }
-        if !self.sparse.is_empty() {
+        if self.dense.is_empty() {
             self.sparse.clear();
+        } else if self.dense.len() < 32 * self.members.len() {
+            self.dense.fill(false);
+        } else {
+            self.members.iter().for_each(|node| self.dense[*node as usize] = false);
         }
         self.members.clear();
     }

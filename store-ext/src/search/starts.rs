@@ -7,7 +7,7 @@ use super::frontier::Search;
 use super::sets::{NodeSet, retain};
 use super::{Env, Searcher};
 use crate::expr::{Binding, Comparison, Cond, CondKind, Direction, Label, Rel, RelKind, Source};
-use crate::graph::{Id, Iter, NO_TERM};
+use crate::graph::{Adjacency, Id, Iter, NO_TERM};
 
 /// A set of terms that is cheap to list.
 #[derive(Clone)]
@@ -164,6 +164,8 @@ pub(super) struct Starts<'a> {
 
 enum Listing<'a> {
     Terms(Iter<'a, Id>),
+    /// The starts of these edges, of which none was listed yet.
+    Edges(Adjacency<'a>),
     /// A search, and how many of its ends were listed.
     Reached(Search<'a>, usize),
 }
@@ -191,10 +193,10 @@ impl<'a> Starts<'a> {
         self.current = match self.origins.pop() {
             None => return false,
             Some(Origin::Term(source)) => Listing::Terms(Box::new(value(&source).into_iter())),
-            Some(Origin::Edges(predicate, direction)) => Listing::Terms(match value(&predicate) {
-                Some(predicate) => searcher.graph.adjacency(predicate, direction).starts(),
-                None => Box::new(None.into_iter()),
-            }),
+            Some(Origin::Edges(predicate, direction)) => match value(&predicate) {
+                Some(predicate) => Listing::Edges(searcher.graph.adjacency(predicate, direction).clone()),
+                None => Listing::Terms(Box::new(None.into_iter())),
+            },
             Some(Origin::Nodes) => Listing::Terms(searcher.graph.nodes()),
             Some(Origin::Reached(rel)) => Listing::Reached(searcher.search_from_anywhere(&rel, &self.env), 0),
         };
@@ -204,6 +206,14 @@ impl<'a> Starts<'a> {
     /// Fills an empty buffer with more starts than the last time, or with none. Says whether any may be left.
     pub fn append_some(&mut self, searcher: &Searcher<'a>, found: &mut Vec<Id>) -> bool {
         let goes_on = match &mut self.current {
+            Listing::Edges(adjacency) if self.portion == usize::MAX => {
+                adjacency.append_starts(found);
+                false
+            }
+            Listing::Edges(adjacency) => {
+                self.current = Listing::Terms(adjacency.starts());
+                true
+            }
             Listing::Terms(terms) => {
                 found.extend(terms.take(self.portion));
                 let filled = found.len() == self.portion;

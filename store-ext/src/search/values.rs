@@ -18,6 +18,8 @@ use crate::graph::{Backend, Id, NO_TERM, Scope};
 
 pub(crate) struct Values<'a> {
     backend: Rc<dyn Backend<'a> + 'a>,
+    /// A term with a lower number is `=` to itself and to nothing else.
+    first_compared_by_value: Id,
     /// Each term's position in `decoded`, plus one.
     positions: RefCell<NodeMap>,
     decoded: FrozenVec<Box<Value>>,
@@ -33,7 +35,15 @@ fn equals_only_itself(value: &Value) -> bool {
 impl<'a> Values<'a> {
     pub fn new(backend: Rc<dyn Backend<'a> + 'a>) -> Self {
         let (positions, integers) = Default::default();
-        Self { backend, positions, decoded: FrozenVec::new(), integers, whole_dataset: OnceCell::new() }
+        let first_compared_by_value = backend.terms_compared_by_value().map_or(0, |range| range.start);
+        Self {
+            backend,
+            first_compared_by_value,
+            positions,
+            decoded: FrozenVec::new(),
+            integers,
+            whole_dataset: OnceCell::new(),
+        }
     }
 
     #[inline]
@@ -68,9 +78,13 @@ impl<'a> Values<'a> {
 
     #[inline]
     pub(super) fn compare(&self, left: Id, operator: Comparison, right: Id) -> bool {
-        if right == NO_TERM {
-            return false;
+        if operator == Comparison::Equal && left.min(right) < self.first_compared_by_value {
+            return left == right;
         }
+        right != NO_TERM && self.compare_values(left, operator, right)
+    }
+
+    fn compare_values(&self, left: Id, operator: Comparison, right: Id) -> bool {
         match (operator, self.of(right)) {
             (Comparison::Equal, value) if equals_only_itself(value) => left == right,
             (Comparison::NotEqual, value) if is_opaque(value) => left != right,
@@ -123,12 +137,10 @@ impl<'a> Values<'a> {
     /// Appends a term, and the terms of the dataset that are `=` to it.
     pub(super) fn append_equals(&self, term: Id, found: &mut Vec<Id>) {
         found.push(term);
-        let by_value = self.backend.terms_compared_by_value();
-        let surely_not = by_value.as_ref().is_some_and(|range| term < range.start);
-        if surely_not || equals_only_itself(self.of(term)) {
+        if term < self.first_compared_by_value || equals_only_itself(self.of(term)) {
             return;
         }
-        let index = self.whole_dataset.get_or_init(|| match by_value {
+        let index = self.whole_dataset.get_or_init(|| match self.backend.terms_compared_by_value() {
             Some(range) => EqualityIndex::new(self, range),
             None => {
                 let objects: FxHashSet<_> =

@@ -10,7 +10,7 @@ use rustc_hash::FxHashMap;
 use super::dictionary::{Dictionary, Strings, TooManyTerms, hash, widened};
 use super::table::{self, Layout, Table, packed, unpacked};
 use super::view::{Relation, RelationSet, Sections};
-use super::{Contents, Counts, Snapshot, Storage, key};
+use super::{Contents, Counts, Snapshot, Storage, key, numbering};
 use crate::graph::{Id, NO_TERM, Quad};
 use crate::parallel;
 
@@ -100,7 +100,14 @@ impl Assembler {
     }
 
     pub fn finish(self, threads: usize) -> Snapshot {
-        let (order, first_compared_by_value) = self.order();
+        let mut by_size: Vec<_> = self.relations.iter().collect();
+        by_size.sort_unstable_by_key(|(name, edges)| (std::cmp::Reverse(edges.len()), **name));
+        let by_size: Vec<_> = by_size.into_iter().map(|(_, edges)| edges.as_slice()).collect();
+        let order = numbering::for_locality(&by_size, self.dictionary.len());
+        let (by_value, mut order): (Vec<_>, Vec<_>) =
+            order.into_iter().partition(|id| self.dictionary.is_compared_by_value(*id));
+        let first_compared_by_value = order.len() as Id;
+        order.extend(by_value);
         let mut renumbered = vec![0; order.len()];
         order.iter().enumerate().for_each(|(new, old)| renumbered[*old as usize] = new as Id);
         let mut sections = Sections::default();
@@ -155,26 +162,6 @@ impl Assembler {
             counts: Counts { quads, terms: order.len() as u32, first_compared_by_value },
             prefixes: self.prefixes.into_iter().collect(),
         }))
-    }
-
-    /// The terms in the order of their final numbers, and where those that compare by value start.
-    ///
-    /// The subjects of each relation, largest first, stand together. That keeps tables small and dense.
-    fn order(&self) -> (Vec<Id>, Id) {
-        let mut relations: Vec<_> = self.relations.iter().collect();
-        relations.sort_unstable_by_key(|(name, edges)| (std::cmp::Reverse(edges.len()), **name));
-        let ends = |far: bool| {
-            let edges = relations.iter().flat_map(|(_, edges)| edges.iter().map(|edge| unpacked(*edge)));
-            edges.map(move |(subject, object)| if far { object } else { subject })
-        };
-        let mut placed = vec![false; self.dictionary.len()];
-        let every_term = ends(false).chain(ends(true)).chain(0..self.dictionary.len() as Id);
-        let once = every_term.filter(|id| !std::mem::replace(&mut placed[*id as usize], true));
-        let (by_value, mut order): (Vec<_>, Vec<_>) =
-            once.partition(|id| self.dictionary.is_compared_by_value(*id));
-        let first_compared_by_value = order.len() as Id;
-        order.extend(by_value);
-        (order, first_compared_by_value)
     }
 }
 

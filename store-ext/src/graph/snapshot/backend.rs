@@ -139,7 +139,7 @@ impl<'a> Stored<'a> {
 }
 
 impl<'a> Backend<'a> for Stored<'a> {
-    fn control(&self) -> &Control {
+    fn control(&self) -> &Arc<Control> {
         &self.0.control
     }
 

@@ -77,7 +77,13 @@ impl Mapped {
             return true;
         }
         let start = part.as_ptr().addr() - self.map.as_ptr().addr() - HEADER;
-        let (mut block, last) = (start / BLOCK, (start + part.len() - 1) / BLOCK);
+        let (block, last) = (start / BLOCK, (start + part.len() - 1) / BLOCK);
+        block == last && self.verified[block / 64].load(Ordering::Relaxed) >> (block % 64) & 1 == 1
+            || self.are_intact(block, last)
+    }
+
+    #[inline(never)]
+    fn are_intact(&self, mut block: usize, last: usize) -> bool {
         while block <= last {
             let known = (self.verified[block / 64].load(Ordering::Relaxed) >> (block % 64)).trailing_ones();
             if known == 0 && !self.verify(block) {
@@ -133,7 +139,8 @@ pub(super) fn open(path: &Path) -> Result<Contents, SnapshotError> {
     let prefixes = prefixes.and_then(|text| str::from_utf8(text).ok()).ok_or_else(damaged)?;
     let prefixes = prefixes.lines().filter_map(|line| line.split_once(' '));
     let prefixes = prefixes.map(|(name, iri)| (name.to_owned(), iri.to_owned())).collect();
-    Ok(Contents { counts: header.counts, prefixes, storage: Storage::File(mapped) })
+    let contents = Contents { counts: header.counts, prefixes, storage: Storage::File(mapped) };
+    if contents.view().has_intact_heads() { Ok(contents) } else { Err(damaged()) }
 }
 
 pub(super) fn save(contents: &Contents, path: &Path) -> Result<(), SnapshotError> {

@@ -7,6 +7,7 @@ mod backend;
 mod dictionary;
 mod file;
 mod key;
+mod numbering;
 mod table;
 mod view;
 

@@ -103,8 +103,12 @@ impl<'a> Table<'a> {
     #[inline(always)]
     fn bounds(&self, node: Id) -> (usize, usize) {
         let place = node.wrapping_sub(self.first) as usize;
+        if self.kind == DIRECT { self.row(place) } else { self.indexed_bounds(node, place) }
+    }
+
+    #[inline]
+    fn indexed_bounds(&self, node: Id, place: usize) -> (usize, usize) {
         match self.kind {
-            DIRECT => self.row(place),
             RANKED => match self.index.get(place / 32 * 2..place / 32 * 2 + 2) {
                 Some(&[bits, rank]) if bits >> (place % 32) & 1 == 1 => {
                     self.row(rank as usize + (bits & ((1 << (place % 32)) - 1)).count_ones() as usize)
@@ -132,27 +136,47 @@ impl<'a> Table<'a> {
 
     /// Appends the neighbours of each of the nodes.
     pub fn gather(&self, nodes: &[Id], found: &mut Vec<Id>) {
+        const AT_ONCE: usize = 64;
         /// Most rows are short. Copying this many ids and dropping the excess takes no branch on the length.
-        const WINDOW: usize = 8;
-        let mut length = found.len();
-        for &node in nodes {
-            let (start, end) = self.bounds(node);
-            let count = end.wrapping_sub(start);
-            match (self.targets.get(start..start + WINDOW), found.get_mut(length..length + WINDOW)) {
-                (Some(window), Some(room)) if count <= WINDOW => {
-                    room.copy_from_slice(window);
-                    length += count;
-                }
-                _ => {
-                    let row = self.targets.get(start..end).unwrap_or_default();
-                    let needed = length + row.len();
-                    if found.len() < needed + WINDOW {
-                        found.resize(needed + WINDOW + needed.max(nodes.len()).min(4096), 0);
+        const WINDOW: usize = 4;
+        if nodes.len() <= 4 {
+            return nodes.iter().for_each(|node| found.extend_from_slice(self.of(*node)));
+        }
+        let (mut rows, mut short) = ([(0, 0); AT_ONCE], [0; (AT_ONCE + 1) * WINDOW]);
+        for some in nodes.chunks(AT_ONCE) {
+            // First all the look-ups, which do not wait for each other. Rows that touch become one.
+            let (mut count, mut last) = (0, (0, 0));
+            for &node in some {
+                let (start, end) = self.bounds(node);
+                let is_new = (start != end) & (start != last.1);
+                rows[count % AT_ONCE] = last;
+                count += usize::from(is_new & (last.0 != last.1));
+                last = (if is_new { start } else { last.0 }, if start != end { end } else { last.1 });
+            }
+            let mut length = 0;
+            for &(start, end) in rows[..count].iter().chain([&last]) {
+                match self.targets.get(start..start + WINDOW) {
+                    Some(window) if end.wrapping_sub(start) <= WINDOW => {
+                        short[length..length + WINDOW].copy_from_slice(window);
+                        length += end - start;
                     }
-                    found[length..needed].copy_from_slice(row);
-                    length = needed;
+                    _ => found.extend_from_slice(self.targets.get(start..end).unwrap_or_default()),
                 }
             }
+            found.extend_from_slice(&short[..length]);
+        }
+    }
+
+    /// Appends the nodes that have a neighbour, sorted.
+    pub fn append_starts(&self, found: &mut Vec<Id>) {
+        if self.kind != DIRECT {
+            return found.extend(self.starts());
+        }
+        let mut length = found.len();
+        found.resize(length + self.offsets.len(), 0);
+        for (place, row) in self.offsets.windows(2).enumerate() {
+            found[length] = self.first.wrapping_add(place as Id);
+            length += usize::from(row[0] != row[1]);
         }
         found.truncate(length);
     }

@@ -93,7 +93,7 @@ impl<'a> View<'a> {
         self.read(array, index..index + 1)?.first()
     }
 
-    #[inline]
+    #[inline(always)]
     fn string(&self, bytes: &'a [u8], offsets: &'a [u64], index: usize) -> Option<&'a [u8]> {
         let bounds = self.read(offsets, index..index + 2)?;
         self.read(bytes, bounds[0] as usize..bounds[1] as usize)
@@ -118,11 +118,20 @@ impl<'a> View<'a> {
         Some(start..bound(start, &|key| *key <= wanted)?)
     }
 
+    /// Checks the few bytes that every term needs.
+    pub fn has_intact_heads(&self) -> bool {
+        self.read(self.heads, 0..self.heads.len())
+            .and(self.read(self.head_offsets, 0..self.head_offsets.len()))
+            .is_some()
+    }
+
     /// The two pieces of a term's key.
     #[inline]
     pub fn key(&self, id: Id) -> Option<[&'a [u8]; 2]> {
         let (head, tail) = self.string(self.entries, self.entry_offsets, id as usize)?.split_first_chunk()?;
-        Some([self.string(self.heads, self.head_offsets, u16::from_le_bytes(*head).into())?, tail])
+        // The heads were checked when the file was opened.
+        let bounds = self.head_offsets.get(u16::from_le_bytes(*head).into()..)?.first_chunk::<2>()?;
+        Some([self.heads.get(bounds[0] as usize..bounds[1] as usize)?, tail])
     }
 
     /// The number of the term with this key, if it is in the data.
