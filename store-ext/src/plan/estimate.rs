@@ -162,8 +162,7 @@ impl Planner<'_, '_> {
                 };
                 let counts = patterns.iter().map(|triple| match &triple.predicate {
                     NamedNodePattern::NamedNode(predicate)
-                        if self.placeholders.number(predicate).is_none()
-                            && !self.placeholders.is_declaration(predicate) =>
+                        if !self.placeholders.owns(predicate) =>
                     {
                         let pattern = [
                             id(&triple.subject),

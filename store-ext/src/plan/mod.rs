@@ -9,6 +9,7 @@ mod count;
 mod estimate;
 mod fuse;
 mod join;
+mod names;
 mod plain;
 mod rewrite;
 mod scoping;
@@ -141,6 +142,7 @@ impl<'p, 'a> Planner<'p, 'a> {
             }
         };
         let pattern = algebra::pattern_mut(&mut query);
+        self.paths.extend(plain::paths_in(pattern, self.placeholders));
         if self.substitutions.is_empty() && !self.has_path(pattern) {
             self.explain(
                 &context,

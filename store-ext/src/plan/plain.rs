@@ -4,12 +4,14 @@
 //! search. So does the whole path, wherever repeats make no difference.
 
 use spargebra::algebra::{Expression, GraphPattern, PropertyPathExpression as Plain};
-use spargebra::term::{TermPattern, TriplePattern};
+use spargebra::term::{NamedNodePattern, TermPattern, TriplePattern};
 
+use super::algebra::{Item, descendants};
 use super::walk::{Member, Node};
 use super::{Context, Planner};
 use crate::expr::{Path, Rel, Step, lower};
 use crate::settings::Optimization;
+use crate::syntax::Placeholders;
 
 impl Planner<'_, '_> {
     pub(super) fn add_plain(
@@ -35,13 +37,11 @@ impl Planner<'_, '_> {
                 if !holds_off_graph(plain) {
                     walk.rel = walk.rel.on_nodes();
                 }
-                self.paths.push(path);
                 return members.push(Member::Walk(walk));
             }
         }
         match plain {
             Plain::NamedNode(predicate) => {
-                self.paths.push(predicate.clone().into());
                 members.extend(self.member_for(
                     TriplePattern { subject, predicate: predicate.clone().into(), object },
                     context,
@@ -70,6 +70,21 @@ impl Planner<'_, '_> {
             _ => members.push(Member::Other(union(&operands(plain), &subject, &object))),
         }
     }
+}
+
+/// The plain paths of a query. spargebra has split `:a/:b` into triples that meet at a blank node.
+pub(super) fn paths_in(root: &GraphPattern, placeholders: &Placeholders) -> Vec<Path> {
+    let is_piece = |triple: &&TriplePattern| [&triple.subject, &triple.object].iter().any(|end| matches!(end, TermPattern::BlankNode(_)));
+    let predicate = |triple: &TriplePattern| match &triple.predicate {
+        NamedNodePattern::NamedNode(iri) if !placeholders.owns(iri) => Some(Path::from(iri.clone())),
+        _ => None,
+    };
+    let paths = descendants(Item::Pattern(root), false).flat_map(|item| match item {
+        Item::Pattern(GraphPattern::Path { path, .. }) => vec![typed(path)],
+        Item::Pattern(GraphPattern::Bgp { patterns }) => patterns.iter().filter(is_piece).filter_map(predicate).collect(),
+        _ => Vec::new(),
+    });
+    paths.collect()
 }
 
 /// A balanced tree, so that a thousand alternatives are not a thousand levels.

@@ -6,6 +6,7 @@ use spargebra::algebra::{AggregateExpression, AggregateFunction, Expression, Gra
 
 use super::algebra::{self, HIDDEN, Item, certain, in_scope, is_repeatable, lateral, sorted, unit};
 use super::count::Counts;
+use super::names::rename;
 use super::{Context, Planner, Variables, Written};
 use crate::settings::Optimization;
 
@@ -96,6 +97,10 @@ impl Planner<'_, '_> {
             _ => note_modifier(&pattern, &mut inner_context),
         }
         self.rewrite_inside(&mut pattern, inner_context);
+        // oxigraph's optimiser takes a variable that is bound outside a sub-select for bound inside it too.
+        if let (Project { inner, variables }, false) = (&mut pattern, context.possible.is_empty()) {
+            rename(inner, |variable| !variables.contains(variable));
+        }
         pattern
     }
 

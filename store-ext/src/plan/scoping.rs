@@ -1,10 +1,10 @@
 //! Which variables a pattern uses, and when rows may be sent into it without changing what it means.
 
-use oxrdf::{BlankNode, Variable};
 use spargebra::algebra::{Expression, GraphPattern};
-use spargebra::term::{NamedNodePattern, TermPattern, TriplePattern};
+use spargebra::term::{NamedNodePattern, TriplePattern};
 
-use super::algebra::{self, HIDDEN, Item, certain, descendants, extend, inside, sorted};
+use super::algebra::{self, Item, certain, descendants, extend, inside};
+use super::names::{name_blank_nodes, rename};
 use super::{Context, Planner, Variables};
 use crate::syntax::{Extension, Origin};
 
@@ -102,7 +102,7 @@ impl<'p> Planner<'p, '_> {
 
     /// Plans a pattern that rows are sent into. `before` is what those rows bind, certainly and possibly.
     ///
-    /// A sensitive variable among those is kept out, and joined afterwards. A parameter is let in.
+    /// A sensitive variable among those gets another name inside, and is joined afterwards. A parameter is let in.
     pub(super) fn receiving(
         &mut self,
         pattern: GraphPattern,
@@ -120,16 +120,8 @@ impl<'p> Planner<'p, '_> {
         }
         (inner.certain, inner.possible) = (&inner.certain - &kept_out, &inner.possible - &kept_out);
         inner.substituted = &inner.substituted - &kept_out;
-        let graph = context.graph.as_ref().and_then(algebra::variable_in).cloned();
-        let mut variables =
-            sorted((&self.mentioned(Item::Pattern(&pattern)) - &kept_out).into_iter().chain(graph));
-        let copies: Vec<_> = sorted(kept_out).into_iter().map(|variable| (variable, self.hidden())).collect();
         let mut result = self.rewrite(pattern, &inner);
-        for (variable, copy) in &copies {
-            result = extend(result, copy.clone(), variable.clone());
-            variables.push(copy.clone());
-        }
-        result = GraphPattern::Project { inner: result.into(), variables };
+        let copies = rename(&mut result, |variable| kept_out.contains(variable));
         for (variable, copy) in copies {
             let both = || vec![Expression::from(variable.clone()), copy.clone().into()];
             let same = Expression::SameTerm(Box::new(variable.clone().into()), Box::new(copy.clone().into()));
@@ -142,40 +134,8 @@ impl<'p> Planner<'p, '_> {
 
     /// Turns blank nodes into variables, so that joins can be taken apart, and looks for `=`.
     pub(super) fn prepare(&mut self, root: &mut GraphPattern) {
-        let (mut patterns, mut expressions) = (vec![root], Vec::<&mut Expression>::new());
-        while !patterns.is_empty() || !expressions.is_empty() {
-            match patterns.pop() {
-                Some(GraphPattern::Bgp { patterns }) => {
-                    name_blank_nodes(
-                        patterns.iter_mut().flat_map(|t| [&mut t.subject, &mut t.object]).collect(),
-                    );
-                }
-                Some(GraphPattern::Path { subject, object, .. }) => name_blank_nodes(vec![subject, object]),
-                Some(pattern) => {
-                    let inner = algebra::inside_mut(pattern);
-                    patterns.extend(inner.0);
-                    expressions.extend(inner.1);
-                }
-                None => match expressions.pop() {
-                    Some(Expression::Exists(pattern)) => patterns.push(pattern),
-                    Some(expression) => {
-                        self.has_equality |= matches!(expression, Expression::Equal(..) | Expression::In(..));
-                        expressions.extend(algebra::operands_mut(expression));
-                    }
-                    None => (),
-                },
-            }
-        }
-    }
-}
-
-fn name_blank_nodes(mut terms: Vec<&mut TermPattern>) {
-    let variable = |blank: &BlankNode| Variable::new_unchecked(format!("{HIDDEN}b{}", blank.as_str()));
-    while let Some(term) = terms.pop() {
-        match term {
-            TermPattern::BlankNode(blank) => *term = variable(blank).into(),
-            TermPattern::Triple(triple) => terms.extend([&mut triple.subject, &mut triple.object]),
-            _ => (),
-        }
+        let is_equality = |item| matches!(item, Item::Expression(Expression::Equal(..) | Expression::In(..)));
+        self.has_equality = descendants(Item::Pattern(root), false).any(is_equality);
+        name_blank_nodes(root);
     }
 }

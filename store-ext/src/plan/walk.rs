@@ -150,17 +150,11 @@ impl Planner<'_, '_> {
         let NamedNodePattern::NamedNode(predicate) = &triple.predicate else {
             return Some(Member::Other(GraphPattern::Bgp { patterns: vec![triple] }));
         };
-        if self.placeholders.is_declaration(predicate) {
-            return None;
-        }
-        if let Some(extension) = self.extension(&triple) {
-            return Some(Member::Walk(self.extended(&triple, extension, context)));
+        // A placeholder that is no path has only declared a variable to spargebra.
+        if self.placeholders.owns(predicate) {
+            return Some(Member::Walk(self.extended(&triple, self.extension(&triple)?, context)));
         }
         let path = Path::from(predicate.clone());
-        // spargebra has split a path `:a/:b` into triples that meet at a blank node.
-        if algebra::variables_of(&triple).any(|variable| variable.as_str().starts_with(algebra::HIDDEN)) {
-            self.paths.push(path.clone());
-        }
         let walk =
             self.walk(&triple.subject, &path, Rel::predicate(predicate.clone()), &triple.object, context);
         Some(Member::Walk(Walk { triple: Some(triple), ..walk }))

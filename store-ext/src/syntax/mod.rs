@@ -75,8 +75,8 @@ impl Placeholders {
         &self.0
     }
 
-    pub fn is_declaration(&self, iri: &NamedNode) -> bool {
-        iri.as_str() == self.0
+    pub fn owns(&self, iri: &NamedNode) -> bool {
+        iri.as_str().starts_with(&self.0)
     }
 }
 

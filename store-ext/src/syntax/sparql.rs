@@ -102,7 +102,7 @@ pub(super) fn parse_edited(
     let report = parser(prologue).parse_query(&edited).err().map_or(report, |error| error.to_string());
     let keywords =
         expectations(&report).filter(|word| word.chars().all(|c| c.is_ascii_alphanumeric() || c == '_'));
-    let overshoot = keywords.map(str::len).max().unwrap_or(0);
+    let overshoot = keywords.map(str::len).min().unwrap_or(0);
     let before = &edited[..reported_offset(&report, &edited)];
     let offset =
         before.char_indices().rev().take(overshoot).last().map_or(before.len(), |(offset, _)| offset);

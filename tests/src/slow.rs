@@ -1,0 +1,224 @@
+//! The language as set algebra over every term there is. It shares no code with the library.
+
+use std::cell::RefCell;
+use std::collections::{BTreeMap, BTreeSet, HashMap};
+
+use oxigraph::model::vocab::rdf;
+use oxigraph::model::{BlankNode, Literal, Term, Triple, Variable};
+use oxigraph::sparql::SparqlEvaluator;
+use oxigraph::store::Store;
+use sparpath::Comparison;
+
+use crate::model::{P, S, Side, T, sign};
+
+/// Terms are positions in [`Slow::terms`].
+pub type Pairs = BTreeSet<(usize, usize)>;
+/// The values of the variables. One that is missing is unbound.
+pub type Values = BTreeMap<Variable, Term>;
+
+/// Whether oxigraph's own `FILTER` finds the comparison true.
+pub fn filter_holds(left: &Term, operator: Comparison, right: &Term) -> bool {
+    thread_local!(static KNOWN: RefCell<HashMap<(Term, Comparison, Term), bool>> = RefCell::default());
+    KNOWN.with_borrow_mut(|known| {
+        *known.entry((left.clone(), operator, right.clone())).or_insert_with(|| {
+            let text = format!("SELECT ?a ?b {{ FILTER(?a {} ?b) }}", sign(operator));
+            let query = SparqlEvaluator::new().without_optimizations().parse_query(&text).expect("valid");
+            let query = query.substitute_variable(Variable::new_unchecked("a"), left.clone());
+            let query = query.substitute_variable(Variable::new_unchecked("b"), right.clone());
+            let results = query.on_store(&Store::new().expect("a store")).execute().expect("no error");
+            crate::run::rows(results).len() == 1
+        })
+    })
+}
+
+/// One graph.
+pub struct Slow {
+    /// The nodes, then the predicates, the further constants, and a blank node that is not in the data.
+    pub terms: Vec<Term>,
+    /// How many of the terms are nodes.
+    pub nodes: usize,
+    /// How many are nodes or predicates.
+    pub in_graph: usize,
+    edges: Vec<[usize; 3]>,
+}
+
+impl Slow {
+    /// A path may also stand on the `constants`.
+    pub fn new(triples: &[Triple], constants: &[Term]) -> Self {
+        let parts = |t: &Triple| -> [Term; 3] {
+            [t.subject.clone().into(), t.predicate.clone().into(), t.object.clone()]
+        };
+        let mut terms = Vec::new();
+        let mut add = |new: Vec<Term>| {
+            for term in new {
+                terms.extend((!terms.contains(&term)).then_some(term));
+            }
+            terms.len()
+        };
+        let nodes =
+            add(triples.iter().map(parts).flat_map(|[subject, _, object]| [subject, object]).collect());
+        let in_graph = add(triples.iter().map(|triple| triple.predicate.clone().into()).collect());
+        add(constants.iter().cloned().chain([BlankNode::new_unchecked("stranger").into()]).collect());
+        let position = |term: Term| terms.iter().position(|known| *known == term).expect("listed");
+        let edges = triples.iter().map(|triple| parts(triple).map(position)).collect();
+        Self { terms, nodes, in_graph, edges }
+    }
+
+    fn all(&self) -> std::ops::Range<usize> {
+        0..self.terms.len()
+    }
+
+    fn identity(&self) -> Pairs {
+        self.all().map(|u| (u, u)).collect()
+    }
+
+    fn among_nodes(&self, holds: impl Fn(usize, usize) -> bool) -> Pairs {
+        (0..self.nodes)
+            .flat_map(|u| (0..self.nodes).map(move |v| (u, v)))
+            .filter(|(u, v)| holds(*u, *v))
+            .collect()
+    }
+
+    /// The pairs of a path.
+    pub fn pairs(&self, path: &P, values: &Values) -> Pairs {
+        let of = |path: &P| self.pairs(path, values);
+        let with = |variable: &Variable, term: usize| {
+            let mut values = values.clone();
+            values.insert(variable.clone(), self.terms[term].clone());
+            values
+        };
+        match path {
+            P::Stay => self.identity(),
+            P::Step(step, edge) => self.steps(step, edge.as_deref(), values),
+            P::Check(test) => self.passing(test, values).into_iter().map(|u| (u, u)).collect(),
+            P::Inverse(inner) => of(inner).into_iter().map(|(u, v)| (v, u)).collect(),
+            P::Then(a, b) => compose(&of(a), &of(b)),
+            P::Or(a, b) => &of(a) | &of(b),
+            P::Intersect(a, b) => &of(a) & &of(b),
+            P::Except(a, b) => &of(a) - &of(b),
+            P::Repeat(inner, low, high) => {
+                let (once, optional) = (of(inner), high.map_or(self.terms.len() as u64, |high| high - low));
+                compose(&self.power(&once, *low), &self.power(&(&once | &self.identity()), optional))
+            }
+            P::Complement(inner) => &self.among_nodes(|_, _| true) - &of(inner),
+            P::Goto(test) => {
+                let passing = self.passing(test, values);
+                self.among_nodes(|_, v| passing.contains(&v))
+            }
+            P::Ends(same, inner, key) => {
+                let operator = if *same { Comparison::Equal } else { Comparison::NotEqual };
+                let keys = self.values(&Side::Values((**key).clone()), values);
+                of(inner).into_iter().filter(|(u, v)| some(&keys[*u], operator, &keys[*v])).collect()
+            }
+            P::Let(variable, None, body) => {
+                self.all().flat_map(|term| self.pairs(body, &with(variable, term))).collect()
+            }
+            P::Let(variable, Some(key), body) => {
+                let keys = of(key);
+                let with_value = |term: usize| {
+                    self.pairs(body, &with(variable, term)).into_iter().map(move |pair| (term, pair))
+                };
+                let used = self.all().filter(|term| keys.iter().any(|(_, value)| value == term));
+                used.flat_map(with_value)
+                    .filter(|(term, (u, _))| keys.contains(&(*u, *term)))
+                    .map(|(_, pair)| pair)
+                    .collect()
+            }
+        }
+    }
+
+    fn power(&self, pairs: &Pairs, times: u64) -> Pairs {
+        if times == 0 {
+            return self.identity();
+        }
+        let half = self.power(pairs, times / 2);
+        let even = compose(&half, &half);
+        if times % 2 == 1 { compose(&even, pairs) } else { even }
+    }
+
+    fn steps(&self, step: &S, edge_test: Option<&T>, values: &Values) -> Pairs {
+        let via = if let S::Via(test) = step { self.passing(test, values) } else { BTreeSet::new() };
+        let passing = edge_test.map(|test| self.passing(test, values));
+        let mut pairs = Pairs::new();
+        for &[s, p, o] in &self.edges {
+            let predicate = &self.terms[p];
+            let outside = |excluded: &[_]| {
+                !excluded.is_empty()
+                    && !excluded.iter().any(|iri| Term::NamedNode(Clone::clone(iri)) == *predicate)
+            };
+            let (forward, backward) = match step {
+                S::Predicate(iri) => (Term::from(iri.clone()) == *predicate, false),
+                S::Variable(variable) => (values.get(variable) == Some(predicate), false),
+                S::Any => (true, false),
+                S::Excluding(forward, backward) => (outside(forward), outside(backward)),
+                S::Via(_) => (via.contains(&p), false),
+            };
+            if passing
+                .as_ref()
+                .is_none_or(|passing| self.reifiers([s, p, o]).iter().any(|r| passing.contains(r)))
+            {
+                pairs.extend([forward.then_some((s, o)), backward.then_some((o, s))].into_iter().flatten());
+            }
+        }
+        pairs
+    }
+
+    fn reifiers(&self, edge: [usize; 3]) -> Vec<usize> {
+        let [s, p, o] = edge.map(|term| self.terms[term].clone());
+        let triple = Term::from(Triple::from_terms(s, p, o).expect("a triple"));
+        let reifying = self
+            .edges
+            .iter()
+            .filter(|[_, p, o]| self.terms[*p] == rdf::REIFIES.into() && self.terms[*o] == triple);
+        let reifiers: Vec<_> = reifying.map(|edge| edge[0]).collect();
+        if reifiers.is_empty() { vec![self.terms.len() - 1] } else { reifiers }
+    }
+
+    fn passing(&self, test: &T, values: &Values) -> BTreeSet<usize> {
+        let of = |test: &T| self.passing(test, values);
+        let compare = |left: &Side, operator: Comparison, right: &Side| {
+            let (lefts, rights) = (self.values(left, values), self.values(right, values));
+            self.all().filter(move |u| some(&lefts[*u], operator, &rights[*u]))
+        };
+        match test {
+            T::Constant(passes) => self.all().filter(|_| *passes).collect(),
+            T::Leads(path) => self.pairs(path, values).into_iter().map(|(u, _)| u).collect(),
+            T::Not(inner) => &BTreeSet::from_iter(self.all()) - &of(inner),
+            T::And(a, b) => &of(a) & &of(b),
+            T::Or(a, b) => &of(a) | &of(b),
+            T::Compare(left, operator, right) => compare(left, *operator, right).collect(),
+            T::In(left, listed) => {
+                listed.iter().flat_map(|value| compare(left, Comparison::Equal, value)).collect()
+            }
+            T::Filter(operator, right) => compare(&Side::Values(P::Stay), *operator, right).collect(),
+        }
+    }
+
+    /// The values of a side at each term.
+    fn values(&self, side: &Side, values: &Values) -> Vec<Vec<Term>> {
+        let reached = |path: &P| {
+            let pairs = self.pairs(path, values);
+            self.all().map(move |u| {
+                pairs.range((u, 0)..(u + 1, 0)).map(|(_, v)| self.terms[*v].clone()).collect::<Vec<_>>()
+            })
+        };
+        match side {
+            Side::Values(path) => reached(path).collect(),
+            Side::Count(path) => {
+                reached(path).map(|ends| vec![Literal::from(ends.len() as u64).into()]).collect()
+            }
+            Side::Constant(term) => vec![vec![term.clone()]; self.terms.len()],
+            Side::Variable(variable) => {
+                vec![values.get(variable).cloned().into_iter().collect(); self.terms.len()]
+            }
+        }
+    }
+}
+
+fn compose(first: &Pairs, second: &Pairs) -> Pairs {
+    first.iter().flat_map(|&(u, v)| second.range((v, 0)..(v + 1, 0)).map(move |(_, w)| (u, *w))).collect()
+}
+
+fn some(lefts: &[Term], operator: Comparison, rights: &[Term]) -> bool {
+    lefts.iter().any(|left| rights.iter().any(|right| filter_holds(left, operator, right)))
+}

@@ -1,0 +1,156 @@
+//! The loader, against an independent parser.
+
+use std::fmt::Write;
+use std::num::NonZeroUsize;
+
+use oxigraph::io::{RdfFormat, RdfSerializer};
+use oxigraph::model::graph::CanonicalizationAlgorithm;
+use oxigraph::model::{BlankNode, Graph, Literal, NamedNode, Term, Triple};
+use oxigraph::sparql::QueryResults;
+use rio_api::model as rio;
+use rio_api::parser::TriplesParser;
+use sparpath::{RdfInput, Snapshot, SnapshotBuilder};
+use sparpath_tests::random::{Random, iri};
+use sparpath_tests::run::{evaluator, rows};
+
+fn canonical(triples: impl IntoIterator<Item = Triple>) -> Graph {
+    let mut graph = Graph::from_iter(triples);
+    graph.canonicalize(CanonicalizationAlgorithm::Unstable);
+    graph
+}
+
+fn contents(snapshot: &Snapshot) -> Graph {
+    let query = evaluator().parse_query("CONSTRUCT WHERE { ?s ?p ?o }").unwrap();
+    let QueryResults::Graph(triples) = query.on_snapshot(snapshot).execute().unwrap() else { panic!() };
+    canonical(triples.map(Result::unwrap))
+}
+
+fn read_by_rio(text: &str) -> Graph {
+    let term = |term: rio::Term<'_>| -> Term {
+        match term {
+            rio::Term::NamedNode(iri) => NamedNode::new_unchecked(iri.iri).into(),
+            rio::Term::BlankNode(blank) => BlankNode::new_unchecked(blank.id).into(),
+            rio::Term::Literal(rio::Literal::Simple { value }) => Literal::from(value).into(),
+            rio::Term::Literal(rio::Literal::LanguageTaggedString { value, language }) => {
+                Literal::new_language_tagged_literal(value, language).unwrap().into()
+            }
+            rio::Term::Literal(rio::Literal::Typed { value, datatype }) => {
+                Literal::new_typed_literal(value, NamedNode::new_unchecked(datatype.iri)).into()
+            }
+            rio::Term::Triple(_) => panic!("rio reads RDF-star, not RDF 1.2"),
+        }
+    };
+    let mut triples = Vec::new();
+    let mut keep = |triple: rio::Triple<'_>| {
+        triples.push(
+            Triple::from_terms(
+                term(triple.subject.into()),
+                term(triple.predicate.into()),
+                term(triple.object),
+            )
+            .unwrap(),
+        );
+        Ok::<_, rio_turtle::TurtleError>(())
+    };
+    rio_turtle::TurtleParser::new(text.as_bytes(), None).parse_all(&mut keep).unwrap();
+    canonical(triples)
+}
+
+fn load(text: &str, format: RdfFormat, threads: usize) -> Result<Snapshot, sparpath::LoadError> {
+    let mut builder = SnapshotBuilder::new().with_threads(NonZeroUsize::new(threads).unwrap());
+    builder.load(RdfInput::reader("data", text.as_bytes()).with_format(format))?;
+    Ok(builder.build())
+}
+
+/// Several chunks of lines, with blank nodes that span them and more namespaces than a snapshot abbreviates.
+fn many_lines(line_end: &str) -> String {
+    let (mut random, mut text) = (Random::new(7, 3000), String::new());
+    for line in 0..90_000 {
+        let subject = if line % 1000 == 0 { format!("_:b{}", line % 7) } else { random.node().to_string() };
+        let object = match line % 5 {
+            0 => random
+                .pick(&[
+                    r#""a\nb\"c""#,
+                    r#""é"@en-GB"#,
+                    r#""01"^^<http://www.w3.org/2001/XMLSchema#int>"#,
+                    r#""""#,
+                ])
+                .to_owned(),
+            _ => format!("<http://example.org/{line}/{}>", random.below(9)),
+        };
+        write!(text, "{subject} <urn:t:p{}> {object} . # note{line_end}", random.below(40)).unwrap();
+    }
+    text
+}
+
+#[test]
+fn n_triples_on_any_number_of_threads() {
+    let expected = read_by_rio(&many_lines("\n"));
+    for (line_end, threads) in [("\n", 1), ("\r\n", 2), ("\r", 5)] {
+        assert!(contents(&load(&many_lines(line_end), RdfFormat::NTriples, threads).unwrap()) == expected);
+    }
+}
+
+#[test]
+fn an_error_far_into_a_file_has_its_line() {
+    for line_end in ["\n", "\r\n"] {
+        let text = many_lines(line_end) + "<urn:a> <urn:p> oops .\n<urn:a> <urn:p> <urn:b> .\n";
+        let error = load(&text, RdfFormat::NTriples, 2).unwrap_err();
+        assert_eq!(error.position(), Some((90_001, 17)), "{error}");
+        assert!(error.to_string().starts_with("data:90001:17: "));
+    }
+    let xml = "<rdf:RDF xmlns:rdf=\"http://www.w3.org/1999/02/22-rdf-syntax-ns#\">\n\n <rdf:Description rdf:about=\"a b\"/>\n</rdf:RDF>";
+    assert_eq!(load(xml, RdfFormat::RdfXml, 1).unwrap_err().position().map(|(line, _)| line), Some(3));
+}
+
+#[test]
+fn turtle_with_late_prefixes_and_turtle_inside_strings() {
+    let mut text = "@prefix : <urn:first:> . :a :list (1 2.50 [ :p true ]) .\n".to_owned();
+    for line in 0..20_000 {
+        writeln!(text, ":s{line} :note \"\"\"not a triple .\n:x :y :z .\n\"\"\" ; :of _:shared .").unwrap();
+        if line == 10_000 {
+            text += "@prefix : <urn:second:> .\n";
+        }
+    }
+    assert!(contents(&load(&text, RdfFormat::Turtle, 4).unwrap()) == read_by_rio(&text));
+}
+
+#[test]
+fn every_format_by_its_content() {
+    let triples =
+        [Triple::new(iri("a"), iri("p"), Literal::from("é<")), Triple::new(iri("a"), iri("q"), iri("b"))];
+    for extension in ["ttl", "nt", "nq", "trig", "n3", "rdf", "jsonld"] {
+        let mut writer =
+            RdfSerializer::from_format(RdfFormat::from_extension(extension).unwrap()).for_writer(Vec::new());
+        triples.iter().for_each(|triple| writer.serialize_triple(triple).unwrap());
+        let snapshot = Snapshot::load(RdfInput::reader(extension, &writer.finish().unwrap()[..])).unwrap();
+        assert_eq!(contents(&snapshot), canonical(triples.clone()), "{extension}");
+    }
+}
+
+#[test]
+fn blank_nodes_of_different_documents_stay_apart() {
+    let mut builder = SnapshotBuilder::new();
+    for _ in 0..2 {
+        builder
+            .load(RdfInput::reader("data", "_:b <urn:t:p> <<( _:b <urn:t:q> _:b )>> .".as_bytes()))
+            .unwrap();
+    }
+    let query =
+        evaluator().parse_query("SELECT (COUNT(DISTINCT ?b) AS ?n) { ?b :p <<( ?b :q ?b )>> }").unwrap();
+    assert_eq!(rows(query.on_snapshot(&builder.build()).execute().unwrap()), ["2"]);
+}
+
+#[test]
+fn a_lenient_load_says_what_it_skipped() {
+    for format in [RdfFormat::NTriples, RdfFormat::Turtle] {
+        let (text, mut builder) = (
+            "<urn:a> <urn:p> <urn:b> .\n<urn:a> <urn:p> .\n<urn:a> <urn:p> <urn:c> .\n",
+            SnapshotBuilder::new(),
+        );
+        let loaded =
+            builder.load(RdfInput::reader("data", text.as_bytes()).with_format(format).lenient()).unwrap();
+        assert_eq!((loaded.skipped(), loaded.first_skipped().unwrap().position().unwrap().0), (1, 2));
+        assert!(!builder.build().is_empty());
+    }
+}

@@ -1,0 +1,16 @@
+//! One test program, so that it is linked once.
+
+mod comparisons;
+mod costs;
+mod fast_paths;
+mod fixtures;
+mod joins;
+mod language;
+mod laws;
+mod library;
+mod loading;
+mod manual;
+mod messages;
+mod paths;
+mod seam;
+mod snapshot_file;

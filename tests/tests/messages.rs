@@ -1,0 +1,107 @@
+//! Errors point into the user's own text and say what to do. Warnings are values.
+
+use sparpath::{SyntaxError, Warning};
+use sparpath_tests::random::Random;
+use sparpath_tests::run::{Data, evaluator, rows};
+
+fn refusal(query: &str) -> SyntaxError {
+    evaluator().parse_query(query).and_then(|query| query.check()).expect_err(query)
+}
+
+#[test]
+fn each_error_has_its_place_and_its_fix() {
+    for (query, place, text) in [
+        ("ASK { ?x :knows[a :Person]+ ?y }", "[a :Person]", "write [a = :Person]"),
+        ("ASK { ?x (:knows[a :Person])+ ?y }", "[a :Person]", "write [a = :Person]"),
+        ("ASK { ?x :knows[:age 30] ?y }", "[:age 30]", "write [:age = 30]"),
+        ("ASK { ?x :knows[!:p] ?y }", "!", "[NOT :p] for no :p edge, or [./!:p]"),
+        ("ASK { ?x :knows[:a AND (!:p)] ?y }", "!", "[NOT :p]"),
+        ("ASK { ?x :age ?min ; :knows[?min < :age] ?y }", "?min", "[:age > ?min]"),
+        ("ASK { ?x :knows[30 <= :age] ?y }", "30", "[:age >= 30]"),
+        ("ASK { ?x :p{3,2} ?y }", "{3,2}", "write {2,3}"),
+        ("ASK { ?x :p{9223372036854775808} ?y }", "9223372036854775808", "from 0 to 9223372036854775807"),
+        ("ASK { ?x :p/. ?y }", ".", "write (.)"),
+        ("ASK { ?x :p[:age > ?min] ?y }", "?min", "one of three ways"),
+        ("ASK { ?x LET(?v, :p[:d > ?v]) ?y }", "?v", "does not fix ?v"),
+        ("ASK { ?x :p{2} ?y {| :q 1 |} }", "{|", "no annotation"),
+        ("ASK { SERVICE :s { ?x :p{2} ?y } }", ":p{2}", "plain SPARQL"),
+        ("ASK { ?x ex:p{2} ?y }", "ex:p", "PREFIX ex:"),
+        ("ASK { ?x :p }", "}", "expected an object"),
+        ("ASK { ?x :p ?y ?z :q ?w }", "?z", "expected `.`"),
+        ("ASK { ?x :p “a” }", "“", "straight quotes"),
+        ("ASK { ?x :p{2} ?y FILTER(?y > ) }", ")", "expected an expression"),
+        ("ASK { ?x :p[FILTER($this + )] ?y }", ")", "expected an expression"),
+        ("ASK { ?x :p{2} ?y BIND(1 AS ?y) }", "BIND(1 AS ?y)", "already in use"),
+        ("SELECT * { ?x :p[:q]{2} ?y } LIMT 3", "LIMT", "LIMIT"),
+        ("SELECT { ?x :p ?y }", "{", "a variable"),
+        ("SELEC * {}", "SELEC", "expected SELECT"),
+        ("SELECT ?y { ?x :p{2} ?y } GROUP BY ?x", "", "variable that is unbound"),
+    ] {
+        let error = refusal(query);
+        assert_eq!(&query[error.span()], place, "{query}: {error}");
+        assert!(error.to_string().contains(text), "{query}: {error}");
+    }
+}
+
+#[test]
+fn a_damaged_query_never_panics_or_shows_internals() {
+    let whole = "SELECT ?é (COUNT(*) AS ?n) { ?é LET(?v := :a, ^:b{| :c >= ?v |}{2,}[NOT FILTER($this < \"ü\"@en) OR !:p]) [ :q (1 2) ] \
+                 OPTIONAL { ?é :p* <<( :a :b 1.5e3 )>> } VALUES ?z { UNDEF } } GROUP BY ?é";
+    let (whole, mut random) =
+        (whole.replace("OR !", "OR ./!").chars().collect::<Vec<_>>(), Random::new(1, 1));
+    evaluator().parse_query(&String::from_iter(&whole)).map(drop).unwrap();
+    for _ in 0..5000 {
+        let mut text = whole.clone();
+        for _ in 0..1 + random.below(3) {
+            let place = random.below(text.len());
+            text.splice(
+                place..(place + random.below(6)).min(text.len()),
+                (random.below(2) == 0).then(|| random.pick(&whole)),
+            );
+        }
+        let text = String::from_iter(text);
+        if let Err(error) = evaluator().parse_query(&text) {
+            assert!(text.get(error.span()).is_some(), "{text}: {error}");
+            assert!(
+                !error.to_string().contains("sparpath:") && !error.to_string().contains("..="),
+                "{text}: {error}"
+            );
+        }
+    }
+}
+
+fn warnings(data: &Data, query: &str) -> Vec<String> {
+    let query = evaluator().parse_query(query).unwrap();
+    let [on_snapshot, on_store] = [query.clone().on_snapshot(&data.snapshot), query.on_store(&data.store)]
+        .map(|query| {
+            let report = query.report();
+            rows(query.execute().unwrap());
+            report.warnings()
+        });
+    assert_eq!(on_snapshot, on_store);
+    let describe = |warning| match warning {
+        Warning::UnknownPredicate { predicate, nearest, .. } => {
+            format!("{predicate} for {}", nearest.unwrap())
+        }
+        Warning::PredicateAsConstant { constant, .. } => format!("constant {constant}"),
+        other => panic!("{other}"),
+    };
+    on_snapshot.into_iter().map(describe).collect()
+}
+
+#[test]
+fn warnings_name_the_likely_slip() {
+    let data = Data::new(":a :knows :b ; :bornIn :x ; :livesIn :x .");
+    assert_eq!(
+        warnings(&data, "SELECT * { ?x :knwos+[:bornin] ?y }"),
+        ["<urn:t:knwos> for <urn:t:knows>", "<urn:t:bornin> for <urn:t:bornIn>"]
+    );
+    assert_eq!(
+        warnings(&data, "ASK { ?x <urn:other:knows>* :c . ?x :knows ?y }"),
+        ["<urn:other:knows> for <urn:t:knows>"]
+    );
+    assert_eq!(warnings(&data, "SELECT * { ?x :knows/:knwos ?y }"), ["<urn:t:knwos> for <urn:t:knows>"]);
+    assert_eq!(warnings(&data, "SELECT * { ?x [:bornIn = :livesIn] ?x }"), ["constant <urn:t:livesIn>"]);
+    assert!(warnings(&data, "SELECT * { ?x (:knows|:knwos)+ ?y }").is_empty());
+    assert!(warnings(&data, "SELECT * { ?x VIA(. = :knows)[. = :b] ?y }").is_empty());
+}
