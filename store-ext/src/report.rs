@@ -148,14 +148,20 @@ pub(crate) fn explanation(steps: &[Step], prefixes: &BTreeMap<String, String>) -
         TermPattern::Literal(literal) => printer.term(literal.into()),
         other => other.to_string(),
     };
-    let mut text = String::new();
+    let (mut text, mut hidden) = (String::new(), Vec::new());
     for step in steps {
         let rows = step.rows.filter(|rows| rows.is_finite()).map(|rows| match rows {
             ..1.0 => " (at most 1 row)".to_owned(),
+            ..1.5 => " (about 1 row)".to_owned(),
             _ => format!(" (about {rows:.0} rows)"),
         });
         let indent = "  ".repeat(step.depth);
-        let _ = writeln!(text, "{indent}{}{}", printer.shorten(&step.method), rows.unwrap_or_default());
+        let _ = writeln!(
+            text,
+            "{indent}{}{}",
+            printer.shorten(&step.method, &mut hidden),
+            rows.unwrap_or_default()
+        );
         for written in &step.patterns {
             let line = match written {
                 Written::Path { subject, path, object, negated } => {
@@ -164,7 +170,7 @@ pub(crate) fn explanation(steps: &[Step], prefixes: &BTreeMap<String, String>) -
                 }
                 Written::Other(pattern) => pattern.clone(),
             };
-            let _ = writeln!(text, "{indent}    {}", printer.shorten(&line));
+            let _ = writeln!(text, "{indent}    {}", printer.shorten(&line, &mut hidden));
         }
     }
     text

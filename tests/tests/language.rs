@@ -73,7 +73,11 @@ fn a_parameter_reaches_nested_groups_and_nothing_else_does() {
 #[test]
 fn a_sub_select_keeps_its_own_variables_when_rows_are_sent_in() {
     let inner = "{ SELECT ?y { ?y :age ?z OPTIONAL { ?y :likes ?n } FILTER(!BOUND(?n)) } }";
-    assert_eq!(people().ask(&format!("SELECT ?y {{ :c :age ?a ; :knows ?n {{ :a :knows[:age >= ?a] ?y {inner} }} }}")), ["c"]);
+    assert_eq!(
+        people()
+            .ask(&format!("SELECT ?y {{ :c :age ?a ; :knows ?n {{ :a :knows[:age >= ?a] ?y {inner} }} }}")),
+        ["c"]
+    );
 }
 
 #[test]

@@ -4,7 +4,6 @@
 
 use std::cell::{Cell, RefCell};
 use std::convert::Infallible;
-use std::hash::{Hash, Hasher};
 use std::iter::{empty, once, repeat_with};
 use std::rc::Rc;
 
@@ -12,6 +11,7 @@ use oxrdf::Term;
 use rustc_hash::FxHashSet;
 use spareval::{ExpressionTerm, InternalQuad, QueryableDataset};
 
+use super::held::{Handle, Held};
 use super::session::Session;
 use crate::graph::{Backend, Id, Iter, NO_TERM, Quad, Scope};
 use crate::plan::{Call, Relation};
@@ -21,13 +21,15 @@ use crate::syntax::Placeholders;
 #[derive(Clone)]
 pub(crate) struct Bridge<'a>(Rc<Inner<'a>>);
 
+/// The graph in which a call ran last, and its matcher there.
+type LastRun<'a> = Option<(Id, Rc<Matcher<'a>>)>;
+
 struct Inner<'a> {
     session: Session<'a>,
     backend: Rc<dyn Backend<'a> + 'a>,
     placeholders: Placeholders,
     calls: Vec<Call>,
-    /// For each call, the graph in which it ran last, and its matcher there.
-    matchers: Vec<RefCell<Option<(Id, Rc<Matcher<'a>>)>>>,
+    matchers: Vec<RefCell<LastRun<'a>>>,
     feed: RefCell<Row>,
     quads_read: Cell<u64>,
 }
@@ -38,52 +40,17 @@ impl Drop for Inner<'_> {
     }
 }
 
-/// What the evaluator holds in a row. Only a term ever gets into a variable that the user wrote.
-#[derive(Clone)]
-pub(crate) enum Held {
-    Term(Id),
-    Marker(u32),
-    Handle(Rc<Handle>),
-}
-
-pub(crate) struct Handle {
-    call: usize,
-    row: Row,
-}
-
-impl PartialEq for Held {
-    #[inline]
-    fn eq(&self, other: &Self) -> bool {
-        match (self, other) {
-            (Self::Term(a), Self::Term(b)) | (Self::Marker(a), Self::Marker(b)) => a == b,
-            (Self::Handle(a), Self::Handle(b)) => Rc::ptr_eq(a, b),
-            _ => false,
-        }
-    }
-}
-
-impl Eq for Held {}
-
-impl Hash for Held {
-    #[inline]
-    fn hash<H: Hasher>(&self, state: &mut H) {
-        state.write_u32(self.id());
-    }
-}
-
-impl Held {
-    #[inline]
-    fn id(&self) -> Id {
-        if let Self::Term(id) = self { *id } else { NO_TERM }
-    }
-}
-
-type Quads<'a> = Iter<'a, Result<InternalQuad<Held>, Infallible>>;
+type Quads<'a> = Iter<'a, Result<InternalQuad<Held<'a>>, Infallible>>;
 
 /// The graph of a pattern: the default one, a named one, or any named one.
 type GraphOf = Option<Option<Id>>;
 
-fn quad(subject: Held, predicate: Held, object: Held, graph: Id) -> Result<InternalQuad<Held>, Infallible> {
+fn quad<'a>(
+    subject: Held<'a>,
+    predicate: Held<'a>,
+    object: Held<'a>,
+    graph: Id,
+) -> Result<InternalQuad<Held<'a>>, Infallible> {
     Ok(InternalQuad {
         subject,
         predicate,
@@ -112,7 +79,7 @@ impl<'a> Bridge<'a> {
         *self.0.feed.borrow_mut() = Row::from_slice(values);
     }
 
-    fn stored(&self, pattern: [Option<&Held>; 3], graph: GraphOf) -> Quads<'a> {
+    fn stored(&self, pattern: [Option<&Held<'a>>; 3], graph: GraphOf) -> Quads<'a> {
         let (pattern, default_graph) =
             (pattern.map(|held| held.map(Held::id)), &self.0.session.default_graph.graph);
         let backend = &self.0.backend;
@@ -188,15 +155,15 @@ impl<'a> Bridge<'a> {
     }
 
     /// Runs a call. `given` is the running triple; what it leaves open is filled from each row.
-    fn run(&self, number: usize, row: Row, given: [Option<&Held>; 3], graph: GraphOf) -> Quads<'a> {
-        let (this, given, input) = (self.clone(), given.map(Option::<&Held>::cloned), row.clone());
+    fn run(&self, number: usize, row: Row, given: [Option<&Held<'a>>; 3], graph: GraphOf) -> Quads<'a> {
+        let (this, given, input) = (self.clone(), given.map(Option::<&Held<'a>>::cloned), row.clone());
         self.for_graphs(
             graph,
             || self.graphs_with_an_end(number, &input),
             move |graph| {
                 let (places, [subject, predicate, object]) = (this.0.calls[number].places, given.clone());
                 Box::new(this.rows(number, graph, row.clone()).map(move |row| {
-                    let at = |place: Option<usize>, given: &Option<Held>| match (place, given) {
+                    let at = |place: Option<usize>, given: &Option<Held<'a>>| match (place, given) {
                         (None, Some(given)) => given.clone(),
                         _ => Held::Term(place.map_or(NO_TERM, |column| row[column])),
                     };
@@ -215,7 +182,7 @@ impl<'a> Bridge<'a> {
     }
 
     /// A link of a chain that has passed `so_far`: passes one more value, or runs the call.
-    fn link(&self, number: usize, so_far: &[Id], given: [Option<&Held>; 3], graph: GraphOf) -> Quads<'a> {
+    fn link(&self, number: usize, so_far: &[Id], given: [Option<&Held<'a>>; 3], graph: GraphOf) -> Quads<'a> {
         let mut row = Row::from_slice(so_far);
         let ([Some(subject), _, Some(value)], true) = (given, row.len() < self.0.calls[number].arguments)
         else {
@@ -228,7 +195,7 @@ impl<'a> Bridge<'a> {
         )
     }
 
-    fn single(&self, [subject, predicate, object]: [Held; 3], graph: GraphOf) -> Quads<'a> {
+    fn single(&self, [subject, predicate, object]: [Held<'a>; 3], graph: GraphOf) -> Quads<'a> {
         self.for_graphs(
             graph,
             || None,
@@ -238,17 +205,17 @@ impl<'a> Bridge<'a> {
 }
 
 impl<'a> QueryableDataset<'a> for Bridge<'a> {
-    type InternalTerm = Held;
+    type InternalTerm = Held<'a>;
     /// Errors are latched, since the evaluator would swallow some.
     type Error = Infallible;
 
     fn internal_quads_for_pattern(
         &self,
-        subject: Option<&Held>,
-        predicate: Option<&Held>,
-        object: Option<&Held>,
-        graph_name: Option<Option<&Held>>,
-    ) -> impl Iterator<Item = Result<InternalQuad<Held>, Infallible>> + use<'a> {
+        subject: Option<&Held<'a>>,
+        predicate: Option<&Held<'a>>,
+        object: Option<&Held<'a>>,
+        graph_name: Option<Option<&Held<'a>>>,
+    ) -> impl Iterator<Item = Result<InternalQuad<Held<'a>>, Infallible>> + use<'a> {
         let (given, graph) = ([subject, predicate, object], graph_name.map(|name| name.map(Held::id)));
         match (subject, predicate) {
             _ if self.0.session.default_graph.graph.control().halted() => Box::new(empty()),
@@ -272,15 +239,15 @@ impl<'a> QueryableDataset<'a> for Bridge<'a> {
         }
     }
 
-    fn internal_named_graphs(&self) -> impl Iterator<Item = Result<Held, Infallible>> + use<'a> {
+    fn internal_named_graphs(&self) -> impl Iterator<Item = Result<Held<'a>, Infallible>> + use<'a> {
         self.0.backend.named_graphs().into_iter().map(|name| Ok(Held::Term(name)))
     }
 
-    fn contains_internal_graph_name(&self, name: &Held) -> Result<bool, Infallible> {
+    fn contains_internal_graph_name(&self, name: &Held<'a>) -> Result<bool, Infallible> {
         Ok(self.0.backend.has_named_graph(name.id()))
     }
 
-    fn internalize_term(&self, term: Term) -> Result<Held, Infallible> {
+    fn internalize_term(&self, term: Term) -> Result<Held<'a>, Infallible> {
         let marker = if let Term::NamedNode(iri) = &term { self.0.placeholders.number(iri) } else { None };
         Ok(marker.map_or_else(
             || Held::Term(self.0.backend.intern(term.as_ref())),
@@ -288,15 +255,19 @@ impl<'a> QueryableDataset<'a> for Bridge<'a> {
         ))
     }
 
-    fn externalize_term(&self, held: Held) -> Result<Term, Infallible> {
+    fn externalize_term(&self, held: Held<'a>) -> Result<Term, Infallible> {
         Ok(match held {
             Held::Term(id) => self.0.backend.decode(id),
+            Held::Computed(computed) => computed.value.clone().into(),
             Held::Marker(_) | Held::Handle(_) => self.0.placeholders.iri(0).into(),
         })
     }
 
     /// Sorts and filters ask for the same number or date again and again, so it is parsed once.
-    fn externalize_expression_term(&self, held: Held) -> Result<ExpressionTerm, Infallible> {
+    fn externalize_expression_term(&self, held: Held<'a>) -> Result<ExpressionTerm, Infallible> {
+        if let Held::Computed(computed) = &held {
+            return Ok(computed.value.clone());
+        }
         let (values, id) = (&self.0.session.engine.values, held.id());
         if let Some(known) = values.known(id) {
             return Ok(known.clone());
@@ -312,12 +283,7 @@ impl<'a> QueryableDataset<'a> for Bridge<'a> {
         Ok(if is_text { value } else { values.remember(id, value).clone() })
     }
 
-    fn internalize_expression_term(&self, value: ExpressionTerm) -> Result<Held, Infallible> {
-        match value {
-            ExpressionTerm::IntegerLiteral(number) => {
-                Ok(Held::Term(self.0.session.engine.values.integer(number.into())))
-            }
-            value => self.internalize_term(value.into()),
-        }
+    fn internalize_expression_term(&self, value: ExpressionTerm) -> Result<Held<'a>, Infallible> {
+        Ok(Held::computed(value, &self.0.session.engine.values))
     }
 }

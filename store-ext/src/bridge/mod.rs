@@ -4,6 +4,7 @@
 
 mod dataset;
 mod expression;
+mod held;
 mod results;
 mod session;
 

@@ -175,6 +175,34 @@ impl<'a> Graph<'a> {
         })
     }
 
+    /// Reads at once the rows of these nodes that a live store would be asked for one by one.
+    pub fn read_ahead<'s>(
+        &self,
+        adjacencies: impl Iterator<Item = &'s Adjacency<'a>>,
+        nodes: &[Id],
+        threads: usize,
+    ) where
+        'a: 's,
+    {
+        let readers = adjacencies.filter_map(|adjacency| match adjacency {
+            Adjacency::Read(reader) if reader.starts.get().is_none() => Some(reader),
+            _ => None,
+        });
+        let readers: Vec<_> = readers.collect();
+        // Node by node, since a store keeps the quads of one node together.
+        let rows = nodes.iter().flat_map(|node| readers.iter().map(move |reader| (*node, reader)));
+        let rows: Vec<_> = rows.filter(|(node, reader)| reader.lists.get(node).is_none()).collect();
+        let patterns: Vec<_> = rows
+            .iter()
+            .map(|(node, reader)| pattern_from(*node, Some(reader.predicate), reader.direction))
+            .collect();
+        for ((node, reader), row) in
+            rows.into_iter().zip(self.backend.open_ends(&self.scope, &patterns, threads))
+        {
+            reader.lists.insert(node, sorted_set(row));
+        }
+    }
+
     /// Replaces `found` by the predicates of the edges at a node, each once.
     pub fn predicates_at(&self, node: Id, direction: Direction, found: &mut Vec<Id>) {
         found.clear();

@@ -13,7 +13,8 @@ use oxrdf::{BlankNode, GraphName, GraphNameRef, NamedNodeRef, NamedOrBlankNodeRe
 use rustc_hash::FxBuildHasher;
 use spareval::ExpressionTerm;
 
-use super::{Backend, Control, Id, Iter, NO_TERM, Pattern, Quad, Scope};
+use super::{Backend, Control, Id, Iter, NO_TERM, Pattern, Quad, Scope, open_ends};
+use crate::parallel;
 
 #[derive(Clone)]
 pub(crate) struct Live<'a> {
@@ -27,6 +28,13 @@ enum Source<'a> {
     Store(Store),
     Transaction(&'a Transaction<'a>),
 }
+
+type TermPattern<'t> = (
+    Option<NamedOrBlankNodeRef<'t>>,
+    Option<NamedNodeRef<'t>>,
+    Option<TermRef<'t>>,
+    Option<GraphNameRef<'t>>,
+);
 
 #[derive(Default)]
 struct Terms {
@@ -85,14 +93,20 @@ impl<'a> Live<'a> {
     }
 
     /// `None` if a term cannot stand in its place.
-    fn stored_quads(&self, [subject, predicate, object]: Pattern, graph: Option<Id>) -> Option<QuadIter<'a>> {
+    fn as_terms(&self, [subject, predicate, object]: Pattern, graph: Option<Id>) -> Option<TermPattern<'_>> {
         fn given<T>(id: Option<Id>, term: impl FnOnce(Id) -> Option<T>) -> Option<Option<T>> {
             id.map_or(Some(None), |id| term(id).map(Some))
         }
-        let subject = given(subject, |id| self.terms.subject(id))?;
-        let predicate = given(predicate, |id| self.terms.predicate(id))?;
-        let object = given(object, |id| self.terms.get(id))?;
-        let graph = given(graph, |id| self.terms.graph(id))?;
+        Some((
+            given(subject, |id| self.terms.subject(id))?,
+            given(predicate, |id| self.terms.predicate(id))?,
+            given(object, |id| self.terms.get(id))?,
+            given(graph, |id| self.terms.graph(id))?,
+        ))
+    }
+
+    fn stored_quads(&self, pattern: Pattern, graph: Option<Id>) -> Option<QuadIter<'a>> {
+        let (subject, predicate, object, graph) = self.as_terms(pattern, graph)?;
         Some(match &self.source {
             Source::Store(store) => store.quads_for_pattern(subject, predicate, object, graph),
             Source::Transaction(transaction) => {
@@ -160,6 +174,42 @@ impl<'a> Backend<'a> for Live<'a> {
             }
             scope => Box::new(self.quads_in(None, pattern).filter(move |quad| scope.contains(quad[3]))),
         }
+    }
+
+    /// A look-up in a store mostly waits for memory, so many of them go well on several threads.
+    fn open_ends(&self, scope: &Scope, patterns: &[Pattern], threads: usize) -> Vec<Vec<Id>> {
+        const PORTION: usize = 32;
+        let (Source::Store(store), Scope::One(graph), true) =
+            (&self.source, scope, patterns.len() >= 4 * PORTION)
+        else {
+            return patterns.iter().map(|pattern| open_ends(self.quads(scope, *pattern), pattern)).collect();
+        };
+        let as_terms: Vec<_> = patterns.iter().map(|pattern| self.as_terms(*pattern, Some(*graph))).collect();
+        let portions: Vec<_> = as_terms.chunks(PORTION).collect();
+        let read = |&(subject, predicate, object, graph): &TermPattern<'_>| {
+            let quads = store.quads_for_pattern(subject, predicate, object, graph);
+            quads
+                .map(|quad| {
+                    quad.map(|quad| if subject.is_none() { quad.subject.into() } else { quad.object })
+                })
+                .collect()
+        };
+        let read = parallel::map(
+            threads,
+            portions.len(),
+            || (),
+            |(), number| {
+                portions[number]
+                    .iter()
+                    .map(|pattern| pattern.as_ref().map_or(Ok(Vec::new()), read))
+                    .collect::<Vec<_>>()
+            },
+        );
+        let numbered = |terms: Vec<Term>| terms.into_iter().map(|term| self.terms.intern(term)).collect();
+        read.into_iter()
+            .flatten()
+            .map(|terms| self.latched(terms).map(numbered).unwrap_or_default())
+            .collect()
     }
 
     fn named_graphs(&self) -> Vec<Id> {

@@ -68,6 +68,10 @@ impl Size {
     }
 }
 
+fn open_ends(quads: Iter<'_, Quad>, pattern: &Pattern) -> Vec<Id> {
+    quads.map(|[subject, _, object, _]| if pattern[0].is_none() { subject } else { object }).collect()
+}
+
 /// A dataset, for the length of one query.
 ///
 /// No method returns an error. A failure is latched in [`Control`], and reads as if nothing were there.
@@ -85,6 +89,11 @@ pub(crate) trait Backend<'a> {
 
     /// The matching quads. A triple that is in several graphs comes once for each.
     fn quads(&self, scope: &Scope, pattern: Pattern) -> Iter<'a, Quad>;
+
+    /// For each pattern, which leaves only its subject or its object open, the terms that match there.
+    fn open_ends(&self, scope: &Scope, patterns: &[Pattern], _threads: usize) -> Vec<Vec<Id>> {
+        patterns.iter().map(|pattern| open_ends(self.quads(scope, *pattern), pattern)).collect()
+    }
 
     fn named_graphs(&self) -> Vec<Id>;
 

@@ -147,7 +147,7 @@ impl Planner<'_, '_> {
     /// A rough number of rows for a pattern that is not a walk, with nothing bound.
     pub(super) fn rows_of(&self, pattern: &GraphPattern, context: &Context) -> f64 {
         let is_fixed = |term: &TermPattern| algebra::variables_in(term).next().is_none();
-        let inner = algebra::inside(pattern).0.into_iter().map(|inner| self.rows_of(inner, context));
+        let mut inner = algebra::inside(pattern).0.into_iter().map(|inner| self.rows_of(inner, context));
         match pattern {
             GraphPattern::Values { bindings, .. } => bindings.len() as f64,
             GraphPattern::Path { subject, object, .. } if is_fixed(subject) || is_fixed(object) => {
@@ -161,9 +161,7 @@ impl Planner<'_, '_> {
                     _ => None,
                 };
                 let counts = patterns.iter().map(|triple| match &triple.predicate {
-                    NamedNodePattern::NamedNode(predicate)
-                        if !self.placeholders.owns(predicate) =>
-                    {
+                    NamedNodePattern::NamedNode(predicate) if !self.placeholders.owns(predicate) => {
                         let pattern = [
                             id(&triple.subject),
                             Some(graph.backend.intern(predicate.into())),
@@ -185,7 +183,7 @@ impl Planner<'_, '_> {
             GraphPattern::Graph { name, inner } => {
                 self.rows_of(inner, &Context { graph: Some(name.clone()), ..Context::default() })
             }
-            _ => inner.take(1).last().unwrap_or(UNKNOWN),
+            _ => inner.next().unwrap_or(UNKNOWN),
         }
     }
 }

@@ -24,34 +24,58 @@ fn visit(root: &mut GraphPattern, names_blank_nodes: bool, change: &mut dyn FnMu
         match place {
             Place::Pattern(Bgp { patterns }) => {
                 for triple in patterns {
-                    pending.extend([Place::Term(&mut triple.subject), Place::Name(&mut triple.predicate), Place::Term(&mut triple.object)]);
+                    pending.extend([
+                        Place::Term(&mut triple.subject),
+                        Place::Name(&mut triple.predicate),
+                        Place::Term(&mut triple.object),
+                    ]);
                 }
             }
-            Place::Pattern(Path { subject, object, .. }) => pending.extend([Place::Term(subject), Place::Term(object)]),
-            Place::Pattern(Graph { name, inner }) => pending.extend([Place::Name(name), Place::Pattern(inner)]),
+            Place::Pattern(Path { subject, object, .. }) => {
+                pending.extend([Place::Term(subject), Place::Term(object)])
+            }
+            Place::Pattern(Graph { name, inner }) => {
+                pending.extend([Place::Name(name), Place::Pattern(inner)])
+            }
             Place::Pattern(Service { name, inner, .. }) => {
                 visit(inner, false, change);
                 pending.push(Place::Name(name));
             }
             Place::Pattern(pattern) => {
                 match pattern {
-                    Values { variables, .. } | Project { variables, .. } => variables.iter_mut().for_each(&mut *change),
+                    Values { variables, .. } | Project { variables, .. } => {
+                        variables.iter_mut().for_each(&mut *change)
+                    }
                     Extend { variable, .. } => change(variable),
                     Group { variables, aggregates, .. } => {
-                        variables.iter_mut().chain(aggregates.iter_mut().map(|(result, _)| result)).for_each(&mut *change);
+                        variables
+                            .iter_mut()
+                            .chain(aggregates.iter_mut().map(|(result, _)| result))
+                            .for_each(&mut *change);
                     }
                     _ => (),
                 }
                 let (patterns, expressions) = inside_mut(pattern);
-                pending.extend(patterns.into_iter().map(Place::Pattern).chain(expressions.into_iter().map(Place::Expression)));
+                pending.extend(
+                    patterns
+                        .into_iter()
+                        .map(Place::Pattern)
+                        .chain(expressions.into_iter().map(Place::Expression)),
+                );
             }
             Place::Expression(Expression::Exists(pattern)) => pending.push(Place::Pattern(pattern)),
             Place::Expression(Expression::Variable(variable) | Expression::Bound(variable))
             | Place::Term(TermPattern::Variable(variable))
             | Place::Name(NamedNodePattern::Variable(variable)) => change(variable),
-            Place::Expression(expression) => pending.extend(operands_mut(expression).into_iter().map(Place::Expression)),
+            Place::Expression(expression) => {
+                pending.extend(operands_mut(expression).into_iter().map(Place::Expression))
+            }
             Place::Term(TermPattern::Triple(triple)) => {
-                pending.extend([Place::Term(&mut triple.subject), Place::Name(&mut triple.predicate), Place::Term(&mut triple.object)]);
+                pending.extend([
+                    Place::Term(&mut triple.subject),
+                    Place::Name(&mut triple.predicate),
+                    Place::Term(&mut triple.object),
+                ]);
             }
             Place::Term(term) => {
                 if let (TermPattern::BlankNode(blank), true) = (&*term, names_blank_nodes) {
@@ -68,7 +92,10 @@ pub(super) fn name_blank_nodes(root: &mut GraphPattern) {
 }
 
 /// Gives the `chosen` variables new names, which a `SERVICE` can be sent. Returns each old name and its new one.
-pub(super) fn rename(root: &mut GraphPattern, chosen: impl Fn(&Variable) -> bool) -> BTreeMap<Variable, Variable> {
+pub(super) fn rename(
+    root: &mut GraphPattern,
+    chosen: impl Fn(&Variable) -> bool,
+) -> BTreeMap<Variable, Variable> {
     let mut names = BTreeMap::new();
     let fresh = || Variable::new_unchecked(format!("v{}", BlankNode::default().as_str()));
     visit(root, false, &mut |variable| {

@@ -74,14 +74,18 @@ impl Planner<'_, '_> {
 
 /// The plain paths of a query. spargebra has split `:a/:b` into triples that meet at a blank node.
 pub(super) fn paths_in(root: &GraphPattern, placeholders: &Placeholders) -> Vec<Path> {
-    let is_piece = |triple: &&TriplePattern| [&triple.subject, &triple.object].iter().any(|end| matches!(end, TermPattern::BlankNode(_)));
+    let is_piece = |triple: &&TriplePattern| {
+        [&triple.subject, &triple.object].iter().any(|end| matches!(end, TermPattern::BlankNode(_)))
+    };
     let predicate = |triple: &TriplePattern| match &triple.predicate {
         NamedNodePattern::NamedNode(iri) if !placeholders.owns(iri) => Some(Path::from(iri.clone())),
         _ => None,
     };
     let paths = descendants(Item::Pattern(root), false).flat_map(|item| match item {
         Item::Pattern(GraphPattern::Path { path, .. }) => vec![typed(path)],
-        Item::Pattern(GraphPattern::Bgp { patterns }) => patterns.iter().filter(is_piece).filter_map(predicate).collect(),
+        Item::Pattern(GraphPattern::Bgp { patterns }) => {
+            patterns.iter().filter(is_piece).filter_map(predicate).collect()
+        }
         _ => Vec::new(),
     });
     paths.collect()

@@ -9,6 +9,7 @@ use super::{Context, Planner, Variables, Written};
 use crate::expr::{Path, Rel, lower};
 use crate::syntax::{Extension, Origin};
 
+#[expect(clippy::large_enum_variant, reason = "a join has few members, and most are walks")]
 pub(super) enum Member {
     Walk(Walk),
     Other(GraphPattern),

@@ -44,7 +44,12 @@ pub(super) enum Action<'a> {
     Count(Box<Counter>),
 }
 
-impl Action<'_> {
+impl<'a> Action<'a> {
+    #[inline]
+    pub fn adjacency(&self) -> Option<&Adjacency<'a>> {
+        if let Self::Follow(adjacency) = self { Some(adjacency) } else { None }
+    }
+
     /// Whether it costs about as much for many terms as for one.
     pub fn wants_all_at_once(&self) -> bool {
         matches!(self, Self::Count(_) | Self::Complement { .. })

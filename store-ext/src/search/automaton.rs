@@ -28,6 +28,8 @@ pub(super) struct Automaton<'a> {
     pub accept: StateId,
     /// The registers that are set before a search starts.
     pub slots: SlotSet,
+    /// Whether some of its edges are read as they are needed.
+    pub reads_live: bool,
     /// Finished searches, kept for their memory.
     pub idle: RefCell<Vec<Search<'a>>>,
 }
@@ -66,7 +68,7 @@ impl<'a> Automaton<'a> {
     #[inline]
     pub fn only_first_hop(&self) -> Option<(&Adjacency<'a>, Transition)> {
         let [transition] = self.states[self.start as usize].transitions[..] else { return None };
-        let Action::Follow(adjacency) = &self.actions[transition.action as usize] else { return None };
+        let adjacency = self.actions[transition.action as usize].adjacency()?;
         (self.start != self.accept).then_some((adjacency, transition))
     }
 
@@ -97,8 +99,16 @@ impl<'a> Searcher<'a> {
         let (start, accept) = (builder.state(), builder.state());
         builder.path(rel, start, accept);
         let Builder { states, actions, .. } = builder;
-        let mut automaton =
-            Automaton { states, actions, start, accept, slots: rel.slots(), idle: RefCell::default() };
+        let reads_live = actions.iter().any(|action| matches!(action.adjacency(), Some(Adjacency::Read(_))));
+        let mut automaton = Automaton {
+            reads_live,
+            states,
+            actions,
+            start,
+            accept,
+            slots: rel.slots(),
+            idle: RefCell::default(),
+        };
         automaton.skip_forwarding_states();
         automaton.find_live_registers();
         automaton.remove_free_transitions();

@@ -190,6 +190,11 @@ impl<'a> Search<'a> {
             retain(batch, |node| !self.lanes[other as usize].nodes.contains(node));
             covering = automaton.states[other as usize].covered_by;
         }
+        if automaton.reads_live && batch.len() > FIRST_BATCH {
+            let adjacencies =
+                state.transitions.iter().filter_map(|transition| action(transition).adjacency());
+            searcher.graph.read_ahead(adjacencies, batch, searcher.settings.threads());
+        }
         for transition in &state.transitions {
             searcher.apply(action(transition), &env, batch, &mut |env, arrived| {
                 let target = self.places.number(automaton, transition.target, env);

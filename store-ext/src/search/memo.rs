@@ -1,7 +1,6 @@
 //! What a part of a path has learnt, for each value of the registers that it reads.
 
 use std::cell::{Cell, RefCell};
-use std::rc::Rc;
 
 use rustc_hash::FxHashMap;
 
@@ -56,7 +55,13 @@ impl<T: Default> Memo<T> {
 ///
 /// They are kept only inside another such search, where the same node comes again and again. That keeps
 /// nested operators polynomial, and the budget keeps them from filling the memory.
-pub(super) struct Rows(Memo<(FxHashMap<Id, Rc<[Id]>>, u64)>);
+pub(super) struct Rows(Memo<KnownRows>);
+
+#[derive(Default)]
+struct KnownRows {
+    rows: FxHashMap<Id, Box<[Id]>>,
+    stored: u64,
+}
 
 impl Rows {
     pub fn new(slots: SlotSet) -> Self {
@@ -76,7 +81,7 @@ impl Rows {
             return searcher.nested(|| compute(found));
         }
         let start = found.len();
-        self.0.with(searcher, env, |(rows, stored)| match rows.get(&node) {
+        self.0.with(searcher, env, |KnownRows { rows, stored }| match rows.get(&node) {
             Some(row) => found.extend_from_slice(row),
             None => {
                 searcher.nested(|| compute(found));

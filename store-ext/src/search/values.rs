@@ -7,7 +7,7 @@ use std::mem::discriminant;
 use std::rc::Rc;
 
 use elsa::FrozenVec;
-use oxrdf::Literal;
+use oxrdf::{Literal, Term};
 use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
 use spareval::ExpressionTerm as Value;
 
@@ -61,7 +61,15 @@ impl<'a> Values<'a> {
         self.decoded.push_get(Box::new(value))
     }
 
-    pub fn integer(&self, number: i64) -> Id {
+    /// The number of the term that spells a value.
+    pub fn id_of(&self, value: &Value) -> Id {
+        match value {
+            Value::IntegerLiteral(number) => self.integer((*number).into()),
+            _ => self.backend.intern(Term::from(value.clone()).as_ref()),
+        }
+    }
+
+    pub(super) fn integer(&self, number: i64) -> Id {
         *self
             .integers
             .borrow_mut()

@@ -65,7 +65,8 @@ impl Printer<'_> {
     }
 
     /// A line of a plan, with its IRIs short and its hidden variables as the blank nodes that they stand for.
-    pub fn shorten(&self, line: &str) -> String {
+    /// `hidden` lists those that were met so far.
+    pub fn shorten(&self, line: &str, hidden: &mut Vec<String>) -> String {
         let (mut short, mut copied) = (String::new(), 0);
         while let token = token_at(line, copied, false)
             && token.kind != Kind::End
@@ -76,7 +77,9 @@ impl Printer<'_> {
                 Kind::Variable if token.text == "?_" && line[token.end()..].starts_with(':') => {
                     let label = token_at(line, token.start + 1, false);
                     copied = label.end();
-                    short.extend(label.text.chars().take(8));
+                    let known = hidden.iter().position(|known| known == label.text).unwrap_or(hidden.len());
+                    hidden.extend((known == hidden.len()).then(|| label.text.to_owned()));
+                    short += &format!("_:b{}", known + 1);
                     continue;
                 }
                 _ => token.text.to_owned(),

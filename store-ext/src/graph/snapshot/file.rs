@@ -139,7 +139,7 @@ pub(super) fn open(path: &Path) -> Result<Contents, SnapshotError> {
     let prefixes = prefixes.and_then(|text| str::from_utf8(text).ok()).ok_or_else(damaged)?;
     let prefixes = prefixes.lines().filter_map(|line| line.split_once(' '));
     let prefixes = prefixes.map(|(name, iri)| (name.to_owned(), iri.to_owned())).collect();
-    let contents = Contents { counts: header.counts, prefixes, storage: Storage::File(mapped) };
+    let contents = Contents { counts: header.counts, prefixes, storage: Storage::File(Box::new(mapped)) };
     if contents.view().has_intact_heads() { Ok(contents) } else { Err(damaged()) }
 }
 

@@ -53,7 +53,7 @@ struct Contents {
 
 enum Storage {
     Memory(Box<Sections>),
-    File(Mapped),
+    File(Box<Mapped>),
 }
 
 #[derive(Clone, Copy, bytemuck::Pod, bytemuck::Zeroable)]

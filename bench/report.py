@@ -1,0 +1,180 @@
+#!/usr/bin/env python3
+"""Print the tables of docs/performance.md. Every figure is a ratio within this run, and every answer is checked."""
+
+import argparse
+import json
+import os
+import statistics
+import subprocess
+import tempfile
+import time
+import tomllib
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from compare import Query, peer_times
+
+WORKLOAD = Path(__file__).with_name("workload.toml")
+PATH_GROUPS = ("standard", "nested", "data")
+
+
+@dataclass
+class Run:
+    """One process: its wall time, its peak memory, and what `--stats` said."""
+
+    seconds: float
+    megabytes: float
+    load_ms: float
+    query_ms: float
+
+
+class Bench:
+    def __init__(self, binary: str, data: Path, work: Path) -> None:
+        self.binary, self.data, self.work = binary, data, work
+        self.workload: dict[str, Any] = tomllib.loads(WORKLOAD.read_text())
+
+    def queries(self, *wanted: str) -> list[Query]:
+        return [query for query in self.workload["queries"] if {query["group"], query["name"]} & set(wanted)]
+
+    def file(self, query: Query) -> Path:
+        return self.data / str(self.workload["graphs"][query["graph"]]["file"])
+
+    def snapshot(self, file: Path) -> Path:
+        saved = self.work / f"{file.stem}.sparpath"
+        if not saved.exists():
+            subprocess.run([self.binary, "build", "-d", file, "-o", saved], check=True)
+        return saved
+
+    def run(self, query: Query, data: Path, *flags: str, repeat: int = 5) -> Run:
+        text = f"{self.workload['graphs'][query['graph']]['prologue']}\n{query['query']}"
+        command = [self.binary, "query", "-d", str(data), text, "--stats", f"--repeat={repeat}", *flags]
+        with tempfile.TemporaryFile("w+") as output, tempfile.TemporaryFile("w+") as errors:
+            start = time.perf_counter()
+            _, status, usage = os.wait4(subprocess.Popen(command, stdout=output, stderr=errors).pid, 0)
+            seconds = time.perf_counter() - start
+            output.seek(0)
+            errors.seek(0)
+            rows, messages = output.read().splitlines()[1:], errors.read().splitlines()
+        if status or (len(rows) != query["rows"] if "rows" in query else rows != [str(query["answer"])]):
+            raise SystemExit(f"{query['name']} {flags}: {rows[:3]} {messages}")
+        stats = json.loads(messages[-1])
+        return Run(seconds, usage.ru_maxrss / 1024, stats["load_ms"], stats["query_ms"])
+
+    def on_snapshot(self, query: Query, *flags: str, repeat: int = 5) -> float:
+        return self.run(query, self.snapshot(self.file(query)), *flags, repeat=repeat).query_ms
+
+
+def ratio(value: float | None) -> str:
+    return (
+        "" if value is None else f"{value:,.0f}×" if value >= 20 else f"{value:.1f}×" if value >= 2 else f"{value:.2f}×"
+    )
+
+
+def ms(value: float) -> str:
+    return f"{value:,.0f}" if value >= 100 else f"{value:.3g}"
+
+
+def table(title: str, header: list[str], rows: Iterable[list[str]]) -> None:
+    print(f"\n## {title}\n\n| {' | '.join(header)} |\n|---{'|--:' * (len(header) - 1)}|")
+    for row in rows:
+        print(f"| {' | '.join(row)} |", flush=True)
+
+
+def with_ratios(title: str, ours: dict[str, float], peers: dict[str, dict[str, float]]) -> None:
+    ratios = [{name: theirs / ours[name] for name, theirs in times.items()} for times in peers.values()]
+    rows = [[name, ms(ours[name]), *(ratio(peer.get(name)) for peer in ratios)] for name in ours]
+    rows.append(["**geometric mean**", "", *(ratio(statistics.geometric_mean(peer.values())) for peer in ratios)])
+    rows.append(["**least**", "", *(ratio(min(peer.values())) for peer in ratios)])
+    table(title, ["query", "ms", *peers], rows)
+
+
+def paths(bench: Bench) -> None:
+    ours = {query["name"]: bench.on_snapshot(query) for query in bench.queries(*PATH_GROUPS)}
+    names = {"DuckDB": "duckdb", "oxigraph": "oxigraph"}
+    peers = {title: peer_times(peer, bench.data, WORKLOAD, list(ours)) for title, peer in names.items()}
+    with_ratios("Paths on a snapshot", ours, peers)
+
+
+def against_stock(bench: Bench, title: str, queries: list[Query], *flags: str) -> None:
+    ours, stock = {}, {}
+    for query in queries:
+        # A query that takes oxigraph seconds gets one run on each side.
+        repeat = 1 if query.get("slow") else 5
+        ours[query["name"]] = bench.run(query, bench.file(query), *flags, repeat=repeat).query_ms
+        stock[query["name"]] = bench.run(query, bench.file(query), "--stock", repeat=repeat).query_ms
+    with_ratios(title, ours, {"`--stock`": stock})
+
+
+def live(bench: Bench) -> None:
+    queries = [query for query in bench.queries("standard") if "oxigraph" not in query.get("too_slow_for", [])]
+    against_stock(bench, "Paths on a live store", queries, "--on=store")
+
+
+def ordinary(bench: Bench) -> None:
+    against_stock(bench, "SPARQL without paths, on a snapshot", bench.queries("ordinary"))
+
+
+def loading(bench: Bench) -> None:
+    rows = []
+    for query in bench.queries("one-node", "lineage"):
+        file = bench.file(query)
+        ours, stock = (bench.run(query, file, *flags, repeat=1) for flags in ([], ["--stock"]))
+        saved = min(bench.run(query, bench.snapshot(file), repeat=1).seconds for _ in range(5))
+        rows.append(
+            [file.name, ms(ours.load_ms), ratio(stock.load_ms / ours.load_ms), f"{ours.megabytes:.0f}"]
+            + [ratio(stock.megabytes / ours.megabytes), ms(saved * 1000), ratio(stock.seconds / saved)]
+        )
+    header = ["file", "load, ms", "faster", "peak MB", "smaller", "whole process from a saved snapshot, ms", "faster"]
+    table("Loading, against `--stock`", header, rows)
+
+
+def threads(bench: Bench) -> None:
+    queries = bench.queries("parallel", "one-stop-only", "two-or-three-legs", "tree-closure")
+    times = {query["name"]: [bench.on_snapshot(query, f"--threads={count}") for count in (1, 2)] for query in queries}
+    rows = ([name, ms(one), ms(two), ratio(one / two)] for name, (one, two) in times.items())
+    table("All pairs on two threads", ["query", "1 thread, ms", "2 threads, ms", "faster"], rows)
+
+
+def scaling(bench: Bench) -> None:
+    """A ternary tree whose nodes also form one ring, in a scattered order."""
+    sizes, rows = (200_000, 2_000_000), []
+    for size in sizes:
+        with (bench.work / f"made{size}.nt").open("w") as file:
+            for node in range(size):
+                name = "<http://example.org/taxonomy/{}>".format
+                if node:
+                    file.write(f"{name(f'n{node}')} {name('parent')} {name(f'n{(node - 1) // 3}')} .\n")
+                file.write(f"{name(f'n{node}')} {name('next')} {name(f'n{(node + 7919) % size}')} .\n")
+    patterns: dict[str, Callable[[int], int]] = {
+        "?x :parent* :n0": lambda size: size,
+        ":n0 :next+ ?y": lambda size: size,
+        "?x [:parent+[NOT :parent]] ?x": lambda size: size - 1,
+        ":n0 (^:parent[^:parent*[NOT ^:parent]])+ ?y": lambda size: size - 1,
+    }
+    for pattern, answer in patterns.items():
+        query = {"name": pattern, "graph": "taxonomy", "query": f"SELECT (COUNT(*) AS ?n) {{ {pattern} }}"}
+        small, large = (
+            bench.run(query | {"answer": answer(size)}, bench.snapshot(bench.work / f"made{size}.nt")).query_ms
+            for size in sizes
+        )
+        rows.append([f"`{pattern}`", ms(small), ms(large), ratio(large / small)])
+    table("Ten times the graph", ["count of", *(f"{size:,} nodes, ms" for size in sizes), "time"], rows)
+
+
+def main() -> None:
+    sections = {section.__name__: section for section in (paths, live, ordinary, loading, threads, scaling)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("binary")
+    parser.add_argument("data", type=Path, help="directory with the graphs")
+    parser.add_argument("--only", nargs="+", choices=sections, default=list(sections))
+    args = parser.parse_args()
+    with tempfile.TemporaryDirectory() as work:
+        bench = Bench(args.binary, args.data, Path(work))
+        for name in args.only:
+            sections[name](bench)
+
+
+if __name__ == "__main__":
+    main()
