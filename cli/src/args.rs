@@ -56,7 +56,7 @@ pub struct QueryArguments {
     /// Make the default graph the union of all graphs
     #[arg(long)]
     pub union_default_graph: bool,
-    /// table, tsv, csv, json or xml; for graphs, ttl, nt or any RDF format
+    /// table, tsv, csv, json or xml; for graphs, ttl, nt or any RDF format; dot or mermaid to draw routes or a graph
     /// [default: by the results file's extension; a table on a terminal, else TSV; Turtle for graphs]
     #[arg(long, value_name = "FORMAT", value_parser = Format::named)]
     pub results_format: Option<Format>,
@@ -66,6 +66,9 @@ pub struct QueryArguments {
     /// Fail if loading and the query take longer than this many seconds
     #[arg(long, value_name = "N", value_parser = seconds)]
     pub timeout_s: Option<Duration>,
+    /// How many states a hard MATCH may store for each start before it fails [default: 20000000]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u64).range(1..=1_000_000_000))]
+    pub work_budget: Option<u64>,
     /// Print the plan on standard error
     #[arg(long)]
     pub explain: bool,

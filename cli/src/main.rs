@@ -3,6 +3,7 @@
 mod args;
 mod data;
 mod diagnostic;
+mod drawing;
 mod output;
 mod query;
 mod table;

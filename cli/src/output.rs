@@ -12,12 +12,14 @@ use sparpath::PreparedPathQuery;
 
 use crate::args::rdf_format;
 use crate::diagnostic::Usage;
+use crate::drawing::{self, Language};
 use crate::table;
 
 /// What a name means for rows and for graphs. `xml` and `json` mean something for both.
 #[derive(Clone, Copy)]
 pub enum Format {
     Table,
+    Drawing(Language),
     Standard(Option<QueryResultsFormat>, Option<RdfFormat>),
 }
 
@@ -27,8 +29,10 @@ impl Format {
             QueryResultsFormat::from_extension(name).or_else(|| QueryResultsFormat::from_media_type(name));
         match (for_rows, rdf_format(name).ok()) {
             _ if name.eq_ignore_ascii_case("table") => Ok(Self::Table),
-            (None, None) => Err(
-                "expected table, tsv, csv, json, xml, ttl, nt, nq, trig, n3, rdf, jsonld, or a media type"
+            _ if matches!(name, "dot" | "gv") => Ok(Self::Drawing(Language::Dot)),
+_ if matches!(name, "mermaid" | "mmd") => Ok(Self::Drawing(Language::Mermaid)),
+(None, None) => Err(
+                "expected table, tsv, csv, json, xml, ttl, nt, nq, trig, n3, rdf, jsonld, dot, mermaid, or a media type"
                     .to_owned(),
             ),
             (for_rows, for_graphs) => Ok(Self::Standard(for_rows, for_graphs)),
@@ -94,6 +98,7 @@ fn serialize(
     let mut count = 0;
     let ends_without_newline = match (results, format) {
         (results, Format::Table) => return table::write(results, names, out),
+        (results, Format::Drawing(language)) => return drawing::write(results, language, names, out),
         (QueryResults::Boolean(answer), Format::Standard(Some(format), _)) => {
             QueryResultsSerializer::from_format(format).serialize_boolean_to_writer(&mut out, answer)?;
             count = 1;

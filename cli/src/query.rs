@@ -65,7 +65,7 @@ fn load_and_run(
     let mut times = Vec::new();
     for _ in 1..arguments.repeat.get() {
         let started = Instant::now();
-        match job.execute(false)?.0 {
+        match job.execute(false)?.0? {
             QueryResults::Solutions(mut rows) => rows.try_for_each(|row| row.map(drop))?,
             QueryResults::Graph(mut triples) => triples.try_for_each(|triple| triple.map(drop))?,
             QueryResults::Boolean(_) => (),
@@ -74,12 +74,16 @@ fn load_and_run(
     }
     let started = Instant::now();
     let (results, report) = job.execute(arguments.explain)?;
-    let rows = Output { format: arguments.results_format, file: arguments.results_file.clone() }
-        .write(results, &names)?;
+    let output = Output { format: arguments.results_format, file: arguments.results_file.clone() };
+    let rows = results.and_then(|results| output.write(results, &names));
     times.push(started.elapsed());
 
     let mut errors = io::stderr().lock();
+    if arguments.explain {
+        write!(errors, "{}", report.trace())?;
+    }
     report.warnings().iter().try_for_each(|warning| writeln!(errors, "warning: {warning}"))?;
+    let rows = rows?;
     if arguments.stats {
         let [load, first, best] = [load_time, times[0], times.into_iter().min().unwrap_or_default()]
             .map(|time| time.as_secs_f64() * 1e3);
@@ -160,6 +164,7 @@ impl<'a> Job<'a> {
         let mut evaluator =
             PathEvaluator::new().with_native_plain_paths().with_cancellation_token(cancellation);
         evaluator = arguments.data.threads.into_iter().fold(evaluator, PathEvaluator::with_threads);
+        evaluator = arguments.work_budget.into_iter().fold(evaluator, PathEvaluator::with_work_budget);
         evaluator = arguments.without.iter().copied().fold(evaluator, PathEvaluator::without);
         for (name, iri) in prefixes.iter().rev() {
             (evaluator, stock) = (evaluator.with_prefix(name, iri)?, stock.with_prefix(name, iri)?);
@@ -200,19 +205,19 @@ impl<'a> Job<'a> {
     }
 
     /// One run, from the text on. Nothing of an earlier run is used.
-    fn execute(&self, explain: bool) -> Result<(QueryResults<'_>, Report)> {
+    fn execute(&self, explain: bool) -> Result<(Result<QueryResults<'_>>, Report)> {
         let bound = match &self.data {
             Data::Snapshot(snapshot) => self.parse()?.on_snapshot(snapshot),
             Data::Store(store) => self.parse()?.on_store(store),
-            Data::Stock(store) => return Ok((self.execute_stock(store, explain)?, Report::default())),
+            Data::Stock(store) => return Ok((self.execute_stock(store, explain), Report::default())),
         };
         let report = bound.report();
         if !explain {
-            return Ok((bound.execute()?, report));
+            return Ok((bound.execute().map_err(Into::into), report));
         }
         let (results, plan) = bound.explain();
         write!(io::stderr(), "{plan}")?;
-        Ok((results?, report))
+        Ok((results.map_err(Into::into), report))
     }
 
     fn execute_stock(&self, store: &Store, explain: bool) -> Result<QueryResults<'static>> {
@@ -221,7 +226,7 @@ impl<'a> Job<'a> {
             .stock
             .clone()
             .parse_query(&self.text)
-            .map_err(|_| anyhow!("this query has an extended path, and --stock has none"))?;
+            .map_err(|_| anyhow!("this query uses an extension, and --stock has none"))?;
         let mut query = self
             .values
             .iter()

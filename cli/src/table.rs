@@ -6,7 +6,7 @@ use anyhow::Result;
 use comfy_table::Table;
 use oxigraph::model::{Term, TermRef};
 use oxigraph::sparql::QueryResults;
-use sparpath::PreparedPathQuery;
+use sparpath::{PreparedPathQuery, Route};
 
 /// Rows are aligned in pages of this many, so that a long result starts at once and is never held whole.
 const PAGE: usize = 5000;
@@ -14,7 +14,12 @@ const PAGE: usize = 5000;
 const STYLE: &str = "     ──            ";
 
 pub fn write(results: QueryResults<'_>, names: &PreparedPathQuery, mut out: impl Write) -> Result<u64> {
-    let cell = |term: TermRef<'_>| harmless(&names.abbreviate(term));
+    let cell = |term: TermRef<'_>| {
+        harmless(
+            &Route::try_from(term)
+                .map_or_else(|_| names.abbreviate(term), |route| names.abbreviate_route(&route)),
+        )
+    };
     match results {
         QueryResults::Boolean(answer) => Ok(writeln!(out, "{answer}").map(|()| 1)?),
         QueryResults::Solutions(rows) => {
@@ -65,7 +70,7 @@ fn pages(
 }
 
 /// Data must not drive the terminal.
-fn harmless(text: &str) -> String {
+pub fn harmless(text: &str) -> String {
     let escaped = |c: char| if c.is_control() { format!("\\u{:04X}", u32::from(c)) } else { c.to_string() };
     if text.contains(char::is_control) { text.chars().map(escaped).collect() } else { text.to_owned() }
 }

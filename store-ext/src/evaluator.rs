@@ -13,13 +13,13 @@ use spareval::{
     QueryEvaluationError, QueryResults, ServiceHandler,
 };
 
-use crate::bridge::{Bridge, Engine, Session, guarded};
+use crate::bridge::{Engine, Session, guarded};
 use crate::expr::Path;
 use crate::graph::{Backend, Control, Graph, Live, Scope, Snapshot, Stored};
-use crate::plan::{self, Planner, SortKeys, Substitutions};
+use crate::plan::{self, SortKeys, Substitutions};
 use crate::report::{self, Report};
 use crate::settings::{Optimization, Settings};
-use crate::syntax::{self, Parsed, Printer, Prologue, SyntaxError};
+use crate::syntax::{self, Parsed, Printer, Prologue, Route, SyntaxError};
 
 /// Evaluates SPARQL with extended paths. It reads like oxigraph's `SparqlEvaluator`, and gives the same types.
 ///
@@ -134,6 +134,15 @@ impl PathEvaluator {
         self
     }
 
+    /// Sets how much work a `MATCH` may do where it needs more than polynomial time or memory.
+    ///
+    /// A unit is about one stored state. The default is 20 million, and the most a billion. Each start of a search
+    /// gets that much, and so does each route that is listed. Past it, the query fails with a [`MatchError`](crate::MatchError).
+    pub fn with_work_budget(mut self, units: u64) -> Self {
+        self.settings.work_budget = Some(units);
+        self
+    }
+
     /// Switches one fast path off.
     pub fn without(mut self, optimization: Optimization) -> Self {
         self.settings.switch_off(optimization);
@@ -213,6 +222,11 @@ impl PreparedPathQuery {
         Printer(&self.evaluator.prologue.prefixes).term(term.into())
     }
 
+    /// A route for people, with this query's prefixes: `:a -:road-> :b <-:road- :c`.
+    pub fn abbreviate_route(&self, route: &Route) -> String {
+        Printer(&self.evaluator.prologue.prefixes).route(route)
+    }
+
     /// Reads an IRI, a prefixed name or a literal, as this query would.
     pub fn parse_term(&self, text: &str) -> Result<Term, SyntaxError> {
         syntax::parse_term(text, &self.evaluator.prologue)
@@ -250,7 +264,7 @@ impl PreparedPathQuery {
     }
 
     pub(crate) fn has_extensions(&self) -> bool {
-        !self.parsed.extensions.is_empty()
+        !self.parsed.is_plain()
     }
 
     fn for_oxigraph(self) -> PreparedSparqlQuery {
@@ -356,29 +370,29 @@ fn native<'a>(
     report: Report,
     explanation: Option<&mut String>,
 ) -> Results<'a> {
-    let PreparedPathQuery { evaluator, parsed, dataset, substitutions } = query;
+    let PreparedPathQuery { evaluator, mut parsed, dataset, substitutions } = query;
     let PathEvaluator { oxigraph, prologue, settings, .. } = evaluator;
     let whole_dataset = Graph::new(Rc::clone(&backend), Scope::All);
-    let (engine, default_graph) = Engine::new(backend, oxigraph.clone(), settings, prologue.base, &dataset);
-    let (named_graphs, session) = (engine.dataset.clone(), Session::new(engine, default_graph));
+    let (engine, scope) = Engine::new(backend, oxigraph, settings, prologue.base, &dataset, report.clone());
+    let defined = parsed.definitions.iter().map(|definition| plan::template_predicates(&definition.query));
+    let defined: Option<Vec<_>> =
+        defined.collect::<Option<Vec<_>>>().map(|all| all.concat().into_iter().cloned().collect());
+    let definitions = std::mem::take(&mut parsed.definitions).into_iter();
+    let view =
+        definitions.fold(engine.stored.clone(), |view, definition| engine.define(view, &scope, definition));
+    let session = Session::new(engine, view, scope);
 
-    let planner = Planner::new(
-        &parsed.extensions,
-        &parsed.placeholders,
-        &substitutions,
-        &session,
-        settings,
-        explanation.is_some(),
-    );
-    let plan = planner.query(parsed.query).map_err(QueryEvaluationError::NotExistingSubstitutedVariable)?;
+    let plan = session
+        .planner(&parsed.extensions, &parsed.placeholders, &substitutions, explanation.is_some())
+        .query(parsed.query);
+    let plan = plan.map_err(QueryEvaluationError::NotExistingSubstitutedVariable)?;
     explanation
         .into_iter()
         .for_each(|text| *text = report::explanation(&plan.explanation, &prologue.prefixes));
     report.check_constants(&plan.paths, &whole_dataset);
 
-    let mut prepared = oxigraph.for_query(plan.query);
-    *prepared.dataset_mut() = named_graphs;
-    let results =
-        prepared.on_queryable_dataset(Bridge::new(session, parsed.placeholders, plan.calls)).execute();
-    guarded(results, control, parsed.stack, move || report.check_predicates(&plan.paths, &whole_dataset))
+    let (results, _) = session.run(plan.query, plan.calls, parsed.placeholders);
+    guarded(results, control, parsed.stack, move || {
+        defined.iter().for_each(|defined| report.check_predicates(&plan.paths, &whole_dataset, defined));
+    })
 }

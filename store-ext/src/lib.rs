@@ -20,6 +20,7 @@
 //! ```
 //!
 //! - [`Path`] is a path on its own, parsed or built in code, and [`Snapshot::reachable`] follows one.
+//! - [`Route`] reads the routes that `MATCH` returns.
 //! - [`SnapshotBuilder`] and [`RdfInput`] load RDF files.
 //! - [`fixture`] runs W3C-style test manifests from your own tests.
 
@@ -47,5 +48,6 @@ pub use load::{LoadError, Loaded, RdfInput, SnapshotBuilder};
 pub use oxigraph;
 pub use reachable::Reachable;
 pub use report::{Report, Warning};
+pub use search::MatchError;
 pub use settings::Optimization;
-pub use syntax::{SyntaxError, SyntaxErrorKind};
+pub use syntax::{NotARoute, Route, RouteStep, SyntaxError, SyntaxErrorKind};

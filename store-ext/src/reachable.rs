@@ -10,6 +10,7 @@ use spareval::{QueryDatasetSpecification, QueryEvaluationError};
 use crate::bridge::Engine;
 use crate::expr::{Path, lower};
 use crate::graph::{Backend, Control, Iter, NO_TERM, Snapshot, Stored};
+use crate::report::Report;
 use crate::search::{End, Matcher, PathPattern, Row};
 use crate::settings::Settings;
 use crate::syntax::check_closed;
@@ -43,8 +44,14 @@ impl Snapshot {
             backend.control().fail(QueryEvaluationError::Unexpected(error.into()));
         }
         let dataset = QueryDatasetSpecification::new();
-        let (engine, scope) =
-            Engine::new(Rc::clone(&backend), SparqlEvaluator::new(), Settings::default(), None, &dataset);
+        let (engine, scope) = Engine::new(
+            Rc::clone(&backend),
+            SparqlEvaluator::new(),
+            Settings::default(),
+            None,
+            &dataset,
+            Report::default(),
+        );
         let ends = [End::Constant(start.into().into_owned()), End::Column(0)];
         let patterns = lower(path, &[]).map(|rel| PathPattern {
             rel,

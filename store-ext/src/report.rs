@@ -7,9 +7,10 @@ use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 use oxrdf::{NamedNode, Term};
 use spargebra::term::TermPattern;
 
-use crate::expr::{Part, Path, PathKind, StepKind, Value, ValueKind};
+use crate::expr::{Match, Part, Path, PathKind, StepKind, Value, ValueKind};
 use crate::graph::{Control, Graph};
 use crate::plan::{Step, Written};
+use crate::search::Findings;
 use crate::syntax::Printer;
 
 /// The warnings and statistics of one evaluation. Results are lazy, so read it after them.
@@ -34,6 +35,7 @@ pub struct Report(Arc<Contents>);
 struct Contents {
     control: OnceLock<Arc<Control>>,
     warnings: Mutex<Vec<Warning>>,
+    trace: Mutex<String>,
 }
 
 /// Something in a query that is allowed, and is probably a mistake.
@@ -54,6 +56,26 @@ pub enum Warning {
         /// That IRI.
         constant: NamedNode,
     },
+    /// Nothing that a `MATCH` reached has a value for one of its sums.
+    #[non_exhaustive]
+    NoValueToSum {
+        /// The sum, as it was written.
+        sum: String,
+    },
+    /// Of the parallel edges of a triple, one has a value for a sum and another has none.
+    #[non_exhaustive]
+    UnevenParallelEdges {
+        /// The sum, as it was written.
+        sum: String,
+        /// One such triple.
+        triple: Term,
+    },
+    /// A query was stopped in a `MATCH` that can take more than polynomial time.
+    #[non_exhaustive]
+    StoppedInHardSearch {
+        /// The part of the query that made it hard, for people.
+        cause: String,
+    },
 }
 
 impl fmt::Display for Warning {
@@ -67,6 +89,17 @@ impl fmt::Display for Warning {
                 f,
                 "{constant} is compared as a constant, but occurs only as a predicate; to compare with its values, write ./{constant}"
             ),
+            Self::NoValueToSum { sum } => write!(
+                f,
+                "{sum} is 0 everywhere, since nothing that the search reached has a value for it; SUM(?p, K) reads nodes, and SUM(?p, {{| K |}}) reads edges"
+            ),
+            Self::UnevenParallelEdges { sum, triple } => write!(
+                f,
+                "{triple} has one edge with a value for {sum} and one without, which counts as 0; each annotation makes an edge, and ~ :r adds to one"
+            ),
+            Self::StoppedInHardSearch { cause } => {
+                write!(f, "the query was stopped in a MATCH that is hard because of {cause}")
+            }
         }
     }
 }
@@ -82,6 +115,37 @@ impl Report {
     /// It is complete once the results are used up or dropped. It is 0 for a query that oxigraph ran alone.
     pub fn edges_read(&self) -> u64 {
         self.0.control.get().map_or(0, |control| control.edges_read())
+    }
+
+    /// What the run chose that its plan had left open, as text for people. The wording may change between releases.
+    ///
+    /// It is complete once the results are used up or dropped.
+    pub fn trace(&self) -> String {
+        self.0.trace.lock().unwrap_or_else(PoisonError::into_inner).clone()
+    }
+
+    /// `has_failed` says that the query has an error of its own to give.
+    pub(crate) fn note_match(&self, pattern: &Match, findings: &Findings, has_failed: bool) {
+        for (sum, finding) in pattern.spellings.iter().zip(findings.sums.take()) {
+            if finding.was_asked && !finding.has_value {
+                self.warn(Warning::NoValueToSum { sum: sum.clone() });
+            }
+            finding
+                .uneven
+                .into_iter()
+                .for_each(|triple| self.warn(Warning::UnevenParallelEdges { sum: sum.clone(), triple }));
+        }
+        findings
+            .interrupted
+            .take()
+            .into_iter()
+            .filter(|_| !has_failed)
+            .for_each(|cause| self.warn(Warning::StoppedInHardSearch { cause }));
+        let methods = findings.methods.take();
+        if !methods.is_empty() {
+            let mut trace = self.0.trace.lock().unwrap_or_else(PoisonError::into_inner);
+            let _ = writeln!(trace, "answered by {}\n    {}", methods.join(", and by "), pattern.text);
+        }
     }
 
     pub(crate) fn follow(&self, control: &Arc<Control>) {
@@ -109,7 +173,7 @@ impl Report {
         }
     }
 
-    pub(crate) fn check_predicates(&self, paths: &[Path], data: &Graph<'_>) {
+    pub(crate) fn check_predicates(&self, paths: &[Path], data: &Graph<'_>, defined: &[NamedNode]) {
         /// A live store has no list of its predicates. The nearest is the nearest in so many quads.
         const QUADS_SEARCHED: usize = 100_000;
         let known = std::cell::LazyCell::new(|| -> Vec<NamedNode> {
@@ -122,10 +186,14 @@ impl Report {
             if let Part::Path(path) = part
                 && let PathKind::Step(StepKind::Predicate(predicate), _) = path.kind()
                 && !data.is_predicate(data.backend.intern(predicate.into()))
+                && !defined.contains(predicate)
                 && self.warnings().len() < MOST_WARNINGS
             {
-                let nearest =
-                    known.iter().min_by_key(|other| (distance(predicate, other), other.as_str())).cloned();
+                let nearest = known
+                    .iter()
+                    .chain(defined)
+                    .min_by_key(|other| (distance(predicate, other), other.as_str()))
+                    .cloned();
                 self.warn(Warning::UnknownPredicate { predicate: predicate.clone(), nearest });
             }
         }

@@ -23,8 +23,12 @@ pub enum Optimization {
     Condensation,
     /// Count for 512 ends in one pass.
     BitParallel,
-    /// Write a small counter out in the automaton.
+    /// Write a small counter out in the automaton, and take a route's counter for a bound on its length.
     Unrolling,
+    /// Look for the shortest routes without first reading all that their start leads to.
+    LazyRoutes,
+    /// Look for the shortest routes between two given ends from both of them.
+    BothEnds,
 }
 
 impl Optimization {
@@ -37,6 +41,8 @@ impl Optimization {
         Self::Condensation,
         Self::BitParallel,
         Self::Unrolling,
+        Self::LazyRoutes,
+        Self::BothEnds,
     ];
 }
 
@@ -50,6 +56,8 @@ impl fmt::Display for Optimization {
             Self::Condensation => "condensation",
             Self::BitParallel => "bit-parallel",
             Self::Unrolling => "unrolling",
+            Self::LazyRoutes => "lazy-routes",
+            Self::BothEnds => "both-ends",
         })
     }
 }
@@ -58,6 +66,7 @@ impl fmt::Display for Optimization {
 pub(crate) struct Settings {
     switched_off: u32,
     pub threads: Option<NonZeroUsize>,
+    pub work_budget: Option<u64>,
 }
 
 impl Settings {
@@ -67,6 +76,11 @@ impl Settings {
 
     pub fn uses(&self, optimization: Optimization) -> bool {
         self.switched_off >> optimization as u32 & 1 == 0
+    }
+
+    /// The default takes about a gigabyte at worst. The ceiling keeps the numbers of vertices within 32 bits.
+    pub fn work_budget(&self) -> u64 {
+        self.work_budget.unwrap_or(20_000_000).min(1_000_000_000)
     }
 
     pub fn threads(&self) -> usize {

@@ -2,7 +2,7 @@
 //!
 //! `plan/call.rs` describes the triples of a call.
 
-use std::cell::{Cell, RefCell};
+use std::cell::RefCell;
 use std::convert::Infallible;
 use std::iter::{empty, once, repeat_with};
 use std::rc::Rc;
@@ -15,28 +15,39 @@ use super::held::{Handle, Held};
 use super::session::Session;
 use crate::graph::{Backend, Id, Iter, NO_TERM, Quad, Scope};
 use crate::plan::{Call, Relation};
-use crate::search::{Matcher, Row};
+use crate::search::{Cell, Cells, Computed, Findings, Matcher, RouteMatcher, Row, Searcher};
 use crate::syntax::Placeholders;
 
 #[derive(Clone)]
 pub(crate) struct Bridge<'a>(Rc<Inner<'a>>);
 
-/// The graph in which a call ran last, and its matcher there.
-type LastRun<'a> = Option<(Id, Rc<Matcher<'a>>)>;
+/// What a call keeps from one row to the next: its matcher in the graph in which it ran last.
+#[derive(Default)]
+struct Running<'a> {
+    path: RefCell<Option<(Id, Rc<Matcher<'a>>)>>,
+    routes: RefCell<Option<(Id, Rc<RouteMatcher<'a>>)>>,
+    findings: std::cell::OnceCell<Rc<Findings>>,
+}
 
 struct Inner<'a> {
     session: Session<'a>,
     backend: Rc<dyn Backend<'a> + 'a>,
     placeholders: Placeholders,
     calls: Vec<Call>,
-    matchers: Vec<RefCell<LastRun<'a>>>,
-    feed: RefCell<Row>,
-    quads_read: Cell<u64>,
+    running: Vec<Running<'a>>,
+    feed: RefCell<Cells<'a>>,
+    quads_read: std::cell::Cell<u64>,
 }
 
 impl Drop for Inner<'_> {
     fn drop(&mut self) {
-        self.backend.control().add_edges_read(self.quads_read.get());
+        let control = self.backend.control();
+        control.add_edges_read(self.quads_read.get());
+        for (call, running) in self.calls.iter().zip(&self.running) {
+            if let (Relation::Match(call), Some(findings)) = (&call.relation, running.findings.get()) {
+                self.session.engine.report.note_match(&call.pattern, findings, control.has_failed());
+            }
+        }
     }
 }
 
@@ -59,24 +70,51 @@ fn quad<'a>(
     })
 }
 
+/// The running triple of a call. What it leaves open is filled from each row.
+struct Answer<'a> {
+    call: usize,
+    places: [Option<usize>; 2],
+    given: [Option<Held<'a>>; 3],
+    graph: Id,
+}
+
+impl<'a> Answer<'a> {
+    #[inline]
+    fn quad<R>(
+        &self,
+        row: R,
+        held: impl Fn(&R, usize) -> Held<'a>,
+        cells: impl FnOnce(R) -> Cells<'a>,
+    ) -> Result<InternalQuad<Held<'a>>, Infallible> {
+        let [subject, predicate, object] = &self.given;
+        let at = |place: Option<usize>, given: &Option<Held<'a>>| match place {
+            Some(column) => held(&row, column),
+            None => given.clone().unwrap_or(Held::Term(NO_TERM)),
+        };
+        let (subject, object) = (at(self.places[0], subject), at(self.places[1], object));
+        let handle = || Held::Handle(Rc::new(Handle { call: self.call, row: cells(row) }));
+        quad(subject, predicate.clone().unwrap_or_else(handle), object, self.graph)
+    }
+}
+
 impl<'a> Bridge<'a> {
     pub fn new(session: Session<'a>, placeholders: Placeholders, calls: Vec<Call>) -> Self {
-        let (backend, matchers) =
-            (Rc::clone(&session.engine.backend), calls.iter().map(|_| RefCell::default()).collect());
+        let (backend, running) =
+            (Rc::clone(&session.engine.stored.backend), calls.iter().map(|_| Running::default()).collect());
         Self(Rc::new(Inner {
             session,
             backend,
             placeholders,
             calls,
-            matchers,
+            running,
             feed: RefCell::default(),
-            quads_read: Cell::new(0),
+            quads_read: 0.into(),
         }))
     }
 
     /// Sets the values of the next row of [`Relation::Feed`].
     pub fn feed(&self, values: &[Id]) {
-        *self.0.feed.borrow_mut() = Row::from_slice(values);
+        *self.0.feed.borrow_mut() = values.iter().copied().map(Cell::Term).collect();
     }
 
     fn stored(&self, pattern: [Option<&Held<'a>>; 3], graph: GraphOf) -> Quads<'a> {
@@ -123,9 +161,11 @@ impl<'a> Bridge<'a> {
     }
 
     /// The named graphs in which a known end is a node, if the path holds at nodes only.
-    fn graphs_with_an_end(&self, number: usize, row: &Row) -> Option<Vec<Id>> {
+    fn graphs_with_an_end(&self, number: usize, row: &[Cell<'a>]) -> Option<Vec<Id>> {
         let Relation::Path(pattern) = &self.0.calls[number].relation else { return None };
-        let end = pattern.end_that_must_be_a_node(row, |term| self.0.backend.intern(term.as_ref()))?;
+        let end = pattern.end_that_must_be_a_node(&row.iter().map(Cell::id).collect(), |term| {
+            self.0.backend.intern(term.as_ref())
+        })?;
         let patterns = [[Some(end), None, None], [None, None, Some(end)]];
         let graphs = patterns
             .into_iter()
@@ -134,61 +174,85 @@ impl<'a> Bridge<'a> {
         Some(graphs.collect::<FxHashSet<_>>().into_iter().collect())
     }
 
-    fn rows(&self, number: usize, graph: Id, row: Row) -> Iter<'a, Row> {
-        let inner = &self.0;
-        let Relation::Path(pattern) = &inner.calls[number].relation else {
-            let inner = Rc::clone(inner);
-            return Box::new(repeat_with(move || inner.feed.borrow().clone()));
-        };
-        let known = inner.matchers[number].borrow().clone().filter(|(last, _)| *last == graph);
-        let matcher = known.map(|(_, matcher)| matcher).unwrap_or_else(|| {
-            let searcher = if graph == NO_TERM {
-                Rc::clone(&inner.session.default_graph)
-            } else {
-                inner.session.named_graph(graph)
-            };
-            let matcher = Matcher::new(searcher, pattern.clone());
-            inner.matchers[number].replace(Some((graph, Rc::clone(&matcher))));
-            matcher
-        });
-        matcher.rows(row)
+    fn searcher(&self, graph: Id) -> Rc<Searcher<'a>> {
+        let session = &self.0.session;
+        if graph == NO_TERM { Rc::clone(&session.default_graph) } else { session.named_graph(graph) }
     }
 
-    /// Runs a call. `given` is the running triple; what it leaves open is filled from each row.
-    fn run(&self, number: usize, row: Row, given: [Option<&Held<'a>>; 3], graph: GraphOf) -> Quads<'a> {
-        let (this, given, input) = (self.clone(), given.map(Option::<&Held<'a>>::cloned), row.clone());
+    fn run_in(&self, graph: Id, number: usize, input: &Cells<'a>, given: [Option<Held<'a>>; 3]) -> Quads<'a> {
+        fn kept<M>(last: &RefCell<Option<(Id, Rc<M>)>>, graph: Id, new: impl FnOnce() -> Rc<M>) -> Rc<M> {
+            let matcher =
+                last.take().filter(|(last, _)| *last == graph).map_or_else(new, |(_, matcher)| matcher);
+            last.replace(Some((graph, Rc::clone(&matcher))));
+            matcher
+        }
+        let (call, running, inner) = (&self.0.calls[number], &self.0.running[number], Rc::clone(&self.0));
+        let answer = Answer { call: number, places: call.places, given, graph };
+        let rows: Iter<'a, Cells<'a>> = match &call.relation {
+            Relation::Path(pattern) => {
+                let matcher =
+                    kept(&running.path, graph, || Matcher::new(self.searcher(graph), pattern.clone()));
+                let rows = matcher.rows(input.iter().map(Cell::id).collect());
+                let cells = |row: Row| row.into_iter().map(Cell::Term).collect();
+                return Box::new(
+                    rows.map(move |row| answer.quad(row, |row, column| Held::Term(row[column]), cells)),
+                );
+            }
+            Relation::Match(call) => {
+                let findings =
+                    || Rc::clone(running.findings.get_or_init(|| Rc::new(Findings::new(&call.pattern))));
+                kept(&running.routes, graph, || {
+                    RouteMatcher::new(self.searcher(graph), call.clone(), findings())
+                })
+                .rows(input)
+            }
+            Relation::Unnest(parts, supplied) => {
+                let supplied =
+                    supplied.as_ref().map(|route| Cell::Term(inner.backend.intern(route.as_ref())));
+                let route = supplied.or_else(|| input.get(*parts).cloned()).unwrap_or(Cell::Term(NO_TERM));
+                self.searcher(graph).unnest(&route, *parts)
+            }
+            Relation::Feed => Box::new(repeat_with(move || inner.feed.borrow().clone())),
+        };
+        let (input, control) = (input.clone(), self.0.backend.control().clone());
+        let agrees = move |row: &Cells<'a>| {
+            input
+                .iter()
+                .zip(row)
+                .all(|(given, found)| given.is_empty() || found.is_empty() || given.id() == found.id())
+        };
+        let rows = rows.take_while(move |_| !control.halted()).filter(agrees);
+        Box::new(rows.map(move |row| answer.quad(row, |row, column| row[column].clone().into(), |row| row)))
+    }
+
+    /// Runs a call. `given` is the running triple.
+    fn run(&self, number: usize, row: Cells<'a>, given: [Option<&Held<'a>>; 3], graph: GraphOf) -> Quads<'a> {
+        let given = given.map(Option::<&Held<'a>>::cloned);
+        if graph == Some(None) {
+            return self.run_in(NO_TERM, number, &row, given);
+        }
+        let (this, input) = (self.clone(), row.clone());
         self.for_graphs(
             graph,
             || self.graphs_with_an_end(number, &input),
-            move |graph| {
-                let (places, [subject, predicate, object]) = (this.0.calls[number].places, given.clone());
-                Box::new(this.rows(number, graph, row.clone()).map(move |row| {
-                    let at = |place: Option<usize>, given: &Option<Held<'a>>| match (place, given) {
-                        (None, Some(given)) => given.clone(),
-                        _ => Held::Term(place.map_or(NO_TERM, |column| row[column])),
-                    };
-                    let (subject, object) = (at(places[0], &subject), at(places[1], &object));
-                    quad(
-                        subject,
-                        predicate
-                            .clone()
-                            .unwrap_or_else(|| Held::Handle(Rc::new(Handle { call: number, row }))),
-                        object,
-                        graph,
-                    )
-                }))
-            },
+            move |graph| this.run_in(graph, number, &row, given.clone()),
         )
     }
 
     /// A link of a chain that has passed `so_far`: passes one more value, or runs the call.
-    fn link(&self, number: usize, so_far: &[Id], given: [Option<&Held<'a>>; 3], graph: GraphOf) -> Quads<'a> {
-        let mut row = Row::from_slice(so_far);
+    fn link(
+        &self,
+        number: usize,
+        so_far: &[Cell<'a>],
+        given: [Option<&Held<'a>>; 3],
+        graph: GraphOf,
+    ) -> Quads<'a> {
+        let mut row = Cells::from(so_far);
         let ([Some(subject), _, Some(value)], true) = (given, row.len() < self.0.calls[number].arguments)
         else {
             return self.run(number, row, given, graph);
         };
-        row.push(value.id());
+        row.push(value.cell());
         self.single(
             [subject.clone(), Held::Handle(Rc::new(Handle { call: number, row })), value.clone()],
             graph,
@@ -220,15 +284,18 @@ impl<'a> QueryableDataset<'a> for Bridge<'a> {
         match (subject, predicate) {
             _ if self.0.session.default_graph.graph.control().halted() => Box::new(empty()),
             (Some(row @ Held::Handle(handle)), Some(marker @ Held::Marker(column))) => {
-                self.single([row.clone(), marker.clone(), Held::Term(handle.row[*column as usize])], graph)
+                match &handle.row[*column as usize] {
+                    cell if cell.is_empty() => Box::new(empty()),
+                    cell => self.single([row.clone(), marker.clone(), cell.clone().into()], graph),
+                }
             }
             (_, Some(Held::Marker(number))) => {
                 let call = &self.0.calls[*number as usize];
                 let columns = if let Relation::Path(pattern) = &call.relation { pattern.columns } else { 0 };
-                let mut row = Row::from_elem(NO_TERM, columns);
+                let mut row = Cells::from_elem(Cell::Term(NO_TERM), columns);
                 for (place, value) in call.places.into_iter().zip([subject, object]) {
                     if let Some((column, value)) = place.zip(value) {
-                        row[column] = value.id();
+                        row[column] = Cell::Term(value.id());
                     }
                 }
                 self.run(*number as usize, row, given, graph)
@@ -268,7 +335,7 @@ impl<'a> QueryableDataset<'a> for Bridge<'a> {
         if let Held::Computed(computed) = &held {
             return Ok(computed.value.clone());
         }
-        let (values, id) = (&self.0.session.engine.values, held.id());
+        let (values, id) = (&self.0.session.engine.stored.values, held.id());
         if let Some(known) = values.known(id) {
             return Ok(known.clone());
         }
@@ -284,6 +351,6 @@ impl<'a> QueryableDataset<'a> for Bridge<'a> {
     }
 
     fn internalize_expression_term(&self, value: ExpressionTerm) -> Result<Held<'a>, Infallible> {
-        Ok(Held::computed(value, &self.0.session.engine.values))
+        Ok(Held::Computed(Computed::new(value, &self.0.session.engine.stored.values)))
     }
 }

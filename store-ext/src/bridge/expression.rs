@@ -1,73 +1,55 @@
-//! `FILTER(e)` in a test. oxigraph compiles a query anew for each run, so one is kept open and fed.
+//! `FILTER` tests and `STEP` patterns. oxigraph compiles a query anew for each run, so one is kept open and fed.
 
 use std::rc::Rc;
 
-use oxrdf::Variable;
 use spareval::{QueryEvaluationError, QueryResults};
 
-use super::dataset::Bridge;
-use super::session::{Engine, Session};
+use super::session::{Engine, Session, View};
 use crate::graph::Scope;
-use crate::plan::{Planner, Substitutions};
-use crate::search::{Expressions, OpenExpression};
+use crate::plan::Substitutions;
+use crate::search::{Asked, Expressions, OpenExpression};
 use crate::syntax::{Prologue, parse_filter};
 
-pub(super) struct Filters<'a>(pub Rc<Engine<'a>>);
+pub(super) struct Filters<'a> {
+    pub engine: Rc<Engine<'a>>,
+    pub view: View<'a>,
+}
 
 impl<'a> Filters<'a> {
-    fn try_open(
-        &self,
-        expression: &str,
-        variables: &[Variable],
-        bound: usize,
-        scope: &Scope,
-    ) -> Result<OpenExpression<'a>, QueryEvaluationError> {
-        let engine = &self.0;
-        let prologue = Prologue { base: engine.base.clone(), ..Prologue::default() };
-        let parsed = parse_filter(expression, &prologue, variables)
+    fn try_open(&self, asked: Asked<'_>, scope: &Scope) -> Result<OpenExpression<'a>, QueryEvaluationError> {
+        let prologue = Prologue { base: self.engine.base.clone(), ..Prologue::default() };
+        let parsed = parse_filter(asked.expression, &prologue, asked.variables)
             .map_err(|error| QueryEvaluationError::Unexpected(error.into()))?;
-        let (session, stack) = (Session::new(Rc::clone(engine), scope.clone()), parsed.stack);
-        stacker::maybe_grow(stack, stack, || {
-            let none = Substitutions::new();
-            let plan = Planner::new(
-                &parsed.extensions,
-                &parsed.placeholders,
-                &none,
-                &session,
-                engine.settings,
-                false,
-            )
-            .expression(parsed.query, &variables[..bound]);
-            let bridge = Bridge::new(session, parsed.placeholders, plan.calls);
-            let mut prepared = engine.evaluator.clone().for_query(plan.query);
-            *prepared.dataset_mut() = engine.dataset.clone();
-            let QueryResults::Solutions(mut verdicts) =
-                prepared.on_queryable_dataset(bridge.clone()).execute()?
-            else {
-                return Err(QueryEvaluationError::Unexpected("a SELECT query gave no solutions".into()));
+        let (session, stack) =
+            (Session::new(Rc::clone(&self.engine), self.view.clone(), scope.clone()), parsed.stack);
+        let (results, bridge) = stacker::maybe_grow(stack, stack, || {
+            let bound = &asked.variables[..asked.bound];
+            let plan = session
+                .planner(&parsed.extensions, &parsed.placeholders, &Substitutions::new(), false)
+                .expression(parsed.query, bound, asked.read);
+            session.run(plan.query, plan.calls, parsed.placeholders)
+        });
+        let QueryResults::Solutions(mut rows) = results? else {
+            return Err(QueryEvaluationError::Unexpected("a SELECT query gave no solutions".into()));
+        };
+        let (backend, reads) = (Rc::clone(&self.view.backend), asked.read.is_some());
+        Ok(Box::new(move |values, read| {
+            bridge.feed(values);
+            let row = stacker::maybe_grow(stack, stack, || rows.next()).transpose();
+            let Some(row) = row.map_err(|error| backend.control().fail(error)).ok().flatten() else {
+                return false;
             };
-            let backend = Rc::clone(&engine.backend);
-            Ok(Box::new(move |values: &[_]| {
-                bridge.feed(values);
-                let verdict = stacker::maybe_grow(stack, stack, || verdicts.next()).transpose();
-                let verdict = verdict.map_err(|error| backend.control().fail(error));
-                verdict.ok().flatten().is_some_and(|row| row.get(0).is_some())
-            }) as OpenExpression<'a>)
-        })
+            read.extend(row.values().iter().filter(|_| reads).flatten().cloned());
+            row.get(0).is_some()
+        }))
     }
 }
 
 impl<'a> Expressions<'a> for Filters<'a> {
-    fn open(
-        &self,
-        expression: &str,
-        variables: &[Variable],
-        bound: usize,
-        scope: &Scope,
-    ) -> OpenExpression<'a> {
-        self.try_open(expression, variables, bound, scope).unwrap_or_else(|error| {
-            self.0.backend.control().fail(error);
-            Box::new(|_| false)
+    fn open(&self, asked: Asked<'_>, scope: &Scope) -> OpenExpression<'a> {
+        self.try_open(asked, scope).unwrap_or_else(|error| {
+            self.view.backend.control().fail(error);
+            Box::new(|_, _| false)
         })
     }
 }

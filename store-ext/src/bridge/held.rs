@@ -1,13 +1,10 @@
 //! What oxigraph's evaluator holds in its rows.
 
-use std::cell::OnceCell;
 use std::hash::{Hash, Hasher};
 use std::rc::Rc;
 
-use spareval::ExpressionTerm;
-
 use crate::graph::{Id, NO_TERM};
-use crate::search::{Row, Values};
+use crate::search::{Cell, Cells, Computed};
 
 /// A marker or a handle never gets into a variable that the user wrote.
 #[derive(Clone)]
@@ -15,32 +12,39 @@ pub(crate) enum Held<'a> {
     Term(Id),
     Computed(Rc<Computed<'a>>),
     Marker(u32),
-    Handle(Rc<Handle>),
-}
-
-/// The value of an expression. Most are only read again, so it is looked up only if it is joined or compared.
-pub(crate) struct Computed<'a> {
-    pub value: ExpressionTerm,
-    id: OnceCell<Id>,
-    values: Rc<Values<'a>>,
+    Handle(Rc<Handle<'a>>),
 }
 
 /// A row on its way into or out of a call.
-pub(crate) struct Handle {
+pub(crate) struct Handle<'a> {
     pub call: usize,
-    pub row: Row,
+    pub row: Cells<'a>,
+}
+
+impl<'a> From<Cell<'a>> for Held<'a> {
+    #[inline]
+    fn from(cell: Cell<'a>) -> Self {
+        match cell {
+            Cell::Term(id) => Self::Term(id),
+            Cell::Computed(computed) => Self::Computed(computed),
+        }
+    }
 }
 
 impl<'a> Held<'a> {
-    pub fn computed(value: ExpressionTerm, values: &Rc<Values<'a>>) -> Self {
-        Self::Computed(Rc::new(Computed { value, id: OnceCell::new(), values: Rc::clone(values) }))
+    pub fn cell(&self) -> Cell<'a> {
+        if let Self::Computed(computed) = self {
+            Cell::Computed(Rc::clone(computed))
+        } else {
+            Cell::Term(self.id())
+        }
     }
 
     #[inline]
     pub fn id(&self) -> Id {
         match self {
             Self::Term(id) => *id,
-            Self::Computed(computed) => *computed.id.get_or_init(|| computed.values.id_of(&computed.value)),
+            Self::Computed(computed) => computed.id(),
             Self::Marker(_) | Self::Handle(_) => NO_TERM,
         }
     }

@@ -7,23 +7,34 @@ use oxigraph::sparql::SparqlEvaluator;
 use oxiri::Iri;
 use oxrdf::GraphName;
 use rustc_hash::FxHashMap;
-use spareval::QueryDatasetSpecification;
+use spareval::{QueryDatasetSpecification, QueryEvaluationError, QueryResults};
+use spargebra::Query;
 
+use super::dataset::Bridge;
 use super::expression::Filters;
 use crate::graph::{Backend, Graph, Id, NO_TERM, Scope};
-use crate::plan::Statistics;
+use crate::plan::{Call, Planner, Statistics, Substitutions};
+use crate::report::Report;
 use crate::search::{Searcher, Values};
 use crate::settings::Settings;
+use crate::syntax::{Extension, Placeholders};
 
 /// What a query hands on to the `FILTER` tests in its paths.
 pub(crate) struct Engine<'a> {
-    pub backend: Rc<dyn Backend<'a> + 'a>,
-    pub values: Rc<Values<'a>>,
+    pub stored: View<'a>,
+    pub report: Report,
     pub evaluator: SparqlEvaluator,
     pub settings: Settings,
     pub base: Option<Iri<String>>,
     /// The dataset for oxigraph's evaluator. The default graph is ours to merge, so here it is the plain one.
     pub dataset: QueryDatasetSpecification,
+}
+
+/// The data, as it is stored or with definitions laid over it.
+#[derive(Clone)]
+pub(crate) struct View<'a> {
+    pub backend: Rc<dyn Backend<'a> + 'a>,
+    pub values: Rc<Values<'a>>,
 }
 
 /// So many graphs keep what was learnt about them. `GRAPH ?g` may go through any number.
@@ -43,6 +54,7 @@ impl<'a> Engine<'a> {
         settings: Settings,
         base: Option<Iri<String>>,
         asked: &QueryDatasetSpecification,
+        report: Report,
     ) -> (Rc<Self>, Scope) {
         let scope = asked.default_graph_graphs().map_or(Scope::All, |graphs| {
             let id = |graph: &GraphName| match graph {
@@ -62,20 +74,52 @@ impl<'a> Engine<'a> {
                 named.iter().filter(|name| seen.insert(*name)).cloned().collect(),
             );
         }
-        let values = Rc::new(Values::new(Rc::clone(&backend)));
-        (Rc::new(Self { backend, values, evaluator, settings, base, dataset }), scope)
+        let stored = View { values: Rc::new(Values::new(Rc::clone(&backend))), backend };
+        (Rc::new(Self { stored, report, evaluator, settings, base, dataset }), scope)
     }
 
     pub fn searcher(self: &Rc<Self>, scope: Scope) -> Rc<Searcher<'a>> {
-        let (graph, filters) =
-            (Graph::new(Rc::clone(&self.backend), scope), Rc::new(Filters(Rc::clone(self))));
-        Rc::new(Searcher::new(graph, Rc::clone(&self.values), self.settings, Some(filters)))
+        self.searcher_in(self.stored.clone(), scope)
+    }
+
+    fn searcher_in(self: &Rc<Self>, view: View<'a>, scope: Scope) -> Rc<Searcher<'a>> {
+        let (graph, values) = (Graph::new(Rc::clone(&view.backend), scope), Rc::clone(&view.values));
+        Rc::new(Searcher::new(
+            graph,
+            values,
+            self.settings,
+            Some(Rc::new(Filters { engine: Rc::clone(self), view })),
+        ))
     }
 }
 
 impl<'a> Session<'a> {
-    pub fn new(engine: Rc<Engine<'a>>, default_graph: Scope) -> Self {
-        Self { default_graph: engine.searcher(default_graph), engine, named_graphs: RefCell::default() }
+    /// The default graph is that scope of that view.
+    pub fn new(engine: Rc<Engine<'a>>, view: View<'a>, scope: Scope) -> Self {
+        Self { default_graph: engine.searcher_in(view, scope), engine, named_graphs: RefCell::default() }
+    }
+
+    pub fn planner<'p>(
+        &'p self,
+        extensions: &'p [Extension],
+        placeholders: &'p Placeholders,
+        substitutions: &'p Substitutions,
+        explains: bool,
+    ) -> Planner<'p, 'a> {
+        Planner::new(extensions, placeholders, substitutions, self, self.engine.settings, explains)
+    }
+
+    /// Starts a query that was planned.
+    pub fn run(
+        self,
+        query: Query,
+        calls: Vec<Call>,
+        placeholders: Placeholders,
+    ) -> (Result<QueryResults<'a>, QueryEvaluationError>, Bridge<'a>) {
+        let mut prepared = self.engine.evaluator.clone().for_query(query);
+        *prepared.dataset_mut() = self.engine.dataset.clone();
+        let bridge = Bridge::new(self, placeholders, calls);
+        (prepared.on_queryable_dataset(bridge.clone()).execute(), bridge)
     }
 
     pub fn named_graph(&self, name: Id) -> Rc<Searcher<'a>> {

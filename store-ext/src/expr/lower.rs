@@ -14,16 +14,46 @@ pub(crate) const MAX_SLOTS: usize = SlotSet::BITS as usize - 1;
 ///
 /// `None` if that takes more than [`MAX_SLOTS`], or if the path needs a variable that is not listed.
 pub(crate) fn lower(path: &Path, variables: &[Variable]) -> Option<Rel> {
-    let scope: Vec<_> = [None].into_iter().chain(variables.iter().map(Some)).collect();
-    if variables.len() > MAX_SLOTS { None } else { Lowering { scope }.path(path) }
+    Lowering::new(variables, false)?.path(path)
+}
+
+/// The same, in a form whose hops and jumps are the steps of the path's routes.
+pub(crate) fn lower_routes(path: &Path, variables: &[Variable]) -> Option<Rel> {
+    Lowering::new(variables, true)?.path(path)
 }
 
 struct Lowering<'a> {
     /// The variable in each slot, if it has a name there.
     scope: Vec<Option<&'a Variable>>,
+    keeps_routes: bool,
 }
 
 impl<'a> Lowering<'a> {
+    fn new(variables: &'a [Variable], keeps_routes: bool) -> Option<Self> {
+        let scope = [None].into_iter().chain(variables.iter().map(Some)).collect();
+        (variables.len() <= MAX_SLOTS).then_some(Self { scope, keeps_routes })
+    }
+
+    /// Lowers a part that takes no steps of the route.
+    fn aside<T>(&mut self, lower: impl FnOnce(&mut Self) -> T) -> T {
+        let outer = std::mem::replace(&mut self.keeps_routes, false);
+        let lowered = lower(self);
+        self.keeps_routes = outer;
+        lowered
+    }
+
+    /// For routes, a register holds the start, and the right side is a test at the end.
+    fn restrict(&mut self, left: &'a Path, right: &'a Path, keep: bool) -> Option<Rel> {
+        if !self.keeps_routes {
+            return Some(self.path(left)?.restrict(self.path(right)?, keep));
+        }
+        let slot = self.scope.len() as Slot;
+        let back = self.aside(|this| this.under(None, right))?.inverse();
+        let joins = Cond::leads(&back.filter(Cond::is(Source::Register(slot))));
+        let body = self.under(None, left)?.filter(if keep { joins } else { joins.negated() });
+        Some(Rel::new(RelKind::Let(slot, Binding::AtStart(Rel::stay()), body)))
+    }
+
     fn slot(&self, variable: &Variable) -> Option<Slot> {
         self.scope.iter().rposition(|named| *named == Some(variable)).map(|slot| slot as Slot)
     }
@@ -54,19 +84,21 @@ impl<'a> Lowering<'a> {
                 PathKind::Sequence(parts) => Rel::sequence(self.paths(parts)?),
                 PathKind::Alternative(parts) => Rel::alternative(self.paths(parts)?),
                 PathKind::Repeat(inner, low, high) => self.path(inner)?.repeat(*low, *high),
-                PathKind::Intersect(left, right) => self.path(left)?.restrict(self.path(right)?, true),
-                PathKind::Except(left, right) => self.path(left)?.restrict(self.path(right)?, false),
+                PathKind::Intersect(left, right) => self.restrict(left, right, true)?,
+                PathKind::Except(left, right) => self.restrict(left, right, false)?,
                 PathKind::Distinct(inner) => self.path(inner)?,
-                PathKind::Complement(inner) => Rel::new(RelKind::Complement(self.path(inner)?)),
+                PathKind::Complement(inner) => {
+                    Rel::new(RelKind::Complement(self.aside(|this| this.path(inner))?))
+                }
                 PathKind::Goto(test) => Rel::new(RelKind::Goto(self.test(test)?)),
                 // A key may be read while the register is live, so its own registers stand above it.
                 PathKind::Ends(operator, inner, key) => {
-                    let binding = Binding::AtBothEnds(*operator, self.under(None, key)?);
+                    let binding = Binding::AtBothEnds(*operator, self.aside(|this| this.under(None, key))?);
                     Rel::new(RelKind::Let(slot, binding, self.under(None, inner)?))
                 }
                 PathKind::Let(variable, key, body) => {
                     let binding = match key {
-                        Some(key) => Binding::AtStart(self.under(None, key)?),
+                        Some(key) => Binding::AtStart(self.aside(|this| this.under(None, key))?),
                         None => Binding::Fixed,
                     };
                     Rel::new(RelKind::Let(slot, binding, self.under(Some(variable), body)?))
@@ -103,6 +135,9 @@ impl<'a> Lowering<'a> {
     }
 
     fn test(&mut self, test: &'a Test) -> Option<Cond> {
+        if self.keeps_routes {
+            return self.aside(|this| this.test(test));
+        }
         deep(|| {
             Some(match test.kind() {
                 TestKind::Constant(true) => Cond::all([]),

@@ -7,7 +7,7 @@ use std::sync::Arc;
 use elsa::FrozenMap;
 use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
 
-use super::{Backend, Control, Id, Iter, NO_TERM, Pattern, Quad, Scope, Size, Table};
+use super::{Backend, Control, Id, Iter, NO_TERM, OwnedTable, Pattern, Quad, Scope, Size, Table};
 use crate::expr::Direction;
 
 type Lists<K> = FrozenMap<K, Box<[Id]>, FxBuildHasher>;
@@ -26,6 +26,7 @@ pub(crate) struct Graph<'a> {
 #[derive(Clone)]
 pub(crate) enum Adjacency<'a> {
     Stored(Table<'a>),
+    Owned(Rc<OwnedTable>),
     Read(Rc<Reader<'a>>),
 }
 
@@ -112,6 +113,7 @@ impl<'a> Adjacency<'a> {
     pub fn of(&self, node: Id) -> &[Id] {
         match self {
             Self::Stored(table) => table.of(node),
+            Self::Owned(owned) => owned.of(node),
             Self::Read(reader) => reader.of(node),
         }
     }
@@ -120,6 +122,7 @@ impl<'a> Adjacency<'a> {
     pub fn gather(&self, nodes: &[Id], found: &mut Vec<Id>) {
         match self {
             Self::Stored(table) => table.gather(nodes, found),
+            Self::Owned(owned) => owned.table().gather(nodes, found),
             Self::Read(reader) => nodes.iter().for_each(|node| found.extend_from_slice(reader.of(*node))),
         }
     }
@@ -128,6 +131,7 @@ impl<'a> Adjacency<'a> {
     pub fn append_starts(&self, found: &mut Vec<Id>) {
         match self {
             Self::Stored(table) => table.append_starts(found),
+            Self::Owned(owned) => owned.table().append_starts(found),
             Self::Read(reader) => found.extend(Rc::clone(reader).starts()),
         }
     }
@@ -136,6 +140,7 @@ impl<'a> Adjacency<'a> {
     pub fn starts(&self) -> Iter<'a, Id> {
         match self {
             Self::Stored(table) => Box::new(table.starts()),
+            Self::Owned(owned) => listed(owned.table().starts().collect()),
             Self::Read(reader) => Rc::clone(reader).starts(),
         }
     }
@@ -160,8 +165,14 @@ impl<'a> Graph<'a> {
 
     pub fn adjacency(&self, predicate: Id, direction: Direction) -> &Adjacency<'a> {
         self.adjacencies.get(&(predicate, direction)).unwrap_or_else(|| {
-            let adjacency = match self.backend.table(&self.scope, predicate, direction) {
-                Some(table) => Adjacency::Stored(table),
+            let owned = || self.backend.owned_table(&self.scope, predicate, direction).map(Adjacency::Owned);
+            let adjacency = match self
+                .backend
+                .table(&self.scope, predicate, direction)
+                .map(Adjacency::Stored)
+                .or_else(owned)
+            {
+                Some(table) => table,
                 None => Adjacency::Read(Rc::new(Reader {
                     backend: Rc::clone(&self.backend),
                     scope: self.scope.clone(),

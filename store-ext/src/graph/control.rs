@@ -29,6 +29,10 @@ impl Control {
         self.fail(QueryEvaluationError::Dataset(Box::new(cause)));
     }
 
+    pub fn has_failed(&self) -> bool {
+        self.failed.load(Ordering::Relaxed)
+    }
+
     /// Once this is true, whatever was computed may be incomplete.
     #[inline]
     pub fn halted(&self) -> bool {

@@ -5,15 +5,18 @@
 mod active;
 mod control;
 mod live;
+mod overlay;
 mod snapshot;
 
+use std::rc::Rc;
 use std::sync::Arc;
 
 pub(crate) use active::{Adjacency, Graph};
 pub(crate) use control::Control;
 pub(crate) use live::{Live, as_stored};
+pub(crate) use overlay::{Overlay, Triples};
 use oxrdf::{Term, TermRef};
-pub(crate) use snapshot::{Assembler, Batch, MAGIC, Stored, Table};
+pub(crate) use snapshot::{Assembler, Batch, MAGIC, OwnedTable, Stored, Table};
 pub use snapshot::{Snapshot, SnapshotError};
 
 use crate::expr::Direction;
@@ -100,6 +103,16 @@ pub(crate) trait Backend<'a> {
     fn has_named_graph(&self, graph: Id) -> bool;
 
     fn table(&self, _: &Scope, _predicate: Id, _: Direction) -> Option<Table<'a>> {
+        None
+    }
+
+    /// A table that was made for this query.
+    fn owned_table(&self, _: &Scope, _predicate: Id, _: Direction) -> Option<Rc<OwnedTable>> {
+        None
+    }
+
+    /// The value of an `xsd:integer`, without making its term.
+    fn integer(&self, _term: Id) -> Option<i64> {
         None
     }
 

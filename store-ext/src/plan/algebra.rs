@@ -1,6 +1,6 @@
 //! Ways through spargebra's trees.
 
-use oxrdf::Variable;
+use oxrdf::{NamedNode, Variable};
 use spargebra::Query;
 use spargebra::algebra::{AggregateExpression, Expression, Function, GraphPattern, OrderExpression};
 use spargebra::term::{NamedNodePattern, TermPattern, TriplePattern};
@@ -255,4 +255,13 @@ pub(crate) fn order_of(query: &Query) -> SortKeys {
         _ => None,
     };
     inside(inner).1.into_iter().map(column).collect::<Option<_>>().map_or(SortKeys::Hidden, SortKeys::Columns)
+}
+
+/// The predicates of a `CONSTRUCT` template. `None` if one of them is a variable.
+pub(crate) fn template_predicates(query: &Query) -> Option<Vec<&NamedNode>> {
+    let Query::Construct { template, .. } = query else { return None };
+    template
+        .iter()
+        .map(|triple| if let NamedNodePattern::NamedNode(iri) = &triple.predicate { Some(iri) } else { None })
+        .collect()
 }

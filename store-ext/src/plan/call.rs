@@ -6,7 +6,7 @@
 //! ```text
 //! <n> ?h1 ?a .  ?h1 ?h2 ?b .      each passes the value of one column, or a marker for none
 //! ?h2 ?row ?b .                   runs the search, and gives its last output
-//! ?row <0> ?a .                   reads another column of the row
+//! ?row <0> ?a .                   reads another column of the row, and matches nothing if that is empty
 //! ```
 //!
 //! The chain also keeps a literal out of the subject, where oxigraph's optimiser would assume there is none.
@@ -19,7 +19,7 @@ use super::algebra::{extend, lateral, unit};
 use super::walk::{Node, Role, Walk};
 use super::{Planner, Variables};
 use crate::expr::{Direction, Rel, RelKind, deep};
-use crate::search::{Counting, End, PathPattern, Register};
+use crate::search::{Counting, End, MatchCall, PathPattern, Register};
 
 pub(crate) struct Call {
     pub relation: Relation,
@@ -31,6 +31,9 @@ pub(crate) struct Call {
 
 pub(crate) enum Relation {
     Path(PathPattern),
+    Match(MatchCall),
+    /// So many parts of each step of a route. That is in the column after them, unless the caller gave it.
+    Unnest(usize, Option<Term>),
     /// The values for which a `FILTER` test is being asked.
     Feed,
 }
@@ -124,7 +127,14 @@ impl Planner<'_, '_> {
         let Some(places) = places else {
             let passed = |column: usize| counting.is_none() || outputs.contains(&column);
             let arguments: Vec<_> = (0..columns.0.len()).map(passed).collect();
-            return self.chained(rows, Relation::Path(pattern), &columns, &arguments, &outputs, certain);
+            return self.chained(
+                rows,
+                Relation::Path(pattern),
+                &columns.0,
+                &arguments,
+                outputs.into_iter().map(|column| (column, true)).collect(),
+                certain,
+            );
         };
         let marker = self.marker(self.calls.len());
         self.calls.push(Call { relation: Relation::Path(pattern), arguments: 0, places });
@@ -134,21 +144,21 @@ impl Planner<'_, '_> {
     }
 
     /// `arguments` says for each column whether the incoming row may have a value for it.
-    fn chained(
+    /// Each of the `outputs` comes with whether every row has a value for it.
+    pub(super) fn chained(
         &mut self,
         mut rows: Option<GraphPattern>,
         relation: Relation,
-        columns: &Columns,
+        columns: &[TermPattern],
         arguments: &[bool],
-        outputs: &[usize],
+        mut outputs: Vec<(usize, bool)>,
         certain: &Variables,
     ) -> GraphPattern {
         let marker = self.marker(self.calls.len());
-        let (last, others) =
-            outputs.split_last().map_or((None, outputs), |(last, others)| (Some(*last), others));
+        let last = outputs.iter().rposition(|(_, sure)| *sure).map(|place| outputs.remove(place).0);
         self.calls.push(Call { relation, arguments: arguments.len(), places: [None, last] });
         let mut handle = TermPattern::from(marker.clone());
-        for (term, passed) in columns.0.iter().zip(arguments) {
+        for (term, passed) in columns.iter().zip(arguments) {
             let value: TermPattern = match term {
                 TermPattern::Variable(variable) if *passed && certain.contains(variable) => term.clone(),
                 TermPattern::Variable(variable) if *passed => {
@@ -170,10 +180,16 @@ impl Planner<'_, '_> {
             rows,
             handle,
             row.clone(),
-            last.map_or_else(|| marker.into(), |column| columns.0[column].clone()),
+            last.map_or_else(|| marker.into(), |column| columns[column].clone()),
         );
-        others.iter().fold(running, |rows, column| {
-            triple(Some(rows), row.clone(), self.marker(*column), columns.0[*column].clone())
+        outputs.into_iter().fold(running, |rows, (column, sure)| {
+            let read = triple(None, row.clone(), self.marker(column), columns[column].clone());
+            let optional = |read: GraphPattern| GraphPattern::LeftJoin {
+                left: unit().into(),
+                right: read.into(),
+                expression: None,
+            };
+            lateral(Some(rows), if sure { read } else { optional(read) })
         })
     }
 
@@ -189,8 +205,8 @@ impl Planner<'_, '_> {
     }
 
     pub(super) fn feed(&mut self, variables: &[Variable]) -> GraphPattern {
-        let columns = Columns(variables.iter().cloned().map(Into::into).collect());
-        let outputs: Vec<_> = (0..variables.len()).collect();
-        self.chained(None, Relation::Feed, &columns, &[], &outputs, &Variables::default())
+        let columns: Vec<_> = variables.iter().cloned().map(Into::into).collect();
+        let outputs = (0..variables.len()).map(|column| (column, true)).collect();
+        self.chained(None, Relation::Feed, &columns, &[], outputs, &Variables::default())
     }
 }

@@ -68,7 +68,7 @@ impl Planner<'_, '_> {
         let touches = |member: &Member| matches!(member, Member::Walk(walk) if walk.bound().any(|other| other == variable));
         let walks = members.iter().filter(|member| touches(member)).filter_map(|member| match member {
             Member::Walk(walk) => Some(walk.clone().starting_at(variable)),
-            Member::Other(_) => None,
+            _ => None,
         });
         let (mut through, mut conditions): (Vec<_>, Vec<_>) =
             walks.partition(|walk| walk.only_variable().is_none());

@@ -86,6 +86,9 @@ impl Planner<'_, '_> {
                         walk.parameters().chain(checked).map(|(name, sure)| (name.clone(), sure)).collect(),
                     )
                 }
+                Member::Routes(routing) => {
+                    (None, routing.inputs.iter().map(|name| (name.clone(), false)).collect())
+                }
                 Member::Other(pattern) => (
                     estimates.then(|| self.rows_of(pattern, context)),
                     self.parameters(pattern).into_iter().map(|name| (name, false)).collect(),
@@ -106,11 +109,14 @@ impl Planner<'_, '_> {
     fn ordered(&self, members: Vec<Member>, context: &Context) -> Vec<(Member, f64)> {
         let searcher = self.searcher(context);
         let (mut waiting, mut bound) = (self.candidates(members, context), context.certain.clone());
-        let has_uncertain = waiting.iter().any(|candidate| !candidate.uncertain.is_empty());
+        let stays_last = |candidate: &Candidate| matches!(candidate.member, Member::Routes(_));
+        let has_uncertain =
+            waiting.iter().any(|candidate| !candidate.uncertain.is_empty() || stays_last(candidate));
         let mut ordered: Vec<(Member, f64)> = Vec::new();
         while !waiting.is_empty() {
             let may_pass = |later: &Candidate, earlier: &Candidate| {
-                later.uncertain.is_disjoint(&earlier.bound[1])
+                !stays_last(later)
+                    && later.uncertain.is_disjoint(&earlier.bound[1])
                     && earlier.uncertain.is_disjoint(&later.bound[1])
             };
             let has_its_needs = |index: &usize| waiting[*index].needs.is_subset(&bound);
@@ -128,6 +134,9 @@ impl Planner<'_, '_> {
                 _ if ready.len() == 1 && !self.explains => 0.0,
                 Candidate { member: Member::Walk(walk), size, .. } => {
                     rows_after(&searcher.graph, walk, *size, &bound)
+                }
+                Candidate { member: Member::Routes(routing), .. } => {
+                    self.groups_after(routing, &bound, context)
                 }
                 Candidate { member: Member::Other(pattern), size, .. } => {
                     other_rows_after(pattern, *size, &bound)
@@ -165,7 +174,6 @@ impl Planner<'_, '_> {
 
     /// Sends the rows of each member into the next.
     fn chain(&mut self, ordered: Vec<(Member, f64)>, context: &Context) -> GraphPattern {
-        let mut context = context.clone();
         let mentions: Vec<_> = ordered.iter().map(|(member, _)| self.mentioned_by(member)).collect();
         let (mut rows, mut before) = (None, [Variables::default(), Variables::default()]);
         // In GRAPH, an empty group still needs the graph to exist.
@@ -174,19 +182,18 @@ impl Planner<'_, '_> {
         }
         for (index, (member, estimate)) in ordered.into_iter().enumerate() {
             let bound = member.bound();
+            let for_others = || {
+                let others = mentions.iter().enumerate().filter(|(other, _)| *other != index);
+                let mut context = context.clone();
+                context.needed.extend(others.flat_map(|(_, variables)| variables.iter().cloned()));
+                context
+            };
             rows = Some(match member {
                 Member::Walk(walk) => {
-                    let certain = &context.certain | &before[0];
-                    self.emit(rows, walk, estimate, &certain, &context)
+                    self.emit(rows, walk, estimate, &(&context.certain | &before[0]), context)
                 }
-                Member::Other(pattern) => {
-                    let outer_needs = context.needed.clone();
-                    let others = mentions.iter().enumerate().filter(|(other, _)| *other != index);
-                    context.needed.extend(others.flat_map(|(_, variables)| variables.iter().cloned()));
-                    let joined = self.join_other(rows, pattern, &context, before.each_ref());
-                    context.needed = outer_needs;
-                    joined
-                }
+                Member::Routes(routing) => self.route(rows, routing, before.each_ref(), &for_others()),
+                Member::Other(pattern) => self.join_other(rows, pattern, &for_others(), before.each_ref()),
             });
             before.iter_mut().zip(bound).for_each(|(so_far, more)| so_far.extend(more));
         }

@@ -12,18 +12,19 @@ mod join;
 mod names;
 mod plain;
 mod rewrite;
+mod routes;
 mod scoping;
 mod walk;
 
 use std::collections::BTreeMap;
 use std::rc::Rc;
 
-pub(crate) use algebra::{SortKeys, order_of};
+pub(crate) use algebra::{SortKeys, order_of, template_predicates};
 pub(crate) use call::{Call, Relation};
 use oxrdf::{NamedNode, Term, Variable};
-use rustc_hash::FxHashSet;
+use rustc_hash::{FxHashMap, FxHashSet};
 use spargebra::Query;
-use spargebra::algebra::{Expression, GraphPattern};
+use spargebra::algebra::{AggregateExpression, AggregateFunction, Expression, GraphPattern};
 use spargebra::term::{NamedNodePattern, TermPattern};
 
 use crate::expr::Path;
@@ -78,6 +79,8 @@ pub(crate) struct Planner<'p, 'a> {
     /// Whether oxigraph's optimiser has an `=` that it could turn into `sameTerm`.
     has_equality: bool,
     hidden_variables: usize,
+    /// For a `MATCH` that is to count its routes, the variable for that count.
+    weights: FxHashMap<usize, Variable>,
     calls: Vec<Call>,
     paths: Vec<Path>,
     explanation: Vec<Step>,
@@ -121,8 +124,9 @@ impl<'p, 'a> Planner<'p, 'a> {
             explains,
             has_equality: false,
             hidden_variables: 0,
+            weights: FxHashMap::default(),
             calls: Vec::new(),
-            paths: extensions.iter().map(|extension| extension.path.clone()).collect(),
+            paths: extensions.iter().flat_map(Extension::paths).collect(),
             explanation: Vec::new(),
         }
     }
@@ -167,24 +171,44 @@ impl<'p, 'a> Planner<'p, 'a> {
         Ok(self.finish(query))
     }
 
-    /// Plans the filter of `ASK { FILTER(e) }` as an endless query: each row takes values for `variables` from
-    /// [`Relation::Feed`], and has its one column bound if the expression is true.
-    pub fn expression(mut self, mut query: Query, variables: &[Variable]) -> Plan {
+    /// Plans the filter of `ASK { FILTER(e) }` as an endless query, which takes values for `variables` from
+    /// [`Relation::Feed`] and gives a row whose first column is bound if the expression is true.
+    ///
+    /// To `read` a variable of an `EXISTS`, the row has its least and its greatest value instead.
+    pub fn expression(mut self, mut query: Query, variables: &[Variable], read: Option<&Variable>) -> Plan {
         let pattern = algebra::pattern_mut(&mut query);
         self.prepare(pattern);
         let given: Variables = variables.iter().cloned().collect();
         let context = Context { certain: given.clone(), possible: given, ..Context::default() };
-        let mut test = algebra::filter_of(std::mem::take(pattern));
-        self.rewrite_expression(&mut test, &context);
-        let (verdict, unbound) = (self.hidden(), self.hidden());
-        let expression =
-            Expression::If(test.into(), Box::new(self.marker(0).into()), Box::new(unbound.into()));
-        let inner = GraphPattern::Extend {
-            inner: self.feed(variables).into(),
-            variable: verdict.clone(),
-            expression,
+        let (inner, variables) = match (algebra::filter_of(std::mem::take(pattern)), read) {
+            (Expression::Exists(pattern), Some(read)) => {
+                let mut context = Context { limited: false, ..context.for_exists() };
+                context.needed.insert(read.clone());
+                let inner = self.rewrite(*pattern, &context).into();
+                let inner = GraphPattern::Filter { expr: Expression::Bound(read.clone()), inner }.into();
+                let extremes = [AggregateFunction::Min, AggregateFunction::Max].map(|name| {
+                    (
+                        self.hidden(),
+                        AggregateExpression::FunctionCall {
+                            name,
+                            expr: read.clone().into(),
+                            distinct: false,
+                        },
+                    )
+                });
+                let columns = extremes.iter().map(|(column, _)| column.clone()).collect();
+                let group = GraphPattern::Group { inner, variables: Vec::new(), aggregates: extremes.into() };
+                (algebra::lateral(Some(self.feed(variables)), group), columns)
+            }
+            (mut test, _) => {
+                self.rewrite_expression(&mut test, &context);
+                let (verdict, unbound) = (self.hidden(), self.hidden());
+                let expression =
+                    Expression::If(test.into(), Box::new(self.marker(0).into()), Box::new(unbound.into()));
+                (algebra::extend(self.feed(variables), verdict.clone(), expression), vec![verdict])
+            }
         };
-        let pattern = GraphPattern::Project { inner: inner.into(), variables: vec![verdict] };
+        let pattern = GraphPattern::Project { inner: inner.into(), variables };
         self.finish(Query::Select { dataset: None, pattern, base_iri: query.base_iri().cloned() })
     }
 
@@ -228,5 +252,5 @@ impl<'p, 'a> Planner<'p, 'a> {
 /// Whether oxigraph itself can run the query: it has no extension, and projects each substituted variable.
 pub(crate) fn is_stock(parsed: &Parsed, substitutions: &Substitutions) -> bool {
     let projected = algebra::in_scope(algebra::pattern_of(&parsed.query));
-    parsed.extensions.is_empty() && substitutions.keys().all(|variable| projected.contains(variable))
+    parsed.is_plain() && substitutions.keys().all(|variable| projected.contains(variable))
 }

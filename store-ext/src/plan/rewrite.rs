@@ -206,7 +206,7 @@ impl Planner<'_, '_> {
                 && self.sensitive(pattern).is_disjoint(possible_before)
     }
 
-    fn is_repeatable(&self, pattern: &GraphPattern) -> bool {
+    pub(super) fn is_repeatable(&self, pattern: &GraphPattern) -> bool {
         algebra::descendants(Item::Pattern(pattern), false).all(|item| match item {
             Item::Pattern(pattern) => algebra::inside(pattern).1.into_iter().all(is_repeatable),
             Item::Expression(_) => true,
@@ -245,6 +245,7 @@ impl Planner<'_, '_> {
 
     fn group(&mut self, mut pattern: GraphPattern, context: &Context) -> GraphPattern {
         let GraphPattern::Group { inner, variables, aggregates } = &mut pattern else { return pattern };
+        self.weigh(inner, aggregates);
         let mut inner_context = context.clone();
         (inner_context.needed, inner_context.limited) = (variables.iter().cloned().collect(), false);
         inner_context.needed.extend(context.possible.iter().cloned());

@@ -9,16 +9,16 @@ use super::{Context, Planner, Variables};
 use crate::syntax::{Extension, Origin};
 
 impl<'p> Planner<'p, '_> {
-    /// The extended path that a triple stands for.
-    pub(super) fn extension(&self, triple: &TriplePattern) -> Option<&'p Extension> {
+    /// The extension that a triple stands for.
+    pub(super) fn extension_number(&self, triple: &TriplePattern) -> Option<usize> {
         let NamedNodePattern::NamedNode(predicate) = &triple.predicate else { return None };
-        self.extensions.get(self.placeholders.number(predicate)?)
+        self.placeholders.number(predicate).filter(|number| *number < self.extensions.len())
     }
 
     fn extensions_in<'q>(&self, item: Item<'q>) -> impl Iterator<Item = &'p Extension> {
         let triples =
             if let Item::Pattern(GraphPattern::Bgp { patterns }) = item { &patterns[..] } else { &[] };
-        triples.iter().filter_map(|triple| self.extension(triple))
+        triples.iter().filter_map(|triple| self.extensions.get(self.extension_number(triple)?))
     }
 
     pub(super) fn has_path(&self, pattern: &GraphPattern) -> bool {

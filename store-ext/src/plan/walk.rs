@@ -2,16 +2,18 @@
 
 use oxrdf::{Term, Triple, Variable};
 use spargebra::algebra::GraphPattern;
-use spargebra::term::{NamedNodePattern, TermPattern, TriplePattern};
+use spargebra::term::{GroundTerm, NamedNodePattern, TermPattern, TriplePattern};
 
 use super::algebra::{self, Item};
+use super::routes::Routing;
 use super::{Context, Planner, Variables, Written};
 use crate::expr::{Path, Rel, lower};
-use crate::syntax::{Extension, Origin};
+use crate::syntax::{Construct, Origin, PathVariable};
 
 #[expect(clippy::large_enum_variant, reason = "a join has few members, and most are walks")]
 pub(super) enum Member {
     Walk(Walk),
+    Routes(Routing),
     Other(GraphPattern),
 }
 
@@ -130,7 +132,8 @@ fn ground(term: &TermPattern) -> Option<Term> {
 impl Planner<'_, '_> {
     /// Takes a join apart.
     pub(super) fn members(&mut self, pattern: GraphPattern, context: &Context) -> Vec<Member> {
-        let (mut pending, mut members) = (vec![pattern], Vec::new());
+        let (mut pending, mut members, placeholders) = (vec![pattern], Vec::new(), self.placeholders);
+        let declares = |cell: &Option<GroundTerm>| matches!(cell, Some(GroundTerm::NamedNode(iri)) if placeholders.owns(iri));
         while let Some(pattern) = pending.pop() {
             match pattern {
                 GraphPattern::Join { left, right } => pending.extend([*right, *left]),
@@ -140,6 +143,12 @@ impl Planner<'_, '_> {
                 GraphPattern::Bgp { patterns } => {
                     members
                         .extend(patterns.into_iter().filter_map(|triple| self.member_for(triple, context)));
+                }
+                // Such a table has only declared variables to spargebra.
+                GraphPattern::Values { bindings, .. }
+                    if bindings.first().is_some_and(|row| row.iter().any(declares)) =>
+                {
+                    ()
                 }
                 other => members.push(Member::Other(other)),
             }
@@ -153,7 +162,14 @@ impl Planner<'_, '_> {
         };
         // A placeholder that is no path has only declared a variable to spargebra.
         if self.placeholders.owns(predicate) {
-            return Some(Member::Walk(self.extended(&triple, self.extension(&triple)?, context)));
+            let number = self.extension_number(&triple)?;
+            let extension = &self.extensions[number];
+            return Some(match &extension.construct {
+                Construct::Path(path) => {
+                    Member::Walk(self.extended(&triple, path, &extension.variables, context))
+                }
+                Construct::Match(_) | Construct::Unnest(_) => Member::Routes(self.routing(number)),
+            });
         }
         let path = Path::from(predicate.clone());
         let walk =
@@ -187,9 +203,15 @@ impl Planner<'_, '_> {
         Walk::new(ends, rel, self.explains.then(written).into_iter().collect())
     }
 
-    fn extended(&self, triple: &TriplePattern, extension: &Extension, context: &Context) -> Walk {
+    fn extended(
+        &self,
+        triple: &TriplePattern,
+        path: &Path,
+        variables: &[PathVariable],
+        context: &Context,
+    ) -> Walk {
         let (mut names, mut registers) = (Vec::new(), Vec::new());
-        for variable in &extension.variables {
+        for variable in variables {
             let name = variable.name.clone();
             let is_open = matches!(variable.origin, Origin::Result | Origin::Unknown);
             let supplied =
@@ -206,14 +228,17 @@ impl Planner<'_, '_> {
             names.push(name);
         }
         // The path was lowered with all of these variables when it was parsed.
-        let rel = lower(&extension.path, &names).unwrap_or_else(Rel::never);
-        Walk { registers, ..self.walk(&triple.subject, &extension.path, rel, &triple.object, context) }
+        let rel = lower(path, &names).unwrap_or_else(Rel::never);
+        Walk { registers, ..self.walk(&triple.subject, path, rel, &triple.object, context) }
     }
 
     pub(super) fn mentioned_by(&self, member: &Member) -> Variables {
         match member {
             Member::Walk(walk) => {
                 walk.bound().chain(walk.parameters().map(|(name, _)| name)).cloned().collect()
+            }
+            Member::Routes(routing) => {
+                routing.outputs.iter().map(|(name, _)| name).chain(&routing.inputs).cloned().collect()
             }
             Member::Other(pattern) => self.mentioned(Item::Pattern(pattern)),
         }
@@ -227,6 +252,14 @@ impl Member {
             Self::Walk(walk) => {
                 [(); 2].map(|()| walk.bound().filter(|_| !walk.only_checks).cloned().collect())
             }
+            Self::Routes(routing) => [false, true].map(|any| {
+                routing
+                    .outputs
+                    .iter()
+                    .filter(|(_, sure)| *sure || any)
+                    .map(|(name, _)| name.clone())
+                    .collect()
+            }),
             Self::Other(pattern) => [algebra::certain(pattern), algebra::in_scope(pattern)],
         }
     }

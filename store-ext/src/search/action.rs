@@ -58,7 +58,7 @@ impl<'a> Action<'a> {
 
 pub(super) struct Edges<'a> {
     predicates: Predicates,
-    direction: Direction,
+    pub direction: Direction,
     reifier_test: Option<ProbeId>,
     /// From a triple term to its reifiers.
     reifiers: Adjacency<'a>,
@@ -71,10 +71,14 @@ enum Predicates {
 }
 
 impl<'a> Searcher<'a> {
-    /// The adjacency of a hop that has a constant predicate and no test.
-    pub(super) fn plain_adjacency(&self, hop: &Hop) -> Option<Adjacency<'a>> {
+    /// The predicate of a hop that has a constant one and no test.
+    pub(super) fn plain_predicate(&self, hop: &Hop) -> Option<Id> {
         let (Label::One(Source::Constant(predicate)), None) = (&hop.label, &hop.reifier) else { return None };
-        Some(self.graph.adjacency(self.graph.backend.intern(predicate.as_ref()), hop.direction).clone())
+        Some(self.graph.backend.intern(predicate.as_ref()))
+    }
+
+    pub(super) fn plain_adjacency(&self, hop: &Hop) -> Option<Adjacency<'a>> {
+        Some(self.graph.adjacency(self.plain_predicate(hop)?, hop.direction).clone())
     }
 
     pub(super) fn action_for(&self, hop: &Hop) -> Action<'a> {
@@ -226,6 +230,35 @@ impl<'a> Searcher<'a> {
                 work(reifiers)
             }
         }
+    }
+
+    /// Shows `visit` the predicate, the far end and the reifier of each edge that the hop takes from a node.
+    /// A triple is as many edges as it has reifiers, or else one with [`NO_TERM`] for it.
+    pub(super) fn visit_parallel_edges(
+        &self,
+        edges: &Edges<'a>,
+        env: &Env,
+        node: Id,
+        mut visit: impl FnMut(Id, Id, Id),
+    ) {
+        let stranger = self.stranger();
+        self.visit_edges(edges, env, node, |predicate, neighbours| {
+            for &far in neighbours {
+                let mut each = |reifiers: &[Id]| {
+                    let passing = reifiers.iter().filter(|reifier| {
+                        edges.reifier_test.is_none_or(|probe| self.passes(probe, env, **reifier))
+                    });
+                    passing.for_each(|reifier| {
+                        visit(predicate, far, if *reifier == stranger { NO_TERM } else { *reifier })
+                    });
+                };
+                if self.has_reifiers() {
+                    self.with_reifiers(edges, [node, predicate, far], each)
+                } else {
+                    each(&[stranger])
+                }
+            }
+        });
     }
 
     fn take(&self, edges: &Edges<'a>, env: &Env, node: Id, found: &mut Vec<Id>) {

@@ -8,6 +8,7 @@
 
 mod action;
 mod automaton;
+mod cell;
 mod compare;
 mod condense;
 mod count;
@@ -17,19 +18,24 @@ mod memo;
 mod pattern;
 mod probe;
 mod reach;
+mod route;
+mod select;
 mod sets;
 mod starts;
 mod values;
 mod witness;
 
-use std::cell::{Cell, OnceCell, RefCell};
+use std::cell::{self as shared, OnceCell, RefCell};
 use std::rc::Rc;
 
 use automaton::{Automaton, AutomatonId};
+pub(crate) use cell::{Cell, Cells, Computed};
 use elsa::FrozenVec;
-use oxrdf::{BlankNode, Variable};
+use oxrdf::{BlankNode, Term, Variable};
 pub(crate) use pattern::{Counting, End, Matcher, PathPattern, Register, Row};
 use probe::{Probe, ProbeId};
+pub use route::MatchError;
+pub(crate) use route::{Findings, MatchCall, Repeats, RouteMatcher};
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 pub(crate) use values::Values;
@@ -38,19 +44,23 @@ use crate::expr::{Cond, Rel, Slot, SlotSet, Source};
 use crate::graph::{Graph, Id, NO_TERM, Scope};
 use crate::settings::Settings;
 
-/// Evaluates the SPARQL expressions of `FILTER` tests.
+/// Evaluates the SPARQL of `FILTER` tests and of `STEP` patterns.
 pub(crate) trait Expressions<'a> {
-    /// A function that says whether the expression is true, given values for the first `bound` of the variables.
-    fn open(
-        &self,
-        expression: &str,
-        variables: &[Variable],
-        bound: usize,
-        scope: &Scope,
-    ) -> OpenExpression<'a>;
+    fn open(&self, asked: Asked<'_>, scope: &Scope) -> OpenExpression<'a>;
 }
 
-pub(crate) type OpenExpression<'a> = Box<dyn FnMut(&[Id]) -> bool + 'a>;
+pub(crate) struct Asked<'q> {
+    pub expression: &'q str,
+    pub variables: &'q [Variable],
+    /// The first so many of the variables get values.
+    pub bound: usize,
+    /// If the expression is an `EXISTS`, a variable of its pattern whose values are wanted in place of its truth.
+    pub read: Option<&'q Variable>,
+}
+
+/// From the values of the variables to whether the expression is true. It appends the least and the greatest
+/// of the values that are read.
+pub(crate) type OpenExpression<'a> = Box<dyn FnMut(&[Id], &mut Vec<Term>) -> bool + 'a>;
 
 /// All that one query has compiled and learnt about one graph.
 pub(crate) struct Searcher<'a> {
@@ -58,19 +68,20 @@ pub(crate) struct Searcher<'a> {
     settings: Settings,
     expressions: Option<Rc<dyn Expressions<'a> + 'a>>,
     /// An expression cannot leave its thread, so a searcher that has met one stays on it.
-    has_expressions: Cell<bool>,
+    has_expressions: shared::Cell<bool>,
     automata: FrozenVec<Box<Automaton<'a>>>,
     automaton_ids: RefCell<FxHashMap<Rel, AutomatonId>>,
     probes: FrozenVec<Box<Probe<'a>>>,
     probe_ids: RefCell<FxHashMap<Cond, ProbeId>>,
     values: Rc<Values<'a>>,
     stranger: OnceCell<Id>,
+    has_reifiers: OnceCell<bool>,
     buffers: RefCell<Vec<Vec<Id>>>,
     /// The work done so far, in about the time that one edge takes. Methods that race are paced by it.
-    effort: Cell<u64>,
-    edges_read: Cell<u64>,
+    effort: shared::Cell<u64>,
+    edges_read: shared::Cell<u64>,
     /// How many searches from a single node are under way, one inside the other.
-    nesting: Cell<u32>,
+    nesting: shared::Cell<u32>,
 }
 
 impl<'a> Searcher<'a> {
@@ -84,17 +95,18 @@ impl<'a> Searcher<'a> {
             graph,
             settings,
             expressions,
-            has_expressions: Cell::default(),
+            has_expressions: shared::Cell::default(),
             automata: FrozenVec::new(),
             automaton_ids: RefCell::default(),
             probes: FrozenVec::new(),
             probe_ids: RefCell::default(),
             values,
             stranger: OnceCell::new(),
+            has_reifiers: OnceCell::new(),
             buffers: RefCell::default(),
-            effort: Cell::default(),
-            edges_read: Cell::default(),
-            nesting: Cell::default(),
+            effort: shared::Cell::default(),
+            edges_read: shared::Cell::default(),
+            nesting: shared::Cell::default(),
         }
     }
 
@@ -131,6 +143,17 @@ impl<'a> Searcher<'a> {
         *self.stranger.get_or_init(|| self.graph.backend.intern(BlankNode::default().as_ref().into()))
     }
 
+    fn has_reifiers(&self) -> bool {
+        *self.has_reifiers.get_or_init(|| {
+            self.graph.is_predicate(self.graph.backend.intern(oxrdf::vocab::rdf::REIFIES.into()))
+        })
+    }
+
+    fn open(&self, asked: Asked<'_>) -> OpenExpression<'a> {
+        let opened = self.expressions.as_ref().map(|expressions| expressions.open(asked, &self.graph.scope));
+        opened.unwrap_or_else(|| Box::new(|_, _| false))
+    }
+
     /// Lends an empty buffer.
     #[inline]
     fn with_buffer<R>(&self, work: impl FnOnce(&mut Vec<Id>) -> R) -> R {
@@ -156,7 +179,7 @@ impl Drop for Searcher<'_> {
 }
 
 /// The values of the registers. One with no value reads as [`NO_TERM`].
-#[derive(Default, PartialEq, Eq, Hash)]
+#[derive(Default, PartialEq, Eq, Hash, PartialOrd, Ord)]
 struct Env(SmallVec<[Id; 4]>);
 
 impl Clone for Env {

@@ -11,7 +11,7 @@ use super::automaton::AutomatonId;
 use super::memo::Memo;
 use super::sets::{NodeMap, retain};
 use super::witness::Witness;
-use super::{Env, OpenExpression, Resolved, Searcher};
+use super::{Asked, Env, OpenExpression, Resolved, Searcher};
 use crate::expr::{Comparison, Cond, CondKind, Rel, RelKind, Side, Slot, SlotSet, deep};
 use crate::graph::{Adjacency, Id, NO_TERM};
 
@@ -254,7 +254,9 @@ impl<'a> Searcher<'a> {
     }
 
     fn evaluate(&self, filter: &Filter<'a>, env: &Env, node: Id) -> bool {
-        let Some(expressions) = self.expressions.as_ref().filter(|_| !self.halted()) else { return false };
+        if self.halted() {
+            return false;
+        }
         let bound = || filter.variables.iter().filter(|(_, slot)| env.get(*slot) != NO_TERM);
         let mut open = filter.open.borrow_mut();
         let expression =
@@ -269,9 +271,17 @@ impl<'a> Searcher<'a> {
                         .filter(|(_, slot)| env.get(*slot) == NO_TERM)
                         .map(|(name, _)| name.clone()),
                 );
-                expressions.open(&filter.expression, &variables, count, &self.graph.scope)
+                self.open(Asked {
+                    expression: &filter.expression,
+                    variables: &variables,
+                    bound: count,
+                    read: None,
+                })
             });
         self.spend(200);
-        expression(&bound().map(|(_, slot)| env.get(*slot)).chain([node]).collect::<SmallVec<[Id; 4]>>())
+        expression(
+            &bound().map(|(_, slot)| env.get(*slot)).chain([node]).collect::<SmallVec<[Id; 4]>>(),
+            &mut Vec::new(),
+        )
     }
 }

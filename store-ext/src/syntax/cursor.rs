@@ -1,6 +1,6 @@
 //! A position in a text, and the terms that can be read from there.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Range;
 
 use oxiri::Iri;
@@ -35,11 +35,13 @@ pub(super) struct Cursor<'t> {
     position: usize,
     next: Token<'t>,
     pub prologue: Prologue,
+    /// Where a `<` was read as an operator.
+    pub operators: BTreeSet<usize>,
 }
 
 impl<'t> Cursor<'t> {
     pub fn new(text: &'t str, prologue: Prologue) -> Self {
-        Self { text, position: 0, next: token_at(text, 0, false), prologue }
+        Self { text, position: 0, next: token_at(text, 0, false), prologue, operators: BTreeSet::new() }
     }
 
     pub fn position(&self) -> usize {
@@ -62,6 +64,7 @@ impl<'t> Cursor<'t> {
     /// Reads the next token again, in a place where `<` compares.
     pub fn peek_operator(&mut self) -> Token<'t> {
         self.next = token_at(self.text, self.next.start, true);
+        self.operators.extend(self.next.text.starts_with('<').then_some(self.next.start));
         self.next
     }
 
@@ -119,6 +122,18 @@ impl<'t> Cursor<'t> {
             "\u{a0}" => error.with_hint("this is a no-break space; write a plain one"),
             _ => error,
         }
+    }
+
+    /// The text from `start` to here, on one line and without comments.
+    pub fn one_line(&self, start: usize) -> String {
+        let (mut line, mut end) = (String::new(), start);
+        while let token = token_at(&self.text[..self.position], end, false)
+            && token.kind != Kind::End
+        {
+            line.extend([if token.start > end { " " } else { "" }, token.text]);
+            end = token.end();
+        }
+        line
     }
 
     /// The first mention of a variable within `span`, or else the whole span.

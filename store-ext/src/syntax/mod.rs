@@ -3,27 +3,33 @@
 //! spargebra has no syntax hook, so [`scan`] walks the text, parses each extended path, and writes an
 //! IRI in its place. This stage knows nothing of graphs.
 
+mod clause;
 mod cursor;
 mod error;
 mod lexer;
 mod path;
 mod print;
+mod route;
 mod scan;
 mod scope;
+mod selection;
 mod sparql;
 mod test;
 
 use std::ops::Range;
 use std::str::FromStr;
+use std::sync::Arc;
 
 pub(crate) use cursor::Prologue;
 pub use error::{SyntaxError, SyntaxErrorKind};
 use oxrdf::{BlankNode, NamedNode, Term, Variable};
 pub(crate) use print::Printer;
+pub(crate) use route::Leg;
+pub use route::{NotARoute, Route, RouteStep};
 pub(crate) use scope::Origin;
 use spargebra::Query;
 
-use crate::expr::{MAX_SLOTS, Path, Test, lower};
+use crate::expr::{MAX_SLOTS, Match, Path, Test, lower, lower_routes};
 use cursor::Cursor;
 use scan::Scanner;
 
@@ -35,16 +41,51 @@ pub(crate) struct Parsed {
     pub placeholders: Placeholders,
     /// Stack space that oxigraph's recursions over this query may need.
     pub stack: usize,
+    /// Each `DEFINE`, as a `CONSTRUCT` query.
+    pub definitions: Vec<Parsed>,
 }
 
-/// An extended path in a query.
+/// A part of a query that SPARQL does not have.
 #[derive(Clone)]
 pub(crate) struct Extension {
-    pub path: Path,
+    pub construct: Construct,
     pub variables: Vec<PathVariable>,
 }
 
-/// A variable that a path uses and no `LET` in it names.
+#[derive(Clone)]
+pub(crate) enum Construct {
+    Path(Path),
+    Match(Arc<Match>),
+    /// The variables for the parts of a step. The route is the extension's one variable.
+    Unnest(Vec<Variable>),
+}
+
+impl Extension {
+    /// The variables that it binds, but for a path's ends. Each comes with whether every row has a value for it.
+    pub fn outputs(&self) -> Vec<(Variable, bool)> {
+        const REIFIER: usize = 5;
+        match &self.construct {
+            Construct::Path(_) => {
+                let results = self.variables.iter().filter(|variable| variable.origin == Origin::Result);
+                results.map(|variable| (variable.name.clone(), true)).collect()
+            }
+            Construct::Match(pattern) => pattern.outputs(),
+            Construct::Unnest(parts) => {
+                parts.iter().cloned().zip((0..).map(|part| part != REIFIER)).collect()
+            }
+        }
+    }
+
+    pub fn paths(&self) -> Vec<Path> {
+        match &self.construct {
+            Construct::Path(path) => vec![path.clone()],
+            Construct::Match(pattern) => pattern.paths().cloned().collect(),
+            Construct::Unnest(_) => Vec::new(),
+        }
+    }
+}
+
+/// A variable that an extension uses and no `LET` in it names.
 #[derive(Clone)]
 pub(crate) struct PathVariable {
     pub name: Variable,
@@ -91,15 +132,41 @@ pub(crate) fn parse_query(
     stacker::maybe_grow(stack, stack, || {
         // Rule zero: whatever spargebra accepts keeps spargebra's reading.
         if let Ok(query) = sparql::parser(prologue).parse_query(text) {
-            return Ok(Parsed { query, extensions: Vec::new(), placeholders, stack });
+            return Ok(Parsed {
+                query,
+                extensions: Vec::new(),
+                placeholders,
+                stack,
+                definitions: Vec::new(),
+            });
         }
         let mut scanner = Scanner::new(Cursor::new(text, prologue.clone()), given);
         scanner.query()?;
-        let (extensions, spans): (Vec<_>, Vec<_>) = scanner.extensions.into_iter().unzip();
-        let edits = extensions.iter().zip(spans).enumerate();
-        let edits: Vec<_> = edits.map(|(n, (path, span))| (span, stand_in(&placeholders, n, path))).collect();
-        let query = sparql::parse_edited(text, edits, prologue)?;
-        Ok(Parsed { query, extensions, placeholders, stack })
+        // A query of its own, from the prologue and one part of the text.
+        let part = |span: Range<usize>, mut edits: Vec<(Range<usize>, String)>| {
+            let inside = scanner.extensions.iter().filter(|(_, place)| span.contains(&place.start));
+            let (extensions, places): (Vec<_>, Vec<_>) = inside.cloned().unzip();
+            let prologue_end = scanner.definitions.first().map_or(span.start, |first| first.start);
+            edits.insert(0, (prologue_end..span.start, String::new()));
+            let stand_ins =
+                extensions.iter().enumerate().map(|(n, extension)| stand_in(&placeholders, n, extension));
+            edits.extend(places.into_iter().zip(stand_ins));
+            edits.extend((span.end < text.len()).then(|| (span.end..text.len(), String::new())));
+            let query = sparql::parse_edited(text, edits, prologue)?;
+            Ok(Parsed {
+                query,
+                extensions,
+                placeholders: placeholders.clone(),
+                stack,
+                definitions: Vec::new(),
+            })
+        };
+        let definitions = scanner.definitions.iter().map(|span| {
+            part(span.clone(), vec![(span.start..span.start + "DEFINE".len(), "CONSTRUCT".to_owned())])
+        });
+        let definitions = definitions.collect::<Result<_, SyntaxError>>()?;
+        let main = scanner.definitions.last().map_or(0, |last| last.end)..text.len();
+        Ok(Parsed { definitions, ..part(main, Vec::new())? })
     })
 }
 
@@ -116,25 +183,44 @@ pub(crate) fn parse_filter(
     parsed.check_variables(|_| false).map(|()| parsed)
 }
 
-/// The text that takes the place of a path. It declares result variables, for `SELECT *` and `GROUP BY`.
+/// The text that takes the place of an extension. It declares the variables that this binds, for `SELECT *`
+/// and `GROUP BY`: in a triple those that every row has, and the others in a table.
 fn stand_in(placeholders: &Placeholders, number: usize, extension: &Extension) -> String {
-    let results = extension.variables.iter().filter(|variable| variable.origin == Origin::Result);
-    let declarations =
-        results.map(|variable| format!(" <{}> {} ;", placeholders.declaration(), variable.name));
-    format!("{} {} ", declarations.collect::<String>(), placeholders.iri(number))
+    let (outputs, marker, declaration) =
+        (extension.outputs(), placeholders.iri(number), placeholders.declaration());
+    let names =
+        |wanted: bool| outputs.iter().filter(move |(_, certain)| *certain == wanted).map(|(name, _)| name);
+    let declarations: String = names(true).map(|name| format!(" <{declaration}> {name} ;")).collect();
+    if let Construct::Path(_) = extension.construct {
+        return format!("{declarations} {marker} ");
+    }
+    let header: String = names(false).map(|name| format!("{name} ")).collect();
+    let [unbound, bound] =
+        ["UNDEF ".to_owned(), format!("<{declaration}> ")].map(|cell| cell.repeat(names(false).count()));
+    let table =
+        if header.is_empty() { header } else { format!("VALUES ({header}) {{ ({bound}) ({unbound}) }}") };
+    format!(" {{ {marker} {declarations} {marker} {marker} {table} }} ")
 }
 
 impl Parsed {
     /// Refuses a variable that is no parameter, is not fixed by its path, and is not `supplied`.
     pub fn check_variables(&self, supplied: impl Fn(&Variable) -> bool) -> Result<(), SyntaxError> {
-        let variables = self.extensions.iter().flat_map(|extension| &extension.variables);
-        variables.filter(|v| !supplied(&v.name)).find_map(|v| v.refusal.clone()).map_or(Ok(()), Err)
+        let of_definitions = self.definitions.iter().flat_map(|definition| &definition.extensions);
+        let own =
+            self.extensions.iter().flat_map(|extension| &extension.variables).filter(|v| !supplied(&v.name));
+        let mut variables = of_definitions.flat_map(|extension| &extension.variables).chain(own);
+        variables.find_map(|variable| variable.refusal.clone()).map_or(Ok(()), Err)
+    }
+
+    pub fn is_plain(&self) -> bool {
+        self.extensions.is_empty() && self.definitions.is_empty()
     }
 }
 
 /// Checks the rules that hold for a path wherever it stands. `locate` finds a variable in its text.
 fn check_path(
     path: &Path,
+    for_routes: bool,
     locate: impl Fn(Option<&Variable>) -> Range<usize>,
     text: &str,
 ) -> Result<(), SyntaxError> {
@@ -142,7 +228,7 @@ fn check_path(
         return Err(SyntaxError::unfixed_let(variable, text, locate(Some(variable))));
     }
     let free: Vec<_> = path.free_variables().into_iter().map(|(variable, _)| variable).collect();
-    if lower(path, &free).is_none() {
+    if (if for_routes { lower_routes } else { lower })(path, &free).is_none() {
         let message = format!("more than {MAX_SLOTS} variables are in use at one place of this path");
         return Err(SyntaxError::new(SyntaxErrorKind::TooLarge, message, text, locate(None)));
     }
@@ -151,7 +237,7 @@ fn check_path(
 
 /// Checks a path that stands alone, so that nothing can bind its variables.
 pub(crate) fn check_closed(path: &Path) -> Result<(), SyntaxError> {
-    check_path(path, |_| 0..0, "")?;
+    check_path(path, false, |_| 0..0, "")?;
     match path.free_variables().iter().find(|(_, needed)| *needed) {
         Some((variable, _)) => Err(SyntaxError::unbound(variable, "", 0..0)),
         None => Ok(()),
@@ -163,7 +249,7 @@ pub(crate) fn parse_path(text: &str, prologue: &Prologue) -> Result<Path, Syntax
     let mut scanner = Scanner::new(Cursor::new(text, prologue.clone()), &[]);
     let path = scanner.enclosed(Scanner::path)?;
     scanner.cursor.expect_end("the end of the path")?;
-    check_path(&path, |variable| scanner.cursor.locate(variable, 0..text.len()), text)?;
+    check_path(&path, false, |variable| scanner.cursor.locate(variable, 0..text.len()), text)?;
     Ok(path)
 }
 

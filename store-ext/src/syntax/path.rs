@@ -6,7 +6,7 @@ use super::cursor::Result;
 use super::error::SyntaxErrorKind;
 use super::lexer::{Kind, Token};
 use super::scan::Scanner;
-use crate::expr::{MAX_BOUND, Path, Step};
+use crate::expr::{MAX_BOUND, Path, PathKind, Step};
 
 const CALLS: [&str; 7] = ["DISTINCT", "COMPLEMENT", "GOTO", "SAME", "DIFFERENT", "LET", "VIA"];
 
@@ -92,7 +92,8 @@ impl Scanner<'_> {
             };
             path = Path::sequence([path].into_iter().chain(tests.drain(..)));
             path = if counts {
-                self.counter(path)?
+                let (low, high) = self.bounds()?;
+                Path::new(PathKind::Repeat(path, low, high))
             } else if self.cursor.eat("*") {
                 path.zero_or_more()
             } else if self.cursor.eat("?") {
@@ -108,7 +109,8 @@ impl Scanner<'_> {
         }
     }
 
-    fn counter(&mut self, path: Path) -> Result<Path> {
+    /// `{n,m}` and its short forms.
+    pub fn bounds(&mut self) -> Result<(u64, Option<u64>)> {
         self.extended = true;
         let start = self.cursor.take().start;
         let low = self.bound()?;
@@ -118,7 +120,7 @@ impl Scanner<'_> {
         }
         self.cursor.expect("}")?;
         let low = low.unwrap_or(0);
-        path.repeat(low, high).map_err(|_| {
+        high.is_none_or(|high| low <= high).then_some((low, high)).ok_or_else(|| {
             let span = start..self.cursor.position();
             self.cursor
                 .error(

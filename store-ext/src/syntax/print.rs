@@ -7,6 +7,7 @@ use oxrdf::vocab::{rdf, xsd};
 use oxrdf::{NamedNodeRef, TermRef};
 
 use super::lexer::{Kind, local_name, token_at};
+use super::route::Route;
 use crate::expr::{
     Comparison, Operand, OperandKind, Path, PathKind, Right, Step, StepKind, Test, TestKind, Value,
     ValueKind, deep,
@@ -62,6 +63,26 @@ impl Printer<'_> {
             }),
             _ => term.to_string(),
         }
+    }
+
+    /// A route with arrows. A blank reifier would say nothing, and is left out.
+    pub fn route(&self, route: &Route) -> String {
+        let steps = route.steps().map(|step| {
+            let reifier = step
+                .reifier()
+                .filter(|reifier| reifier.is_named_node())
+                .map(|reifier| format!("~{}", self.term(reifier.as_ref())));
+            let edge = step
+                .predicate()
+                .map(|predicate| self.predicate(predicate.as_ref()) + &reifier.unwrap_or_default());
+            let to = self.term(step.to().as_ref());
+            match edge {
+                None => format!(" ~> {to}"),
+                Some(edge) if step.is_backward() => format!(" <-{edge}- {to}"),
+                Some(edge) => format!(" -{edge}-> {to}"),
+            }
+        });
+        self.term(route.start().as_ref()) + &steps.collect::<String>()
     }
 
     /// A line of a plan, with its IRIs short and its hidden variables as the blank nodes that they stand for.

@@ -11,22 +11,26 @@ use super::cursor::{Cursor, Result};
 use super::error::{SyntaxError, SyntaxErrorKind};
 use super::lexer::{Kind, Token};
 use super::scope::{Origin, Scope};
-use super::{Extension, PathVariable, check_path};
+use super::{Construct, Extension, PathVariable, check_path};
 use crate::expr::{Path, deep};
 
 /// How deep brackets of any kind may nest.
 const MAX_DEPTH: usize = 2000;
+/// Each definition is a layer that every look-up passes.
+const MAX_DEFINITIONS: usize = 256;
 
-const PATTERN_KEYWORDS: [&str; 8] =
-    ["OPTIONAL", "LATERAL", "MINUS", "GRAPH", "SERVICE", "FILTER", "BIND", "VALUES"];
+const PATTERN_KEYWORDS: [&str; 10] =
+    ["MATCH", "UNNEST", "OPTIONAL", "LATERAL", "MINUS", "GRAPH", "SERVICE", "FILTER", "BIND", "VALUES"];
 
 pub(super) struct Scanner<'t> {
     pub cursor: Cursor<'t>,
     pub extensions: Vec<(Extension, Range<usize>)>,
-    scope: Scope,
+    /// Where each `DEFINE` stands.
+    pub definitions: Vec<Range<usize>>,
+    pub scope: Scope,
     depth: usize,
     /// Set while inside something that takes no extended path, to the reason.
-    plain_only: Option<&'static str>,
+    pub plain_only: Option<&'static str>,
     /// For each `[` that follows a path, whether it reads as a property list.
     property_lists: FxHashMap<usize, bool>,
     /// Whether the path that is being read has used an extension.
@@ -40,6 +44,7 @@ impl<'t> Scanner<'t> {
         Self {
             cursor,
             extensions: Vec::new(),
+            definitions: Vec::new(),
             scope: Scope::new(given),
             depth: 0,
             plain_only: None,
@@ -84,6 +89,9 @@ impl<'t> Scanner<'t> {
 
     pub fn query(&mut self) -> Result<()> {
         while self.cursor.declaration()? || self.cursor.eat("VERSION") && self.cursor.literal().is_ok() {}
+        while self.cursor.peek().is("DEFINE") {
+            self.definition()?;
+        }
         if !self.cursor.peek().is_any(&["SELECT", "ASK", "CONSTRUCT", "DESCRIBE"]) {
             return Err(self.cursor.expected("SELECT, ASK, CONSTRUCT or DESCRIBE"));
         }
@@ -97,6 +105,19 @@ impl<'t> Scanner<'t> {
         }
         self.clauses()?;
         self.cursor.expect_end("the end of the query")
+    }
+
+    fn definition(&mut self) -> Result<()> {
+        let keyword = self.cursor.take();
+        if self.definitions.len() == MAX_DEFINITIONS {
+            let message = format!("a query holds at most {MAX_DEFINITIONS} definitions");
+            return Err(self.cursor.error(SyntaxErrorKind::TooLarge, message, keyword.span()));
+        }
+        self.without_extensions("a DEFINE template holds triples, not paths", |this| this.group(true))?;
+        self.cursor.expect("WHERE")?;
+        self.group(true)?;
+        self.definitions.push(keyword.start..self.cursor.position());
+        Ok(())
     }
 
     /// The clauses of a query or a sub-select. Gives the variables that it projects, or `None` for all.
@@ -192,7 +213,7 @@ impl<'t> Scanner<'t> {
     }
 
     /// A group in braces. Gives the variables that it binds.
-    fn group(&mut self, sealed: bool) -> Result<Vec<Variable>> {
+    pub fn group(&mut self, sealed: bool) -> Result<Vec<Variable>> {
         self.cursor.expect("{")?;
         let is_select = self.cursor.peek().is("SELECT");
         self.scope.open(sealed || is_select);
@@ -236,6 +257,8 @@ impl<'t> Scanner<'t> {
             return self.values().map(|()| Vec::new());
         }
         match self.cursor.take().text.to_ascii_uppercase().as_str() {
+            "MATCH" => self.selection(first.start),
+            "UNNEST" => self.unnest(first.start),
             "MINUS" => self.group(true).map(|_| Vec::new()),
             "GRAPH" => {
                 let name = self.variable_or_iri()?;
@@ -332,7 +355,7 @@ impl<'t> Scanner<'t> {
         subject: Option<&Variable>,
         span: &Range<usize>,
     ) -> Result<Extension> {
-        check_path(&path, |variable| self.cursor.locate(variable, span.clone()), self.cursor.text)?;
+        check_path(&path, false, |variable| self.cursor.locate(variable, span.clone()), self.cursor.text)?;
         let mut variables = Vec::new();
         for (name, needed) in path.free_variables() {
             let origin = match self.scope.origin(&name) {
@@ -349,7 +372,7 @@ impl<'t> Scanner<'t> {
             });
             variables.push(PathVariable { name, origin, refusal });
         }
-        Ok(Extension { path, variables })
+        Ok(Extension { construct: Construct::Path(path), variables })
     }
 
     fn object(&mut self) -> Result<()> {

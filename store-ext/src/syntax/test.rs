@@ -26,7 +26,7 @@ impl Comparison {
     }
 }
 
-fn operator(token: Token<'_>) -> Option<Comparison> {
+pub(super) fn operator(token: Token<'_>) -> Option<Comparison> {
     OPERATORS.iter().find(|(sign, _)| token.is(sign)).map(|(_, operator)| *operator)
 }
 
@@ -153,16 +153,15 @@ impl Scanner<'_> {
     /// The parenthesised expression after `FILTER`.
     pub fn filter_test(&mut self) -> Result<Test> {
         let start = self.cursor.peek().start;
-        let (mut needed, mut operators) = (Vec::new(), Vec::new());
+        let mut needed = Vec::new();
         self.aside(|this| {
-            this.expression(&mut |token| match token.kind {
-                Kind::Variable => needed.push(Variable::new_unchecked(&token.text[1..])),
-                Kind::Sign if token.text.starts_with('<') => operators.push(token.span()),
-                _ => (),
+            this.expression(&mut |token| {
+                needed
+                    .extend((token.kind == Kind::Variable).then(|| Variable::new_unchecked(&token.text[1..])))
             })
         })?;
         let span = start..self.cursor.position();
-        let (expression, mut optional) = self.self_contained(start + 1..span.end - 1, &operators);
+        let (expression, mut optional) = self.self_contained(start + 1..span.end - 1);
         let this = Variable::new_unchecked("this");
         needed.retain(|variable| *variable != this);
         optional.retain(|variable| *variable != this && !needed.contains(variable));
@@ -172,23 +171,27 @@ impl Scanner<'_> {
         }
         let given: Vec<_> = needed.iter().chain(&optional).cloned().chain([this]).collect();
         let as_written = &self.cursor.text[start + 1..span.end - 1];
-        let relocate = |error: SyntaxError| {
-            let place =
-                |offset: usize| (start + 1 + offset.saturating_sub(FILTER_OPENING.len())).min(span.end);
-            let found = error.span();
-            error.moved(self.cursor.text, place(found.start)..place(found.end))
-        };
-        parse_filter(as_written, &self.cursor.prologue, &given).map_err(relocate)?;
+        parse_filter(as_written, &self.cursor.prologue, &given)
+            .map_err(|error| self.relocated(error, 0, start + 1..span.end))?;
         Ok(Test::new(TestKind::Filter(FilterText { expression, needed, optional })))
     }
 
+    /// An error in a filter that was made of an `opening` and the text at `span`, at its place in the text.
+    pub fn relocated(&self, error: SyntaxError, opening: usize, span: Range<usize>) -> SyntaxError {
+        let place = |offset: usize| {
+            (span.start + offset.saturating_sub(FILTER_OPENING.len() + opening)).min(span.end)
+        };
+        let found = error.span();
+        error.moved(self.cursor.text, place(found.start)..place(found.end))
+    }
+
     /// The text at `span` with its IRIs in full and without comments, and the variables in it.
-    fn self_contained(&self, span: Range<usize>, operators: &[Range<usize>]) -> (String, Vec<Variable>) {
+    pub fn self_contained(&self, span: Range<usize>) -> (String, Vec<Variable>) {
         let mut cursor = Cursor::new(&self.cursor.text[..span.end], self.cursor.prologue.clone());
         let (mut text, mut variables) = (String::new(), Vec::new());
         cursor.seek(span.start);
         while cursor.peek().kind != Kind::End {
-            let compares = operators.iter().any(|operator| operator.start == cursor.peek().start);
+            let compares = self.cursor.operators.contains(&cursor.peek().start);
             let token = if compares { cursor.peek_operator() } else { cursor.peek() };
             if token.start > cursor.position() && !text.is_empty() {
                 text.push(' ');

@@ -130,10 +130,7 @@ impl<'a> Stored<'a> {
             (None, Some(o)) => {
                 Box::new(self.table_of(number, Direction::Backward).of(o).iter().map(move |s| quad(*s, o)))
             }
-            (None, None) => {
-                let table = forward();
-                Box::new(table.starts().flat_map(move |s| table.of(s).iter().map(move |o| quad(s, *o))))
-            }
+            (None, None) => Box::new(forward().edges().map(move |(s, o)| quad(s, o))),
         }
     }
 }
@@ -169,7 +166,12 @@ impl<'a> Backend<'a> for Stored<'a> {
         self.intact(term.map(Some)).unwrap_or_else(|| BlankNode::default().into())
     }
 
+    fn integer(&self, term: Id) -> Option<i64> {
+        key::integer(self.view().key(term)?)
+    }
+
     fn triple_term(&self, triple: [Id; 3]) -> Option<Id> {
+        triple.iter().all(|id| *id < self.view().counts.terms).then_some(())?;
         let keys = triple.map(|id| self.intact(self.view().key(id)));
         self.intact(self.view().find(&key::of_triple(keys)))
     }

@@ -67,6 +67,11 @@ pub(super) fn is_compared_by_value(tag: u8) -> bool {
     matches!(tag, TYPED | TRIPLE)
 }
 
+pub(super) fn integer([head, tail]: [&[u8]; 2]) -> Option<i64> {
+    let [TYPED, datatype @ .., BEFORE_VALUE] = head else { return None };
+    (datatype == xsd::INTEGER.as_str().as_bytes()).then(|| str::from_utf8(tail).ok()?.parse().ok())?
+}
+
 /// The term whose key is `head` followed by `tail`, if that is a key.
 pub(super) fn read([head, tail]: [&[u8]; 2]) -> Option<Term> {
     let text = |rest: &[u8]| {

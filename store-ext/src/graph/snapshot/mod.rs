@@ -19,7 +19,7 @@ pub(crate) use assemble::{Assembler, Batch};
 pub(crate) use backend::Stored;
 pub(crate) use file::MAGIC;
 use file::Mapped;
-pub(crate) use table::Table;
+pub(crate) use table::{OwnedTable, Table};
 use view::{Sections, View};
 
 /// An immutable RDF dataset, laid out for path search.

@@ -181,6 +181,10 @@ impl<'a> Table<'a> {
         found.truncate(length);
     }
 
+    pub fn edges(self) -> impl Iterator<Item = (Id, Id)> + use<'a> {
+        self.starts().flat_map(move |near| self.of(near).iter().map(move |far| (near, *far)))
+    }
+
     /// The nodes that have a neighbour, sorted.
     pub fn starts(self) -> impl Iterator<Item = Id> + use<'a> {
         let places = match self.kind {
@@ -196,5 +200,36 @@ impl<'a> Table<'a> {
                 .then(|| self.first.wrapping_add(place as Id)),
             _ => Some(self.index[place]),
         })
+    }
+}
+
+/// A table with its own words.
+pub(crate) struct OwnedTable {
+    layout: Layout,
+    words: Vec<u32>,
+    pub edges: usize,
+}
+
+impl OwnedTable {
+    pub fn new(edges: impl Iterator<Item = (Id, Id)>) -> Self {
+        let mut edges: Vec<_> = edges.map(|(near, far)| packed(near, far)).collect();
+        edges.sort_unstable();
+        edges.dedup();
+        let (layout, words) = encode(&edges);
+        Self { layout, words, edges: edges.len() }
+    }
+
+    pub fn starts(&self) -> usize {
+        self.layout.starts as usize
+    }
+
+    #[inline]
+    pub fn table(&self) -> Table<'_> {
+        Table::new(&self.layout, &self.words).unwrap_or_default()
+    }
+
+    #[inline(never)]
+    pub fn of(&self, node: Id) -> &[Id] {
+        self.table().of(node)
     }
 }

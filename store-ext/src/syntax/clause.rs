@@ -1,0 +1,298 @@
+//! The grammar of the clauses of a `MATCH`: formulas, conditions and `SYNC`.
+
+use oxrdf::Variable;
+
+use super::cursor::Result;
+use super::error::SyntaxErrorKind;
+use super::lexer::Kind;
+use super::scan::Scanner;
+use super::selection::{Draft, route_name};
+use super::test::operator;
+use super::{check_path, parse_filter};
+use crate::expr::{Aim, Comparison, Condition, Cursors, Formula, Linear, Measure, Pattern, Rel, Sync};
+
+/// An expression, and the measures that it holds.
+type Measuring = (Linear, Vec<usize>);
+
+impl<'t> Scanner<'t> {
+    pub fn clause(&mut self, draft: &mut Draft<'t>) -> Result<()> {
+        let keyword = self.cursor.take();
+        if keyword.is("SYNC") {
+            let (cursors, mut patterns) = (self.cursors(draft)?, Vec::new());
+            self.cursor.expect("{")?;
+            let letters = self.letters(draft, &cursors, &mut patterns)?;
+            draft.pattern.syncs.push(Sync { cursors, letters, patterns });
+            return self.cursor.expect("}");
+        }
+        self.cursor.expect("(")?;
+        if keyword.is("HAVING") {
+            self.condition(draft)?;
+            while self.cursor.eat("&&") {
+                self.condition(draft)?;
+            }
+        } else {
+            let aims = [("MINIMIZE", Aim::Minimize), ("MAXIMIZE", Aim::Maximize)];
+            self.formula(draft, aims.iter().find(|(word, _)| keyword.is(word)).map(|(_, aim)| *aim))?;
+        }
+        self.cursor.expect(")")
+    }
+
+    fn condition(&mut self, draft: &mut Draft<'t>) -> Result<()> {
+        let start = self.cursor.peek().start;
+        let (left, _) = self.linear(draft)?;
+        let Some(operator) =
+            operator(self.cursor.peek_operator()).filter(|operator| *operator != Comparison::NotEqual)
+        else {
+            let error = self.cursor.expected("`=`, `<`, `<=`, `>` or `>=`");
+            return Err(error.with_hint(
+                "HAVING joins linear comparisons with &&; a FILTER after the MATCH takes any other",
+            ));
+        };
+        self.cursor.take();
+        let (right, _) = self.linear(draft)?;
+        draft.pattern.conditions.push(Condition { left, operator, right, text: self.cursor.one_line(start) });
+        Ok(())
+    }
+
+    fn formula(&mut self, draft: &mut Draft<'t>, aim: Option<Aim>) -> Result<()> {
+        let start = self.cursor.peek().start;
+        let (value, measures) = self.linear(draft)?;
+        let mut routes = measures.iter().flat_map(|measure| draft.pattern.measures[*measure].routes());
+        if let Some(blank) = routes.find(|route| draft.pattern.routes[*route].name.is_none()) {
+            let message =
+                format!("{} only has to exist, so only HAVING and SYNC can read it", draft.names[blank]);
+            return Err(self
+                .cursor
+                .grammar_error(message, start..self.cursor.position())
+                .with_hint("name the route with a variable"));
+        }
+        let mut name = None;
+        if aim.is_none() || self.cursor.peek().is("AS") {
+            self.cursor.expect("AS")?;
+            let span = self.cursor.peek().span();
+            let variable = name.insert(self.cursor.variable()?);
+            if draft.binds(variable) {
+                return Err(self.cursor.grammar_error(
+                    format!("this needs a new variable, and {variable} is already in use"),
+                    span,
+                ));
+            }
+        }
+        draft.pattern.formulas.push(Formula { value, name, aim });
+        draft.measured.push(measures);
+        Ok(())
+    }
+
+    fn linear(&mut self, draft: &mut Draft<'t>) -> Result<Measuring> {
+        let (mut terms, mut measures, mut subtracts) = (Vec::new(), Vec::new(), false);
+        loop {
+            let (term, more) = self.product(draft)?;
+            terms.push(if subtracts { Linear::Negated(term.into()) } else { term });
+            measures.extend(more);
+            let next = self.cursor.peek();
+            subtracts = self.cursor.eat("-");
+            // In `x -1` the sign is part of the number, which is then added.
+            let is_signed = next.kind == Kind::Number && next.text.starts_with(['+', '-']);
+            if !subtracts && !is_signed && !self.cursor.eat("+") {
+                measures.sort_unstable();
+                measures.dedup();
+                return Ok((Linear::Sum(terms), measures));
+            }
+        }
+    }
+
+    fn product(&mut self, draft: &mut Draft<'t>) -> Result<Measuring> {
+        let (start, mut factors, mut measures) = (self.cursor.peek().start, Vec::new(), Vec::new());
+        while factors.is_empty() || self.cursor.eat("*") {
+            let (factor, more) = self.nested(|this| this.factor(draft))?;
+            if !more.is_empty() && !measures.is_empty() {
+                let error = self.cursor.grammar_error(
+                    "this multiplies two measures, which is not linear",
+                    start..self.cursor.position(),
+                );
+                return Err(error.with_hint("BIND each of them, and multiply after the MATCH"));
+            }
+            factors.push(factor);
+            measures.extend(more);
+        }
+        if self.cursor.peek().is("/") {
+            return Err(self
+                .cursor
+                .expected("`+`, `-` or `*`")
+                .with_hint("there is no division here; multiply the other side"));
+        }
+        Ok((Linear::Product(factors), measures))
+    }
+
+    fn factor(&mut self, draft: &mut Draft<'t>) -> Result<Measuring> {
+        let token = self.cursor.peek();
+        if token.kind == Kind::Number {
+            return Ok((Linear::Number(self.cursor.literal()?), Vec::new()));
+        }
+        if self.cursor.eat("-") {
+            return self
+                .nested(|this| this.factor(draft))
+                .map(|(inner, measures)| (Linear::Negated(inner.into()), measures));
+        }
+        if self.cursor.eat("(") {
+            return self.linear(draft).and_then(|inner| self.cursor.expect(")").map(|()| inner));
+        }
+        if token.is_any(&["LENGTH", "SUM"]) {
+            let (measure, spelling) = (self.measure(draft)?, self.cursor.one_line(token.start));
+            let number =
+                draft.pattern.spellings.iter().position(|known| *known == spelling).unwrap_or_else(|| {
+                    draft.pattern.spellings.push(spelling);
+                    draft.pattern.measures.push(measure);
+                    draft.pattern.measures.len() - 1
+                });
+            return Ok((Linear::Measure(number), vec![number]));
+        }
+        let name = self
+            .cursor
+            .variable()
+            .map_err(|_| self.cursor.expected("a number, a variable, LENGTH(…) or SUM(…)"))?;
+        if let Some(number) =
+            draft.pattern.formulas.iter().position(|formula| formula.name.as_ref() == Some(&name))
+        {
+            return Ok((Linear::Formula(number), draft.measured[number].clone()));
+        }
+        let refusal = self.cursor.error(
+            SyntaxErrorKind::UnboundVariable,
+            format!("nothing gives {name} a value in this clause"),
+            token.span(),
+        );
+        let refusal = refusal.with_hint(
+            "bind it in an earlier clause, by a pattern before the MATCH, or as the caller (--var)",
+        );
+        draft.inputs.push(self.input(name.clone(), Some(refusal)));
+        Ok((Linear::Parameter(name), Vec::new()))
+    }
+
+    fn measure(&mut self, draft: &mut Draft<'t>) -> Result<Measure> {
+        let is_length = self.cursor.take().is("LENGTH");
+        self.cursor.expect("(")?;
+        let measure = if is_length {
+            Measure::Length(self.route_number(draft)?)
+        } else if self.cursor.peek_second().is("FOR") {
+            let read = self.cursor.variable()?;
+            self.cursor.take();
+            let cursors = self.cursors(draft)?;
+            let pattern = self.step_pattern(draft, &cursors, Some(&read))?;
+            Measure::OnPositions(read, cursors, pattern)
+        } else {
+            let route = self.route_number(draft)?;
+            self.cursor.expect(",").map_err(|error| {
+                error.with_hint("write SUM(?p, :weight) over nodes, or SUM(?p, {| :weight |}) over edges")
+            })?;
+            let (on_edges, start) = (self.cursor.eat("{|"), self.cursor.peek().start);
+            let key = self.enclosed(Self::path)?;
+            let span = start..self.cursor.position();
+            check_path(&key, false, |variable| self.cursor.locate(variable, span.clone()), self.cursor.text)?;
+            draft.inputs.extend(
+                key.free_variables()
+                    .into_iter()
+                    .map(|(name, needed)| self.path_input(name, needed, span.clone())),
+            );
+            if on_edges {
+                self.cursor.expect("|}").map(|()| Measure::OnEdges(route, key))?
+            } else {
+                Measure::OnNodes(route, key)
+            }
+        };
+        self.cursor.expect(")").map(|()| measure)
+    }
+
+    fn route_number(&mut self, draft: &Draft<'t>) -> Result<usize> {
+        let number = draft.names.iter().position(|name| route_name(self.cursor.peek()) == Some(name));
+        let number = number.ok_or_else(|| self.cursor.expected("the name of a route of this MATCH"))?;
+        self.cursor.take();
+        Ok(number)
+    }
+
+    fn cursors(&mut self, draft: &Draft<'t>) -> Result<Cursors> {
+        let mut cursors = Cursors::new();
+        while cursors.is_empty() || self.cursor.eat(",") {
+            let route = self.route_number(draft)?;
+            self.cursor.expect("AS")?;
+            let is_taken = |_: &Self, name: &Variable| cursors.iter().any(|(_, names)| names.contains(name));
+            let names =
+                self.new_variables(5, "node, predicate, next node, backward and reifier", is_taken)?;
+            cursors.push((route, names));
+        }
+        Ok(cursors)
+    }
+
+    /// A group that sees the variables of the cursors, and the parameters.
+    fn step_pattern(
+        &mut self,
+        draft: &mut Draft<'t>,
+        cursors: &Cursors,
+        read: Option<&Variable>,
+    ) -> Result<Pattern> {
+        let start = self.cursor.peek().start;
+        self.aside(|this| this.group(false))?;
+        let span = start..self.cursor.position();
+        let (text, mut variables) = self.self_contained(span.clone());
+        variables.extend(read.cloned());
+        variables.sort();
+        variables.dedup();
+        let is_cursor = |name: &&Variable| cursors.iter().any(|(_, names)| names.contains(name));
+        let inputs: Vec<_> = variables
+            .iter()
+            .filter(|name| !is_cursor(name))
+            .map(|name| self.input(name.clone(), None))
+            .collect();
+        draft.inputs.extend(inputs);
+        const OPENING: &str = "EXISTS";
+        parse_filter(
+            &format!("{OPENING}{}", &self.cursor.text[span.clone()]),
+            &self.cursor.prologue,
+            &variables,
+        )
+        .map_err(|error| self.relocated(error, OPENING.len(), span))?;
+        Ok(Pattern { text, variables })
+    }
+
+    fn letters(
+        &mut self,
+        draft: &mut Draft<'t>,
+        cursors: &Cursors,
+        patterns: &mut Vec<Pattern>,
+    ) -> Result<Rel> {
+        let mut branches = Vec::new();
+        while branches.is_empty() || self.cursor.eat("|") {
+            let mut parts = Vec::new();
+            while parts.is_empty() || self.cursor.eat("/") {
+                parts.push(self.nested(|this| this.repeated_letters(draft, cursors, patterns))?);
+            }
+            branches.push(Rel::sequence(parts));
+        }
+        Ok(Rel::alternative(branches))
+    }
+
+    fn repeated_letters(
+        &mut self,
+        draft: &mut Draft<'t>,
+        cursors: &Cursors,
+        patterns: &mut Vec<Pattern>,
+    ) -> Result<Rel> {
+        let mut letters = if self.cursor.eat("(") {
+            self.letters(draft, cursors, patterns)
+                .and_then(|inner| self.cursor.expect(")").map(|()| inner))?
+        } else {
+            self.cursor.expect("STEP")?;
+            patterns.push(self.step_pattern(draft, cursors, None)?);
+            Rel::letter(patterns.len() - 1)
+        };
+        loop {
+            let (low, high) = match () {
+                () if self.cursor.peek().is("{") => self.bounds()?,
+                () if self.cursor.eat("*") => (0, None),
+                () if self.cursor.eat("+") => (1, None),
+                () if self.cursor.eat("?") => (0, Some(1)),
+                () => return Ok(letters),
+            };
+            letters = letters.repeat(low, high);
+        }
+    }
+}
