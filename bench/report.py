@@ -62,7 +62,7 @@ class Bench:
         stats = json.loads(messages[-1])
         return Run(seconds, usage.ru_maxrss / 1024, stats["load_ms"], stats["query_ms"])
 
-    def on_snapshot(self, query: Query, *flags: str, repeat: int = 5) -> float:
+    def on_snapshot(self, query: Query, *flags: str, repeat: int = 10) -> float:
         return self.run(query, self.snapshot(self.file(query)), *flags, repeat=repeat).query_ms
 
 
@@ -95,6 +95,15 @@ def paths(bench: Bench) -> None:
     names = {"DuckDB": "duckdb", "oxigraph": "oxigraph"}
     peers = {title: peer_times(peer, bench.data, WORKLOAD, list(ours)) for title, peer in names.items()}
     with_ratios("Paths on a snapshot", ours, peers)
+
+
+def routes(bench: Bench) -> None:
+    ours = {query["name"]: bench.on_snapshot(query) for query in bench.queries("routes", "constraints")}
+    kuzu = peer_times("kuzu", bench.data, WORKLOAD, list(ours))
+    ratios = {name: theirs / ours[name] for name, theirs in kuzu.items()}
+    rows = [[name, ms(own), ratio(ratios.get(name)), ratio(own / ours["fewest-km"])] for name, own in ours.items()]
+    rows.append(["**geometric mean**", "", ratio(statistics.geometric_mean(ratios.values())), ""])
+    table("Routes on a snapshot", ["query", "ms", "Kuzu", "time against our `fewest-km`"], rows)
 
 
 def against_stock(bench: Bench, title: str, queries: list[Query], *flags: str) -> None:
@@ -156,7 +165,9 @@ def scaling(bench: Bench) -> None:
     for pattern, answer in patterns.items():
         query = {"name": pattern, "graph": "taxonomy", "query": f"SELECT (COUNT(*) AS ?n) {{ {pattern} }}"}
         small, large = (
-            bench.run(query | {"answer": answer(size)}, bench.snapshot(bench.work / f"made{size}.nt")).query_ms
+            bench.run(
+                query | {"answer": answer(size)}, bench.snapshot(bench.work / f"made{size}.nt"), repeat=10
+            ).query_ms
             for size in sizes
         )
         rows.append([f"`{pattern}`", ms(small), ms(large), ratio(large / small)])
@@ -164,7 +175,7 @@ def scaling(bench: Bench) -> None:
 
 
 def main() -> None:
-    sections = {section.__name__: section for section in (paths, live, ordinary, loading, threads, scaling)}
+    sections = {section.__name__: section for section in (paths, routes, live, ordinary, loading, threads, scaling)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("binary")
     parser.add_argument("data", type=Path, help="directory with the graphs")

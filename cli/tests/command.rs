@@ -113,6 +113,8 @@ fn the_query_and_the_data_come_from_anywhere() {
 fn result_formats() {
     let (select, construct) =
         ("SELECT ?age { :bob :knows{1}/:age ?age }", "CONSTRUCT { :bob :p ?y } { :bob :knows{1} ?y }");
+    let route = "SELECT ?p { MATCH ANY { ?p = :bob :knows/GOTO(:age < 18)/^:knows ?y } }";
+    let awkward = r#"CONSTRUCT { :a :p '<b>&amp;\\N`"]' } {}"#;
     for (text, format, expected) in [
         (select, "csv", "age\r\n29\r\n"),
         (select, "json", r#""value":"29""#),
@@ -122,6 +124,12 @@ fn result_formats() {
         (construct, "nt", "<http://example.org/cat> .\n"),
         (construct, "xml", "<rdf:RDF"),
         (construct, "jsonld", "\"@id\""),
+        (construct, "dot", "n0 -> n1 [label=\":p\"]"),
+        (route, "table", ":bob -:knows-> :cat ~> :eve <-:knows- :ann"),
+        (route, "dot", "n1 -> n2 [style=dashed]\n  n3 -> n2 [label=\":knows\"]"),
+        (route, "mermaid", "n3(((\":ann\")))\n  n0 -->|\":knows\"| n1\n  n1 -.-> n2"),
+        (awkward, "dot", r#"[label="\"<b>&amp;amp;\\\\N`\\\"]\""]"#),
+        (awkward, "mermaid", "(\"#34;#60;b#62;#38;amp#59;#92;#92;N#96;#92;#34;#93;#34;\")"),
         (construct, "table", ":bob     :p         :cat"),
         ("SELECT ('\\u001b[2J\\u009b' AS ?x) {}", "table", r#""\u001B[2J\u009B""#),
     ] {
@@ -142,6 +150,9 @@ fn exit_codes_and_messages() {
         (&["ASK { ?x :knwos+ ?y }"], 0, "warning: the predicate <http://example.org/knwos> occurs nowhere"),
         (&["ASK { ?x :name ?n }", "--var", "n=Ann"], 2, "write a term as in SPARQL"),
         (&["ASK {}", "--results-format", "ttl"], 2, "gives rows"),
+        (&["SELECT * { ?s ?p ?o }", "--results-format", "dot"], 2, "nothing to draw"),
+        (&["SELECT * { MATCH ALL { ?p = :ann :knows+ ?y } }"], 1, "add a mode"),
+        (&["SELECT * { MATCH ANY 99 { ?p = :ann :knows+ ?y } }", "--work-budget", "20"], 1, "budget of 20"),
         (&["ASK {}", "--results-format", "pdf"], 2, "expected table"),
         (&["ASK {}", "-r", PEOPLE], 2, "is an input"),
         (&["-d", "-"], 2, "only one thing"),

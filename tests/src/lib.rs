@@ -4,6 +4,7 @@ pub mod model;
 pub mod random;
 pub mod run;
 pub mod slow;
+pub mod slow_routes;
 
 /// The Rust examples of the manual.
 #[cfg(doctest)]

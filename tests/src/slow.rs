@@ -10,6 +10,7 @@ use oxigraph::store::Store;
 use sparpath::Comparison;
 
 use crate::model::{P, S, Side, T, sign};
+use crate::slow_routes::{Step, Walk, Walks};
 
 /// Terms are positions in [`Slow::terms`].
 pub type Pairs = BTreeSet<(usize, usize)>;
@@ -89,7 +90,9 @@ impl Slow {
         };
         match path {
             P::Stay => self.identity(),
-            P::Step(step, edge) => self.steps(step, edge.as_deref(), values),
+            P::Step(step, edge) => {
+                self.steps(step, edge.as_deref(), values).iter().map(|walk| (walk.0, walk.end())).collect()
+            }
             P::Check(test) => self.passing(test, values).into_iter().map(|u| (u, u)).collect(),
             P::Inverse(inner) => of(inner).into_iter().map(|(u, v)| (v, u)).collect(),
             P::Then(a, b) => compose(&of(a), &of(b)),
@@ -136,10 +139,10 @@ impl Slow {
         if times % 2 == 1 { compose(&even, pairs) } else { even }
     }
 
-    fn steps(&self, step: &S, edge_test: Option<&T>, values: &Values) -> Pairs {
+    pub(crate) fn steps(&self, step: &S, edge_test: Option<&T>, values: &Values) -> Walks {
         let via = if let S::Via(test) = step { self.passing(test, values) } else { BTreeSet::new() };
         let passing = edge_test.map(|test| self.passing(test, values));
-        let mut pairs = Pairs::new();
+        let mut walks = Walks::new();
         for &[s, p, o] in &self.edges {
             let predicate = &self.terms[p];
             let outside = |excluded: &[_]| {
@@ -153,14 +156,20 @@ impl Slow {
                 S::Excluding(forward, backward) => (outside(forward), outside(backward)),
                 S::Via(_) => (via.contains(&p), false),
             };
-            if passing
-                .as_ref()
-                .is_none_or(|passing| self.reifiers([s, p, o]).iter().any(|r| passing.contains(r)))
+            for reifier in self
+                .reifiers([s, p, o])
+                .into_iter()
+                .filter(|r| passing.as_ref().is_none_or(|passing| passing.contains(r)))
             {
-                pairs.extend([forward.then_some((s, o)), backward.then_some((o, s))].into_iter().flatten());
+                let reifier = Some(reifier).filter(|reifier| *reifier < self.nodes);
+                let walk =
+                    |from, backward, to| Walk(from, vec![Step { predicate: Some(p), backward, reifier, to }]);
+                walks.extend(
+                    forward.then(|| walk(s, false, o)).into_iter().chain(backward.then(|| walk(o, true, s))),
+                );
             }
         }
-        pairs
+        walks
     }
 
     fn reifiers(&self, edge: [usize; 3]) -> Vec<usize> {

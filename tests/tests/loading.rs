@@ -62,6 +62,39 @@ fn load(text: &str, format: RdfFormat, threads: usize) -> Result<Snapshot, sparp
     Ok(builder.build())
 }
 
+#[test]
+fn n_triples_are_read_as_strictly_as_by_oxigraph() {
+    let objects = [
+        "<http://e/a>",
+        "<http://e/>",
+        "<http://e/a b>",
+        "<http://e/%zz>",
+        "<http://e/a#b#c>",
+        "<http://[x]/a>",
+        "<a>",
+        "<>",
+        "<http://e:x/a>",
+        "<http://e/\\u0020>",
+        "\"a\"@en",
+        "\"a\"@abcdefghijk",
+        "\"a\nb\"",
+        "\"a\\nb\"",
+        "\"a\"^^<t>",
+        "\"\\uD83D\\uDE00\"",
+        "\"a\"^^<http://www.w3.org/1999/02/22-rdf-syntax-ns#langString>",
+        "<<( <a> <b> <c> )>>",
+    ];
+    for object in objects {
+        let text = format!("<http://e/s> <http://e/a#p> \"a\"@en .\n<http://e/s> <http://e/p> {object} .\n");
+        let mut strictly = oxigraph::io::RdfParser::from_format(RdfFormat::NTriples).for_slice(&text);
+        assert_eq!(
+            load(&text, RdfFormat::NTriples, 1).is_ok(),
+            strictly.all(|quad| quad.is_ok()),
+            "{object}"
+        );
+    }
+}
+
 /// Several chunks of lines, with blank nodes that span them and more namespaces than a snapshot abbreviates.
 fn many_lines(line_end: &str) -> String {
     let (mut random, mut text) = (Random::new(7, 3000), String::new());

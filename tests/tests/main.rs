@@ -12,5 +12,7 @@ mod loading;
 mod manual;
 mod messages;
 mod paths;
+mod routes;
 mod seam;
+mod selection;
 mod snapshot_file;

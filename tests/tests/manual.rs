@@ -7,7 +7,7 @@ use oxigraph::io::RdfFormat;
 use oxigraph::model::Term;
 use oxigraph::sparql::QueryResults;
 use oxigraph::store::Store;
-use sparpath::{PathEvaluator, PreparedPathQuery, RdfInput, Snapshot};
+use sparpath::{PathEvaluator, PreparedPathQuery, RdfInput, Route, Snapshot};
 
 /// The prefixes that the manual takes for granted.
 const PREFIXES: &str =
@@ -21,7 +21,15 @@ fn table(results: QueryResults<'_>, query: &PreparedPathQuery) -> Vec<String> {
         QueryResults::Solutions(rows) => {
             let header = rows.variables().iter().map(ToString::to_string).collect::<Vec<_>>().join(" ");
             let line = |cells: &[Option<Term>]| {
-                cells.iter().flatten().map(|term| query.abbreviate(term)).collect::<Vec<_>>().join(" ")
+                cells
+                    .iter()
+                    .flatten()
+                    .map(|term| {
+                        Route::try_from(term)
+                            .map_or_else(|_| query.abbreviate(term), |route| query.abbreviate_route(&route))
+                    })
+                    .collect::<Vec<_>>()
+                    .join(" ")
             };
             rows.map(|row| line(row.unwrap().values())).chain([header]).collect()
         }

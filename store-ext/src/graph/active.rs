@@ -1,16 +1,38 @@
 //! The active graph: the neighbour interface that every search uses.
 
-use std::cell::OnceCell;
+use std::cell::{OnceCell, RefCell};
 use std::rc::Rc;
 use std::sync::Arc;
 
-use elsa::FrozenMap;
+use elsa::{FrozenMap, FrozenVec};
 use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
 
+use super::sets::NodeMap;
 use super::{Backend, Control, Id, Iter, NO_TERM, OwnedTable, Pattern, Quad, Scope, Size, Table};
 use crate::expr::Direction;
 
-type Lists<K> = FrozenMap<K, Box<[Id]>, FxBuildHasher>;
+/// A list for some nodes. Most lists of a hierarchy are empty, and those take no memory of their own.
+#[derive(Default)]
+struct Lists {
+    /// For each node, 1 for an empty list, or the number of its list plus two.
+    places: RefCell<NodeMap>,
+    lists: FrozenVec<Box<[Id]>>,
+}
+
+impl Lists {
+    #[inline]
+    fn get(&self, node: Id) -> Option<&[Id]> {
+        let place = self.places.borrow().get(node).checked_sub(1)? as usize;
+        Some(self.lists.get(place.wrapping_sub(1)).unwrap_or_default())
+    }
+
+    fn insert(&self, node: Id, list: Box<[Id]>) -> &[Id] {
+        self.get(node).unwrap_or_else(|| {
+            self.places.borrow_mut().set(node, if list.is_empty() { 1 } else { self.lists.len() as u32 + 2 });
+            if list.is_empty() { &[] } else { self.lists.push_get(list) }
+        })
+    }
+}
 
 /// One graph of a dataset, or the merge of several with each triple once.
 pub(crate) struct Graph<'a> {
@@ -18,7 +40,7 @@ pub(crate) struct Graph<'a> {
     pub scope: Scope,
     control: Arc<Control>,
     adjacencies: FrozenMap<(Id, Direction), Box<Adjacency<'a>>, FxBuildHasher>,
-    predicates_read: Lists<(Id, Direction)>,
+    predicates_read: [Lists; 2],
     nodes: OnceCell<Rc<[Id]>>,
 }
 
@@ -36,7 +58,7 @@ pub(crate) struct Reader<'a> {
     scope: Scope,
     predicate: Id,
     direction: Direction,
-    lists: Lists<Id>,
+    lists: Lists,
     /// Set once a scan has read every edge: the nodes that have any.
     starts: OnceCell<Rc<[Id]>>,
 }
@@ -67,7 +89,7 @@ fn listed<'a>(ids: Rc<[Id]>) -> Iter<'a, Id> {
 impl<'a> Reader<'a> {
     #[inline(never)]
     fn of(&self, node: Id) -> &[Id] {
-        match self.lists.get(&node) {
+        match self.lists.get(node) {
             Some(known) => known,
             None if self.starts.get().is_some() => &[],
             None => {
@@ -153,7 +175,7 @@ impl<'a> Graph<'a> {
             backend,
             scope,
             adjacencies: FrozenMap::default(),
-            predicates_read: Lists::default(),
+            predicates_read: Default::default(),
             nodes: OnceCell::new(),
         }
     }
@@ -202,7 +224,7 @@ impl<'a> Graph<'a> {
         let readers: Vec<_> = readers.collect();
         // Node by node, since a store keeps the quads of one node together.
         let rows = nodes.iter().flat_map(|node| readers.iter().map(move |reader| (*node, reader)));
-        let rows: Vec<_> = rows.filter(|(node, reader)| reader.lists.get(node).is_none()).collect();
+        let rows: Vec<_> = rows.filter(|(node, reader)| reader.lists.get(*node).is_none()).collect();
         let patterns: Vec<_> = rows
             .iter()
             .map(|(node, reader)| pattern_from(*node, Some(reader.predicate), reader.direction))
@@ -218,7 +240,7 @@ impl<'a> Graph<'a> {
     pub fn predicates_at(&self, node: Id, direction: Direction, found: &mut Vec<Id>) {
         found.clear();
         if self.backend.predicates_at(&self.scope, node, direction, found).is_none() {
-            let known = self.predicates_read.get(&(node, direction));
+            let known = self.predicates_read[direction as usize].get(node);
             found.extend_from_slice(known.unwrap_or_else(|| self.read_edges_at(node, direction)));
         } else if !matches!(self.scope, Scope::One(_)) {
             found.sort_unstable();
@@ -237,7 +259,7 @@ impl<'a> Graph<'a> {
                 reader.lists.insert(node, sorted_set(list));
             }
         }
-        self.predicates_read.insert((node, direction), predicates)
+        self.predicates_read[direction as usize].insert(node, predicates)
     }
 
     /// The matching triples, each once.

@@ -6,13 +6,14 @@ use std::rc::Rc;
 use std::sync::Arc;
 
 use elsa::FrozenVec;
-use hashbrown::HashTable;
+use hashbrown::hash_table::{Entry, HashTable};
 use oxigraph::store::{GraphNameIter, QuadIter, StorageError, Store, Transaction};
 use oxrdf::vocab::xsd;
 use oxrdf::{BlankNode, GraphName, GraphNameRef, NamedNodeRef, NamedOrBlankNodeRef, Term, TermRef, Triple};
 use rustc_hash::FxBuildHasher;
 use spareval::ExpressionTerm;
 
+use super::snapshot::widened;
 use super::{Backend, Control, Id, Iter, NO_TERM, Pattern, Quad, Scope, open_ends};
 use crate::parallel;
 
@@ -39,23 +40,27 @@ type TermPattern<'t> = (
 #[derive(Default)]
 struct Terms {
     by_id: FrozenVec<Box<Term>>,
-    /// Each term's hash and number.
-    ids: RefCell<HashTable<(u64, Id)>>,
+    /// Half of each term's hash, and its number.
+    ids: RefCell<HashTable<(u32, Id)>>,
 }
 
 impl Terms {
     fn intern(&self, term: Term) -> Id {
-        let hash = FxBuildHasher.hash_one(&term);
-        let mut ids = self.ids.borrow_mut();
-        let same = |&(other, id): &(u64, Id)| other == hash && self.by_id.get(id as usize) == Some(&term);
-        if let Some(&(_, id)) = ids.find(hash, same) {
-            return id;
+        self.intern_hashed(FxBuildHasher.hash_one(&term), term)
+    }
+
+    fn intern_hashed(&self, hash: u64, term: Term) -> Id {
+        let (mut ids, hash) = (self.ids.borrow_mut(), hash as u32);
+        let same = |&(other, id): &(u32, Id)| other == hash && self.by_id.get(id as usize) == Some(&term);
+        match ids.entry(widened(hash), same, |(hash, _)| widened(*hash)) {
+            Entry::Occupied(known) => known.get().1,
+            Entry::Vacant(place) => {
+                // Memory runs out long before the numbers do.
+                let id = place.insert((hash, self.by_id.len() as Id)).get().1;
+                self.by_id.push(Box::new(term));
+                id
+            }
         }
-        // Memory runs out long before the numbers do.
-        let id = self.by_id.len() as Id;
-        self.by_id.push(Box::new(term));
-        ids.insert_unique(hash, (hash, id), |(hash, _)| *hash);
-        id
     }
 
     fn get(&self, id: Id) -> Option<TermRef<'_>> {
@@ -191,6 +196,7 @@ impl<'a> Backend<'a> for Live<'a> {
             quads
                 .map(|quad| {
                     quad.map(|quad| if subject.is_none() { quad.subject.into() } else { quad.object })
+                        .map(|term: Term| (FxBuildHasher.hash_one(&term), term))
                 })
                 .collect()
         };
@@ -205,7 +211,9 @@ impl<'a> Backend<'a> for Live<'a> {
                     .collect::<Vec<_>>()
             },
         );
-        let numbered = |terms: Vec<Term>| terms.into_iter().map(|term| self.terms.intern(term)).collect();
+        let numbered = |terms: Vec<(u64, Term)>| {
+            terms.into_iter().map(|(hash, term)| self.terms.intern_hashed(hash, term)).collect()
+        };
         read.into_iter()
             .flatten()
             .map(|terms| self.latched(terms).map(numbered).unwrap_or_default())

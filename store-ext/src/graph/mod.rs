@@ -6,6 +6,7 @@ mod active;
 mod control;
 mod live;
 mod overlay;
+pub(crate) mod sets;
 mod snapshot;
 
 use std::rc::Rc;

@@ -1,17 +1,19 @@
 //! N-Triples and N-Quads on all cores. No statement spans a line, so any line end is a safe place to split.
 
 use std::io::{self, Read};
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Mutex, PoisonError};
 
 use oxigraph::io::RdfParser;
 
 use super::input::Opened;
+use super::validity::{Validity, may_hold_surrogates};
 use super::{LoadError, Loaded};
 use crate::graph::Batch;
 use crate::parallel;
 
-const CHUNK_BYTES: u64 = 1 << 19;
-const CHUNKS_PER_THREAD: usize = 16;
+const CHUNK_BYTES: u64 = 1 << 18;
+const CHUNKS_PER_THREAD: usize = 12;
 
 struct Chunk {
     bytes: Vec<u8>,
@@ -50,6 +52,17 @@ impl<R: Read> Chunks<R> {
     }
 }
 
+/// `None` if the strict parser must have a look.
+fn parse_quickly(chunk: &Chunk, parser: &RdfParser, blank_prefix: &str) -> Option<Batch> {
+    (!may_hold_surrogates(&chunk.bytes)).then_some(())?;
+    let (mut batch, mut validity) = (Batch::new(blank_prefix), Validity::default());
+    for quad in parser.clone().lenient().for_slice(&chunk.bytes) {
+        let quad = quad.ok()?;
+        batch.push(Some(quad.as_ref()).filter(|quad| validity.passes(*quad))?);
+    }
+    Some(batch)
+}
+
 fn parse(chunk: &Chunk, parser: &RdfParser, name: &str, blank_prefix: &str) -> (Batch, Loaded) {
     let (mut batch, mut errors) = (Batch::new(blank_prefix), Loaded::default());
     for quad in parser.clone().for_slice(&chunk.bytes) {
@@ -80,6 +93,8 @@ pub(super) fn read(
             let Some(chunk) = chunk else { break };
             chunks.push(chunk);
         }
+        // Chunks that are close are alike, so after one has needed the strict parser, the rest of its round get that.
+        let is_plain = AtomicBool::new(!lenient);
         let adding = Mutex::new((&mut *add, std::mem::take(&mut parsed)));
         let threads = if source.lines < 1 << 12 { 1 } else { threads };
         let outcomes = parallel::map(
@@ -87,7 +102,15 @@ pub(super) fn read(
             chunks.len() + 1,
             || (),
             |(), job| match job.checked_sub(1) {
-                Some(number) => Ok(Some(parse(&chunks[number], &parser, &name, blank_prefix))),
+                Some(number) => {
+                    let quickly = is_plain
+                        .load(Ordering::Relaxed)
+                        .then(|| parse_quickly(&chunks[number], &parser, blank_prefix));
+                    Ok(Some(quickly.flatten().map(|batch| (batch, Loaded::default())).unwrap_or_else(|| {
+                        is_plain.store(false, Ordering::Relaxed);
+                        parse(&chunks[number], &parser, &name, blank_prefix)
+                    })))
+                }
                 None => {
                     let (add, batches) = &mut *adding.lock().unwrap_or_else(PoisonError::into_inner);
                     batches.drain(..).try_for_each(add).map(|()| None)

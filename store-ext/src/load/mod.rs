@@ -3,6 +3,7 @@
 mod error;
 mod input;
 mod lines;
+mod validity;
 
 use std::num::NonZeroUsize;
 

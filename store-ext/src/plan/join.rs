@@ -43,6 +43,8 @@ impl Planner<'_, '_> {
         let bound = reading.as_ref().map(|_| [algebra::certain(&pattern), algebra::in_scope(&pattern)]);
         let has_path = self.has_path(&pattern);
         let mut members = self.members(pattern, &inner);
+        // A filter on what a MATCH gives cannot be folded into it, and is quicker left to oxigraph.
+        let has_path = has_path && !members.iter().all(|member| matches!(member, Member::Routes(_)));
         if let Some(bound) = bound.filter(|_| fuses) {
             filters.retain(|filter| {
                 let wanted = has_path || self.item_has_path(Item::Expression(filter));
@@ -54,7 +56,8 @@ impl Planner<'_, '_> {
         if fuses && inner.ignores_repeats {
             self.hide_variables(&mut members, &inner);
         }
-        let ordered = self.ordered(members, &inner);
+        let mut ordered = self.ordered(members, &inner);
+        self.gather_starts(&mut ordered, &inner);
         if let Some(counted) =
             counts.filter(|_| filters.is_empty()).and_then(|counts| self.count(&ordered, counts, &inner))
         {

@@ -6,8 +6,9 @@ use spargebra::algebra::{AggregateExpression, AggregateFunction, Expression, Gra
 use super::algebra::{self, certain};
 use super::call::Relation;
 use super::estimate::shape;
+use super::walk::Member;
 use super::{Context, Planner, Variables, Written};
-use crate::expr::{Match, Mode, Ranking, Terminal, lower};
+use crate::expr::{Cond, Match, Mode, Ranking, Terminal, lower};
 use crate::search::{MatchCall, Repeats};
 use crate::settings::Optimization;
 use crate::syntax::{Construct, Origin};
@@ -21,6 +22,8 @@ pub(super) struct Routing {
     pub outputs: Vec<(Variable, bool)>,
     /// Those that nothing written after it may bind first.
     pub inputs: Vec<Variable>,
+    /// A pattern before it that only picks its starts, and how that was written.
+    start_filter: Option<(Cond, Vec<Written>)>,
 }
 
 impl Planner<'_, '_> {
@@ -28,6 +31,7 @@ impl Planner<'_, '_> {
         let extension = &self.extensions[number];
         let inputs = extension.variables.iter().filter(|variable| variable.origin != Origin::Unknown);
         Routing {
+            start_filter: None,
             number,
             outputs: extension.outputs(),
             inputs: inputs.map(|variable| variable.name.clone()).collect(),
@@ -47,6 +51,31 @@ impl Planner<'_, '_> {
                 [route.ends.iter().filter(|end| is_open(end)).count()]
         });
         groups.product()
+    }
+
+    /// Hands a `MATCH` the pattern that picks its starts, if it can then search from many of them at once.
+    pub(super) fn gather_starts(&self, ordered: &mut Vec<(Member, f64)>, context: &Context) -> Option<()> {
+        let [(Member::Walk(starts), _), (Member::Routes(routing), _), later @ ..] = &mut ordered[..] else {
+            return None;
+        };
+        let Construct::Match(pattern) = &self.extensions[routing.number].construct else { return None };
+        let ([route], selector) = (&pattern.routes[..], pattern.selector) else { return None };
+        let (start, end) = (route.ends[0].variable()?, route.ends[1].variable()?);
+        let is_read = |name: &Variable| {
+            context.needed.contains(name)
+                || later.iter().any(|(member, _)| self.mentioned_by(member).contains(name))
+        };
+        let shares_passes = self.settings.uses(Optimization::Fusion)
+            && selector.ranking != Ranking::Objectives
+            && (selector.count, selector.whole_ranks, route.mode) == (1, false, Mode::Walk)
+            && !route.name.as_ref().is_some_and(is_read)
+            && starts.only_variable() == Some(start)
+            && !routing.inputs.contains(start)
+            && [start, end].into_iter().all(|name| !context.possible.contains(name));
+        routing.start_filter =
+            Some((self.condition(starts, context).filter(|_| shares_passes)?, starts.written.clone()));
+        ordered.remove(0);
+        Some(())
     }
 
     /// Sends `rows` into it. `before` is what they bind, certainly and possibly.
@@ -83,6 +112,7 @@ impl Planner<'_, '_> {
         }
         let relation = match &extension.construct {
             Construct::Match(pattern) => {
+                let (start_filter, written) = routing.start_filter.unzip();
                 let weight = self.weights.remove(&routing.number);
                 let repeats = match weight {
                     Some(_) => Repeats::Counted,
@@ -99,6 +129,7 @@ impl Planner<'_, '_> {
                     parameters,
                     presets,
                     repeats,
+                    start_filter,
                 };
                 is_read.resize(columns.len(), false);
                 is_read.push(weight.is_some());
@@ -110,7 +141,12 @@ impl Planner<'_, '_> {
                         method(pattern, &sure),
                         if repeats == Repeats::Counted { "; count inside the search" } else { "" }
                     );
-                    self.explain(context, method, vec![Written::Other(pattern.text.clone())], None);
+                    self.explain(
+                        context,
+                        method,
+                        written.into_iter().flatten().chain([Written::Other(pattern.text.clone())]).collect(),
+                        None,
+                    );
                 }
                 Relation::Match(call)
             }
@@ -171,6 +207,8 @@ impl Planner<'_, '_> {
     /// The last `MATCH` of which every row of the pattern holds one row, and whose repeats are all kept.
     fn multiplying_match(&self, pattern: &GraphPattern) -> Option<usize> {
         use GraphPattern::*;
+        let repeats_rows =
+            |pattern: &Match| pattern.selector.whole_ranks || pattern.selector.ranking != Ranking::Objectives;
         let mut pending = vec![pattern];
         while let Some(pattern) = pending.pop() {
             match pattern {
@@ -185,9 +223,7 @@ impl Planner<'_, '_> {
                 Bgp { patterns } => {
                     let mut numbers =
                         patterns.iter().rev().filter_map(|triple| self.extension_number(triple));
-                    if let Some(number) = numbers
-                        .find(|number| matches!(self.extensions[*number].construct, Construct::Match(_)))
-                    {
+                    if let Some(number) = numbers.find(|number| matches!(&self.extensions[*number].construct, Construct::Match(pattern) if repeats_rows(pattern))) {
                         return Some(number);
                     }
                 }

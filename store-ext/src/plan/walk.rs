@@ -146,10 +146,7 @@ impl Planner<'_, '_> {
                 }
                 // Such a table has only declared variables to spargebra.
                 GraphPattern::Values { bindings, .. }
-                    if bindings.first().is_some_and(|row| row.iter().any(declares)) =>
-                {
-                    ()
-                }
+                    if bindings.first().is_some_and(|row| row.iter().any(declares)) => {}
                 other => members.push(Member::Other(other)),
             }
         }

@@ -8,9 +8,9 @@ use super::automaton::AutomatonId;
 use super::counter::Counter;
 use super::memo::{Memo, Rows};
 use super::probe::ProbeId;
-use super::sets::{NodeSet, retain};
 use super::{Env, Resolved, Searcher};
 use crate::expr::{Direction, Hop, Label, Rel, Slot, Source, deep};
+use crate::graph::sets::{NodeSet, retain};
 use crate::graph::{Adjacency, Id, NO_TERM};
 
 pub(super) enum Action<'a> {

@@ -9,7 +9,7 @@ use spareval::ExpressionTerm;
 use super::Values;
 use crate::graph::{Id, NO_TERM};
 
-pub(crate) type Cells<'a> = SmallVec<[Cell<'a>; 6]>;
+pub(crate) type Cells<'a> = SmallVec<[Cell<'a>; 4]>;
 
 #[derive(Clone)]
 pub(crate) enum Cell<'a> {

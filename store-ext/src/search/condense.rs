@@ -6,9 +6,9 @@ use super::action::Action;
 use super::automaton::{Automaton, AutomatonId, PlaceId, Places};
 use super::probe::ProbeId;
 use super::reach::Dag;
-use super::sets::NodeMap;
 use super::{Env, Searcher};
 use crate::graph::Id;
+use crate::graph::sets::NodeMap;
 
 /// Components are numbered so that each leads only to lower ones.
 pub(super) type Component = u32;

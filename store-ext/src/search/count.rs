@@ -13,6 +13,9 @@ use crate::parallel;
 use crate::settings::Optimization;
 
 const SAMPLE: usize = 32;
+const MANY_STARTS: usize = 1 << 14;
+/// In edges for each start.
+const LITTLE_REACH: u64 = 1 << 10;
 /// Condensing takes about this many times the effort of one search from all the starts together.
 const CONDENSING_COSTS: u64 = 6;
 
@@ -26,6 +29,15 @@ impl<'a> Searcher<'a> {
         let mut may_condense =
             self.settings.uses(Optimization::Condensation) && self.automaton(automaton).can_share();
         let mut expected = self.sampled_effort(automaton, env, starts);
+        // Starts with close numbers are close in the graph. If each reaches little, runs of them share little.
+        if may_condense && starts.len() >= MANY_STARTS && expected / (starts.len() as u64) < LITTLE_REACH {
+            let runs: Vec<_> = starts.chunks(starts.len().div_ceil(2 * self.settings.threads())).collect();
+            if let Some(counts) =
+                self.on_threads(runs.len(), |searcher, run| searcher.count_from_each(rel, env, runs[run]))
+            {
+                return counts.concat();
+            }
+        }
         loop {
             if may_condense && self.overlap_within(automaton, env, starts, expected / CONDENSING_COSTS) {
                 if let Some(counts) = self.count_condensed(automaton, env, starts) {
@@ -95,22 +107,23 @@ impl<'a> Searcher<'a> {
             spent.fetch_add(searcher.effort() - before, Ordering::Relaxed);
             counts
         };
-        let (settings, scope) = (self.settings, &self.graph.scope);
-        let pays = expected >= WORTH_A_THREAD && !self.has_expressions.get() && settings.threads() > 1;
-        let counted: Vec<_> = match self.graph.backend.shared().filter(|_| pays) {
-            None => portions.iter().map(|portion| count(self, portion)).collect(),
-            Some(stored) => {
-                let own_searcher = || {
-                    let backend: Rc<dyn Backend<'a>> = Rc::new(stored.clone());
-                    let values = Rc::new(Values::new(Rc::clone(&backend)));
-                    Searcher::new(Graph::new(backend, scope.clone()), values, settings, None)
-                };
-                parallel::map(settings.threads(), portions.len(), own_searcher, |searcher, job| {
-                    count(searcher, portions[job])
-                })
-            }
-        };
+        let count = |searcher: &Searcher<'a>, job: usize| count(searcher, portions[job]);
+        let counted = (expected >= WORTH_A_THREAD).then(|| self.on_threads(portions.len(), count)).flatten();
+        let counted = counted.unwrap_or_else(|| (0..portions.len()).map(|job| count(self, job)).collect());
         counted.into_iter().collect::<Option<Vec<_>>>().map(|counts| counts.concat())
+    }
+
+    /// Runs the jobs with a searcher for each thread, if this search can leave its own.
+    fn on_threads<T: Send>(&self, jobs: usize, work: impl Fn(&Self, usize) -> T + Sync) -> Option<Vec<T>> {
+        let (threads, mut settings, scope) = (self.settings.threads(), self.settings, &self.graph.scope);
+        let stored = self.graph.backend.shared().filter(|_| threads > 1 && !self.has_expressions.get())?;
+        settings.threads = Some(std::num::NonZeroUsize::MIN);
+        let own_searcher = || {
+            let backend: Rc<dyn Backend<'a>> = Rc::new(stored.clone());
+            let values = Rc::new(Values::new(Rc::clone(&backend)));
+            Searcher::new(Graph::new(backend, scope.clone()), values, settings, None)
+        };
+        Some(parallel::map(threads, jobs, own_searcher, |searcher, job| work(searcher, job)))
     }
 
     fn count_condensed(&self, automaton: AutomatonId, env: &Env, starts: &[Id]) -> Option<Vec<u32>> {

@@ -9,10 +9,10 @@ use rustc_hash::FxHashMap;
 
 use super::automaton::AutomatonId;
 use super::memo::Memo;
-use super::sets::{NodeMap, NodeSet};
 use super::{Env, Searcher};
 use crate::expr::{SlotSet, deep};
 use crate::graph::Id;
+use crate::graph::sets::{NodeMap, NodeSet};
 
 /// Squaring gets one part of the effort for this many parts of the levels, since it fills memory.
 const LEVELS_PER_SQUARING: u64 = 4;

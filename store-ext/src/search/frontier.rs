@@ -3,11 +3,11 @@
 use std::collections::VecDeque;
 
 use super::automaton::{Automaton, AutomatonId, PlaceId, Places, Transition};
-use super::sets::{NodeSet, retain};
 use super::starts::Starts;
 use super::{Env, Searcher};
 use crate::expr::{Rel, deep};
 use crate::graph::Id;
+use crate::graph::sets::{NodeSet, retain};
 
 /// Batches start small, so that the first results come early, and grow to this size.
 const FIRST_BATCH: usize = 4;

@@ -20,7 +20,7 @@ mod probe;
 mod reach;
 mod route;
 mod select;
-mod sets;
+
 mod starts;
 mod values;
 mod witness;

@@ -9,10 +9,10 @@ use smallvec::SmallVec;
 
 use super::automaton::AutomatonId;
 use super::memo::Memo;
-use super::sets::{NodeMap, retain};
 use super::witness::Witness;
 use super::{Asked, Env, OpenExpression, Resolved, Searcher};
 use crate::expr::{Comparison, Cond, CondKind, Rel, RelKind, Side, Slot, SlotSet, deep};
+use crate::graph::sets::{NodeMap, retain};
 use crate::graph::{Adjacency, Id, NO_TERM};
 
 #[derive(Clone, Copy, PartialEq)]

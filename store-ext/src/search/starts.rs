@@ -4,9 +4,9 @@ use oxrdf::Term;
 use oxrdf::vocab::xsd;
 
 use super::frontier::Search;
-use super::sets::{NodeSet, retain};
 use super::{Env, Searcher};
 use crate::expr::{Binding, Comparison, Cond, CondKind, Direction, Label, Rel, RelKind, Source};
+use crate::graph::sets::{NodeSet, retain};
 use crate::graph::{Adjacency, Id, Iter, NO_TERM};
 
 /// A set of terms that is cheap to list.

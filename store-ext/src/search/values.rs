@@ -12,8 +12,8 @@ use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
 use spareval::ExpressionTerm as Value;
 
 use super::compare::{double, duration, holds, is_opaque, order};
-use super::sets::NodeMap;
 use crate::expr::Comparison;
+use crate::graph::sets::NodeMap;
 use crate::graph::{Backend, Id, NO_TERM, Scope};
 
 pub(crate) struct Values<'a> {

@@ -9,10 +9,10 @@ use super::automaton::AutomatonId;
 use super::condense::{Condensation, DEAD, Goal};
 use super::frontier::Search;
 use super::memo::Memo;
-use super::sets::NodeMap;
 use super::{Env, Searcher};
 use crate::expr::{Rel, deep};
 use crate::graph::Id;
+use crate::graph::sets::NodeMap;
 use crate::settings::Optimization;
 
 /// The forward search has this much effort to itself before the backward one gets a turn.

@@ -181,7 +181,12 @@ impl<'t> Scanner<'t> {
         }
         for key in keys {
             // As an input, an end that is bound in a group around this one has that group's rows sent in.
-            draft.inputs.extend(self.scope.origin(&key).map(|_| self.input(key.clone(), None)));
+            draft.inputs.extend(
+                self.scope
+                    .origin(&key)
+                    .filter(|origin| *origin == Origin::Earlier)
+                    .map(|_| self.input(key.clone(), None)),
+            );
             draft.keys.extend(Some(key).filter(|key| !draft.keys.contains(key)));
         }
         draft.inputs.extend(name.clone().map(|name| self.input(name, None)));

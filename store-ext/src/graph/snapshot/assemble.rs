@@ -110,8 +110,7 @@ impl Assembler {
         order.extend(by_value);
         let mut renumbered = vec![0; order.len()];
         order.iter().enumerate().for_each(|(new, old)| renumbered[*old as usize] = new as Id);
-        let mut sections = Sections::default();
-        self.dictionary.write(&order, &renumbered, &mut sections);
+        let dictionary = Mutex::new((Some(self.dictionary), Sections::default()));
 
         let relations =
             self.relations.into_iter().map(|(name, edges)| (name.map(|id| mapped(&renumbered, id)), edges));
@@ -120,14 +119,22 @@ impl Assembler {
         let threads = if order.len() < 1 << 14 { 1 } else { threads };
         let encoded = parallel::map(
             threads,
-            relations.len(),
+            relations.len() + 1,
             || (),
-            |(), number| {
+            |(), job| {
+                let Some(number) = job.checked_sub(1) else {
+                    let (dictionary, sections) =
+                        &mut *dictionary.lock().unwrap_or_else(PoisonError::into_inner);
+                    dictionary.take()?.write(&order, &renumbered, sections);
+                    return None;
+                };
                 let edges =
                     std::mem::take(&mut *relations[number].1.lock().unwrap_or_else(PoisonError::into_inner));
-                encode_both_ways(edges, &renumbered)
+                Some(encode_both_ways(edges, &renumbered))
             },
         );
+        let encoded: Vec<_> = encoded.into_iter().flatten().collect();
+        let (_, mut sections) = dictionary.into_inner().unwrap_or_else(PoisonError::into_inner);
         sections
             .tables
             .reserve_exact(encoded.iter().flat_map(|(_, tables)| tables).map(|(_, words)| words.len()).sum());

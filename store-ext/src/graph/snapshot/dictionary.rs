@@ -22,7 +22,7 @@ pub(super) fn hash(key: &[u8]) -> u32 {
 }
 
 /// Spreads that hash over the 64 bits that hashbrown expects.
-pub(super) fn widened(hash: u32) -> u64 {
+pub(crate) fn widened(hash: u32) -> u64 {
     u64::from(hash).wrapping_mul(0x9E37_79B9_7F4A_7C15)
 }
 

@@ -17,6 +17,7 @@ use std::{fmt, io};
 
 pub(crate) use assemble::{Assembler, Batch};
 pub(crate) use backend::Stored;
+pub(crate) use dictionary::widened;
 pub(crate) use file::MAGIC;
 use file::Mapped;
 pub(crate) use table::{OwnedTable, Table};

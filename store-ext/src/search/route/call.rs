@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use oxrdf::{Term, Variable};
 
-use crate::expr::{Match, Path, Rel, RoutePattern, lower, lower_routes};
+use crate::expr::{Cond, Match, Path, Rel, RoutePattern, lower, lower_routes};
 use crate::graph::Id;
 use crate::search::{Env, Register, Row};
 
@@ -21,6 +21,8 @@ pub(crate) struct MatchCall {
     /// The values that the caller has given to columns.
     pub presets: Vec<(usize, Term)>,
     pub repeats: Repeats,
+    /// What a pattern before it said of the start of its only route.
+    pub start_filter: Option<Cond>,
 }
 
 /// What to do with rows that agree on all that is read.
@@ -131,6 +133,12 @@ impl Findings {
     pub(super) fn note_uneven(&self, measure: usize, find: impl FnOnce() -> Option<Term>) {
         let uneven = &mut self.sums.borrow_mut()[measure].uneven;
         *uneven = uneven.take().or_else(find);
+    }
+
+    pub(super) fn note_methods(&self, used: Vec<&'static str>) {
+        let mut methods = self.methods.borrow_mut();
+        let new: Vec<_> = used.into_iter().filter(|method| !methods.contains(method)).collect();
+        methods.extend(new);
     }
 
     pub(super) fn lacks_values(&self, measure: usize) -> bool {

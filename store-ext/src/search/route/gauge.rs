@@ -16,11 +16,11 @@ use super::number::Number;
 use super::product::Cursor;
 use super::question::Question;
 use crate::expr::{Direction, Measure, RelKind};
+use crate::graph::sets::NodeMap;
 use crate::graph::{Adjacency, Id, NO_TERM};
 use crate::search::automaton::AutomatonId;
 use crate::search::memo::Memo;
 use crate::search::select::{Budget, Result, Stop};
-use crate::search::sets::NodeMap;
 use crate::search::{Env, Row, Searcher};
 
 /// An index into [`Gauges::numbers`].
@@ -97,6 +97,14 @@ impl<'a> Gauges<'a> {
         form.factors.iter().all(|(measure, _)| matches!(self.gauges[*measure], Gauge::Length(_)))
     }
 
+    /// The route whose length is all that a form measures.
+    pub fn only_length_of(&self, form: &Form) -> Option<usize> {
+        let route = |(measure, _): &(usize, Number)| {
+            if let Gauge::Length(route) = self.gauges[*measure] { Some(route) } else { None }
+        };
+        form.factors.iter().map(route).reduce(|one, other| one.filter(|_| one == other)).flatten()
+    }
+
     /// Whether a sum depends on the direction in which a route is read.
     pub fn reads_positions(&self) -> bool {
         self.gauges.iter().any(|gauge| matches!(gauge, Gauge::Pattern(..)))
@@ -133,7 +141,11 @@ impl<'a> Gauges<'a> {
                     let owner = if key.on_edges { cursor.reifier } else { cursor.node };
                     asked |= if key.on_edges { cursor.is_step() } else { owner != NO_TERM };
                     if owner != last.0 {
-                        last = (owner, self.value_at(measure, key, &env, owner, budget)?);
+                        let known = self.known_value(key, owner);
+                        last = (
+                            owner,
+                            known.map_or_else(|| self.value_at(measure, key, &env, owner, budget), Ok)?,
+                        );
                     }
                     add_value(last.1);
                 }
@@ -156,7 +168,13 @@ impl<'a> Gauges<'a> {
         Ok(())
     }
 
+    /// The common case: one hop to one number that was met before.
     #[inline]
+    fn known_value(&self, key: &Key<'a>, owner: Id) -> Option<NumberId> {
+        let &[value] = key.adjacency.as_ref()?.of(owner) else { return None };
+        self.of_terms.borrow().get(value).checked_sub(1).inspect(|_| self.searcher.read(1))
+    }
+
     fn value_at(
         &self,
         measure: usize,

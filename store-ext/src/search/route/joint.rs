@@ -28,6 +28,8 @@ pub(super) struct Reading<'a> {
 pub(super) struct Strand<'s, 'a> {
     pub product: Product<'a>,
     pub mode: Mode,
+    /// If its steps are counted, longer routes are not followed.
+    pub most_steps: Option<u64>,
     /// Its only candidate, if it has one.
     pub given: Option<&'s [Cursor]>,
     /// The column that its last node fills or must agree with, if there is one.
@@ -50,7 +52,7 @@ pub(super) fn mark(mode: Mode, cursor: &Cursor) -> Option<[Id; 4]> {
 struct Progress {
     /// [`NONE`] once the route has ended.
     vertex: Vertex,
-    /// How many positions of a given route have passed.
+    /// The steps so far, if they are counted.
     passed: u32,
     /// The first, and then the others sorted.
     used: Vec<[Id; 4]>,
@@ -154,11 +156,13 @@ impl<'a> Joint<'_, 'a> {
             if !cursor.is_step() {
                 return Some((cursor, ended()));
             }
-            let passed = from.passed + u32::from(strand.given.is_some());
+            let passed = from.passed + u32::from(strand.given.is_some() || strand.most_steps.is_some());
+            strand.most_steps.is_none_or(|most| u64::from(passed) <= most).then_some(())?;
             let mut next = Progress { vertex: link.target, passed, ..from.clone() };
             if let Some(mark) = mark(strand.mode, &cursor) {
                 next.has_closed = strand.mode == Mode::Simple && from.used.first() == Some(&mark);
                 (!from.has_closed && (next.has_closed || !from.used.contains(&mark))).then_some(())?;
+
                 next.used.push(mark);
                 next.used[1..].sort_unstable();
             }

@@ -8,14 +8,17 @@ mod error;
 mod form;
 mod gauge;
 mod joint;
+mod lightest;
 mod moves;
 mod nearest;
 mod number;
+mod passes;
 mod problem;
 mod product;
 mod question;
 mod rows;
 mod seeds;
+mod shortcuts;
 mod subsets;
 mod unnest;
 
@@ -38,7 +41,7 @@ use subsets::Subsets;
 
 use super::select::{Budget, Choices, Result, Stop, select};
 use super::{Cell, Cells, Matcher, Register, Row, Searcher};
-use crate::expr::{Mode, Ranking, Rel, Terminal};
+use crate::expr::{Cond, Mode, Ranking, Rel, Terminal};
 use crate::graph::{Id, Iter, NO_TERM};
 use crate::settings::Optimization;
 
@@ -57,6 +60,9 @@ pub(crate) struct RouteMatcher<'a> {
     findings: Rc<Findings>,
     /// The values that are known before any row. After the columns of the call come those of the other ends.
     template: Row,
+    /// The column of each route and of each formula, if that is read.
+    route_columns: Vec<Option<usize>>,
+    formula_columns: Vec<Option<usize>>,
     /// The routes that were counted so far.
     counted: std::cell::Cell<u64>,
 }
@@ -113,7 +119,8 @@ impl<'a> RouteMatcher<'a> {
             });
             let (rels, registers) = call.lower_route(route);
             let has_constant = route.ends.iter().any(|end| matches!(end, Terminal::Constant(_)));
-            let [pairs, routes] = rels.map(|rel| if has_constant { rel } else { rel.on_nodes() });
+            let rels = rels.map(|rel| if has_constant { rel } else { rel.on_nodes() });
+            let [pairs, routes] = rels.map(|rel| Rel::check(Cond::all(call.start_filter.clone())).then(rel));
             let loosened =
                 routes.with_length_for_counter().filter(|_| searcher.settings.uses(Optimization::Unrolling));
             let (matchers, ways) = Default::default();
@@ -138,7 +145,14 @@ impl<'a> RouteMatcher<'a> {
             }
         });
         let (readings, gauges) = (readings.collect(), Gauges::new(&searcher, &call, &findings));
+        let column = |name: &Option<oxrdf::Variable>| {
+            call.output(name.as_ref()?).filter(|column| call.is_read[*column])
+        };
+        let route_columns = call.pattern.routes.iter().map(|route| column(&route.name)).collect();
+        let formula_columns = call.pattern.formulas.iter().map(|formula| column(&formula.name)).collect();
         Rc::new(Self {
+            route_columns,
+            formula_columns,
             searcher,
             call,
             routes,
@@ -168,15 +182,30 @@ impl<'a> RouteMatcher<'a> {
         let budget =
             Budget::new(self.searcher.settings.work_budget(), self.searcher.graph.backend.control().clone());
         let (this, asked) = (Rc::clone(self), Rc::clone(&request));
-        let rows = self.seeds(row, request.near).flat_map(move |seed| {
-            budget.renew();
-            let rows = this.search(&asked, seed, &budget).map(|(candidates, choices)| {
-                Rows::new(Rc::clone(&this), Rc::clone(&asked), candidates, budget.clone()).of(choices)
-            });
-            rows.unwrap_or_else(|stop| Box::new(once(Err(stop))))
-        });
+        let rows = if self.can_share_passes(&request, &row) {
+            self.in_passes(asked, self.seeds(row, request.near), budget)
+        } else {
+            let rows_of = move |seed| {
+                this.rows_of(&asked, seed, &budget).unwrap_or_else(|stop| Box::new(once(Err(stop))))
+            };
+            Box::new(self.seeds(row, request.near).flat_map(rows_of))
+        };
         let this = Rc::clone(self);
         Box::new(rows.map_while(move |row| row.map_err(|stop| this.fail(stop, Some(&request))).ok()))
+    }
+
+    fn rows_of(
+        self: &Rc<Self>,
+        request: &Rc<Request>,
+        seed: Seed,
+        budget: &Budget,
+    ) -> Result<Iter<'a, Result<Cells<'a>>>> {
+        budget.renew();
+        if let Some(rows) = self.by_least_sums(request, &seed, budget)? {
+            return Ok(rows);
+        }
+        let (candidates, choices) = self.search(request, seed, budget)?;
+        Ok(Rows::new(Rc::clone(self), Rc::clone(request), candidates, budget.clone()).of(choices))
     }
 
     /// `None` if the row's values leave no candidates. The ends of a given route are put into the row.
@@ -273,7 +302,7 @@ impl<'a> RouteMatcher<'a> {
             let search = Nearest {
                 product,
                 goals,
-                most_steps: request.terms.most_steps,
+                most_steps: request.terms.most_steps[0],
                 surroundings: None,
                 budget: budget.clone(),
             };
@@ -281,7 +310,7 @@ impl<'a> RouteMatcher<'a> {
         }
         let mut product = Product::new(&way.walker, goals);
         product.source(starts, &env, budget)?;
-        product.expand_all(request.terms.most_steps, budget)?;
+        product.expand_all(request.terms.most_steps[0], budget)?;
         let problem = self.problem(request, &product.cursors.borrow(), &seed.row, budget)?;
         Ok((candidates(&product.cursors, 0), select(product.net, problem, budget)?))
     }
@@ -342,9 +371,15 @@ impl<'a> RouteMatcher<'a> {
     ) -> Result<(Candidates, Choices<'a>)> {
         let strands = self.routes.iter().enumerate().map(|(number, Compiled { ends: [_, far], .. })| {
             let goals = Some(seed.row[*far]).filter(|end| *end != NO_TERM).map_or(Goals::Merged, Goals::Only);
+            let (way, mode) = (self.way(number, 2), self.call.pattern.routes[number].mode);
+            // Where a state tells the length anyway, counting the steps adds no vertices.
+            let tells_length =
+                mode != Mode::Walk || way.walker.borrow().subsets.moves.most_rounds > FEW_ROUNDS;
             Strand {
-                product: Product::new(&self.way(number, 2).walker, goals),
-                mode: self.call.pattern.routes[number].mode,
+                product: Product::new(&way.walker, goals),
+                mode,
+                most_steps: Some(request.terms.most_steps[number])
+                    .filter(|most| tells_length && *most < u64::MAX),
                 given: request.given[number].as_deref(),
                 end: Some(*far).filter(|far| *far < self.call.columns() || self.mentions(*far) > 1),
             }

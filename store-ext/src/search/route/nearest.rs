@@ -5,10 +5,10 @@ use std::rc::Rc;
 
 use super::product::{Goals, Product};
 use crate::expr::{Rel, RelKind};
+use crate::graph::sets::{NodeMap, retain};
 use crate::graph::{Id, NO_TERM};
 use crate::search::automaton::AutomatonId;
 use crate::search::select::{Budget, Choices, Labels, Link, Net, Position, Result, Terrain, Vertex};
-use crate::search::sets::{NodeMap, retain};
 use crate::search::{Env, Searcher};
 
 /// The links before the first node and after the last count too.

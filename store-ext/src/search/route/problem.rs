@@ -14,17 +14,18 @@ use super::product::Cursor;
 use super::{FEW_ROUNDS, Request, RouteMatcher};
 use crate::expr::{Aim, Comparison, Mode, Part, PathKind, Ranking, Selector};
 use crate::graph::NO_TERM;
+use crate::graph::sets::NodeMap;
 use crate::search::Row;
 use crate::search::select::{Budget, Limit, Marks, NONE, Problem, Result, Weights};
-use crate::search::sets::NodeMap;
 
 /// The clauses, with the parameters of one row put in.
 pub(super) struct Terms {
     pub formulas: Vec<Form>,
     /// Each with the number of its condition.
     pub constraints: Vec<(usize, Form, Comparison)>,
-    /// For a route that is searched alone, what the other conditions and its counter allow.
-    pub most_steps: u64,
+    /// For each route, what the conditions on its length allow. For one that is searched alone, these and the
+    /// bound of its counter are left out of the constraints.
+    pub most_steps: Vec<u64>,
 }
 
 /// A measure at every position, with just the numbers that it met.
@@ -52,7 +53,7 @@ impl RouteMatcher<'_> {
             let value = Some(row[self.call.parameter(name)?]).filter(|value| *value != NO_TERM)?;
             Number::of(self.searcher.values.of(value))
         };
-        let most_steps = if is_joint { u64::MAX } else { self.routes[0].loosened.1 };
+        let most_steps = self.routes.iter().map(|route| route.loosened.1).collect();
         let mut terms = Terms { formulas: Vec::new(), constraints: Vec::new(), most_steps };
         for formula in &self.call.pattern.formulas {
             let Some(form) = Form::new(&formula.value, &terms.formulas, &parameter)? else { return Ok(None) };
@@ -68,7 +69,7 @@ impl RouteMatcher<'_> {
                 Constraint::Settled(false) => return Ok(None),
                 Constraint::Open(form, operator) => (form, operator),
             };
-            if !is_joint && self.gauges.is_only_length(&form) {
+            if let Some(route) = self.gauges.only_length_of(&form) {
                 let one = [Number::from(1)];
                 let one_step: Vec<_> =
                     form.factors.iter().map(|_| Column { indexes: &[0], numbers: &one }).collect();
@@ -78,9 +79,11 @@ impl RouteMatcher<'_> {
                     if *most < 0 {
                         return Ok(None);
                     }
-                    terms.most_steps =
-                        terms.most_steps.min((most / weights.of(0)).try_into().unwrap_or(u64::MAX));
-                    continue;
+                    terms.most_steps[route] =
+                        terms.most_steps[route].min((most / weights.of(0)).try_into().unwrap_or(u64::MAX));
+                    if !is_joint {
+                        continue;
+                    }
                 }
             }
             terms.constraints.push((number, form, operator));
@@ -163,8 +166,8 @@ impl RouteMatcher<'_> {
         for (_, form, operator) in &terms.constraints {
             all.extend(limits(form, *operator, &columns(form), positions)?);
         }
-        if terms.most_steps < u64::MAX {
-            let most = i128::from(terms.most_steps) + i128::from(LINKS_BESIDE_STEPS);
+        if terms.most_steps[0] < u64::MAX && !request.is_joint {
+            let most = i128::from(terms.most_steps[0]) + i128::from(LINKS_BESIDE_STEPS);
             all.push(Limit { weights: Weights::Same(1), most, exact: false });
         }
         let mode = Some(pattern.routes[0].mode).filter(|mode| *mode != Mode::Walk && !request.is_joint);

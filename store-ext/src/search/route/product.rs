@@ -5,13 +5,13 @@ use std::rc::Rc;
 
 use smallvec::SmallVec;
 
-use super::subsets::{KernelId, SetId, Subsets};
+use super::subsets::{KernelId, Set, SetId, Subsets};
 use crate::expr::{Direction, Rel, RelKind};
+use crate::graph::sets::NodeMap;
 use crate::graph::{Adjacency, Id, NO_TERM};
 use crate::search::action::Edges;
 use crate::search::automaton::AutomatonId;
 use crate::search::select::{Budget, Link, NONE, Net, Position, Result, Vertex};
-use crate::search::sets::NodeMap;
 use crate::search::{Env, Searcher};
 
 /// Stands for the predicate of a jump. No term has it.
@@ -55,7 +55,7 @@ pub(super) struct Walker<'a> {
     steps: Vec<Step<'a>>,
     /// Whether two of the steps may take the same edge.
     may_overlap: bool,
-    found: Vec<(Cursor, KernelId)>,
+    pub found: Vec<(Cursor, KernelId)>,
 }
 
 impl<'a> Walker<'a> {
@@ -79,9 +79,42 @@ impl<'a> Walker<'a> {
         Self { searcher: Rc::clone(searcher), subsets, steps, may_overlap, found: Vec::new() }
     }
 
+    /// The state after a step to a node, or [`NONE`].
+    #[inline]
+    pub fn enter(&mut self, kernel: KernelId, node: Id, budget: &Budget) -> Result<SetId> {
+        self.subsets.enter(&self.searcher, kernel, node, budget)
+    }
+
+    /// The step from a node in a state, if it is plain to see that there is exactly one and no route ends here.
+    #[inline]
+    pub fn only_way_on(&self, node: Id, set: SetId) -> Option<(Cursor, KernelId)> {
+        let Set { accepts: false, exits } = self.subsets.sets.get(set as usize)? else { return None };
+        let [exit] = &exits[..] else { return None };
+        let Step::Plain(predicate, direction, adjacency) = &self.steps[exit.step] else { return None };
+        let &[next] = adjacency.of(node) else { return None };
+        self.searcher.read(1);
+        Some((
+            Cursor {
+                node,
+                predicate: *predicate,
+                next,
+                reifier: NO_TERM,
+                backward: *direction == Direction::Backward,
+            },
+            exit.kernel,
+        ))
+    }
+
+    /// A product is linear in the graph while it has few states. Past that, its links draw on the budget.
+    #[inline]
+    pub fn spend_on(&self, set: SetId, links: usize, budget: &Budget) -> Result<()> {
+        const FREE_STATES: SetId = 64;
+        if set < FREE_STATES { budget.check() } else { budget.spend(1 + links / 2) }
+    }
+
     /// Leaves in `found` the steps that a route can take from a node in a state, each once.
     #[inline]
-    fn find_steps(&mut self, node: Id, set: SetId, budget: &Budget) -> Result<()> {
+    pub fn find_steps(&mut self, node: Id, set: SetId, budget: &Budget) -> Result<()> {
         let (searcher, found, exits) =
             (&self.searcher, &mut self.found, &self.subsets.sets[set as usize].exits);
         found.clear();
@@ -154,9 +187,6 @@ struct Numbers {
     others: NodeMap,
 }
 
-/// A product is linear in the graph while it has no more states than this. Past that, it draws on the budget.
-const FREE_STATES: SetId = 64;
-
 impl<'a> Product<'a> {
     pub fn new(walker: &Rc<RefCell<Walker<'a>>>, goals: Goals) -> Self {
         let (net, cursors, vertices, numbers, goal_numbers) = Default::default();
@@ -168,7 +198,7 @@ impl<'a> Product<'a> {
         self.vertices[vertex as usize].0
     }
 
-    #[inline]
+    #[inline(always)]
     fn vertex(&mut self, node: Id, set: SetId) -> Vertex {
         if self.numbers.len() <= set as usize {
             self.numbers.resize_with(set as usize + 1, Numbers::default);
@@ -274,6 +304,6 @@ impl<'a> Product<'a> {
             }
         }
         self.net.close(vertex, since);
-        if set < FREE_STATES { budget.check() } else { budget.spend(1 + (self.net.size() - since) / 2) }
+        walker.spend_on(set, self.net.size() - since, budget)
     }
 }

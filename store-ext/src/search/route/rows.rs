@@ -12,11 +12,12 @@ use super::number::Number;
 use super::product::{Cursor, Cursors, JUMP};
 use super::{Repeats, Request, RouteMatcher};
 use crate::expr::{Aim, Ranking};
-use crate::graph::{Iter, NO_TERM};
+use crate::graph::sets::NodeMap;
+use crate::graph::{Id, Iter, NO_TERM};
 use crate::search::select::{Budget, Choice, Choices, Group, Position, Result, Routes, Stop, Tip, Walk};
-use crate::search::sets::NodeMap;
 use crate::search::{Cell, Cells, Row};
 use crate::syntax::{Leg, Route};
+use smallvec::SmallVec;
 
 /// What the positions and the groups of a search stand for.
 pub(super) struct Candidates {
@@ -31,6 +32,17 @@ pub(super) enum Groups {
     ByEnd(Row, Option<usize>),
     Listed(Vec<Row>),
 }
+
+/// All that a fast path knows of `count` routes.
+pub(super) struct Summary {
+    /// The end that the search came from, and the other.
+    pub ends: [Id; 2],
+    /// The value of every measure.
+    pub total: u64,
+    pub count: u64,
+}
+
+type Sums = SmallVec<[Number; 2]>;
 
 /// A route that stands for `count` routes with the same row.
 struct Sample {
@@ -70,30 +82,22 @@ impl<'a> Rows<'a> {
         Self { matcher, request, candidates, budget, measures, needs_only_length, known: Default::default() }
     }
 
-    fn column_if_read(&self, name: Option<&oxrdf::Variable>) -> Option<usize> {
-        self.matcher.call.output(name?).filter(|column| self.matcher.call.is_read[*column])
-    }
-
     fn reads_a_route(&self) -> bool {
-        self.matcher
-            .call
-            .pattern
-            .routes
-            .iter()
-            .any(|route| self.column_if_read(route.name.as_ref()).is_some())
+        self.matcher.route_columns.iter().any(Option::is_some)
     }
 
     /// Whether routes that tie can give different rows.
     fn tells_ties_apart(&self) -> bool {
         let (pattern, gauges) = (&self.matcher.call.pattern, &self.matcher.gauges);
         let ties_in_length = pattern.selector.ranking == Ranking::Length && !self.request.is_joint;
-        let mut formulas = pattern.formulas.iter().zip(&self.request.terms.formulas);
+        let mut formulas =
+            pattern.formulas.iter().zip(&self.request.terms.formulas).zip(&self.matcher.formula_columns);
         self.reads_a_route()
-            || formulas.any(|(formula, form)| {
+            || formulas.any(|((formula, form), column)| {
                 let is_shared = form.factors.is_empty()
                     || formula.aim.is_some() && !gauges.has_mixed_types()
                     || ties_in_length && gauges.is_only_length(form);
-                !is_shared && self.column_if_read(formula.name.as_ref()).is_some()
+                !is_shared && column.is_some()
             })
     }
 
@@ -164,42 +168,17 @@ impl<'a> Rows<'a> {
             }
         };
         let sums = self.sums(&sample.walk, &row)?;
-        let (matcher, call) = (&self.matcher, &self.matcher.call);
-        let computed = |value: Option<Value>| {
-            value.map(|value| Cell::computed(value, &matcher.searcher.values)).ok_or(Stop::Overflow)
-        };
-        let mut cells: Cells<'a> = row[..call.columns()].iter().copied().map(Cell::Term).collect();
-        let mut stages = 0..;
-        for (formula, form) in call.pattern.formulas.iter().zip(&self.request.terms.formulas) {
-            let stage = formula.aim.and_then(|_| stages.next());
-            let Some(column) = self.column_if_read(formula.name.as_ref()) else { continue };
-            cells[column] = match (sample.no_optimum, stage) {
-                (Some(open), Some(stage)) if open == stage => {
-                    let infinity =
-                        if formula.aim == Some(Aim::Maximize) { f64::INFINITY } else { f64::NEG_INFINITY };
-                    computed(Some(Value::DoubleLiteral(infinity.into())))?
-                }
-                (Some(open), stage) if stage.is_none_or(|stage| stage > open) => continue,
-                _ => computed(form.value(&sums).and_then(Number::to_value))?,
-            };
-        }
-        for (number, route) in call.pattern.routes.iter().enumerate().filter(|_| sample.no_optimum.is_none())
+        let mut cells = self.matcher.cells(&self.request, &row, &sums, sample.no_optimum, sample.count)?;
+        for (number, column) in
+            self.matcher.route_columns.iter().enumerate().filter(|_| sample.no_optimum.is_none())
         {
-            if let Some(column) =
-                self.column_if_read(route.name.as_ref()).filter(|_| self.request.given[number].is_none())
-            {
-                let value = self.written(&sample.walk, number)?;
-                cells[column] =
-                    computed(Some(Value::OtherTypedLiteral { value, datatype: Route::DATATYPE.into() }))?;
+            if let Some(column) = column.filter(|_| self.request.given[number].is_none()) {
+                let route = Value::OtherTypedLiteral {
+                    value: self.written(&sample.walk, number)?,
+                    datatype: Route::DATATYPE.into(),
+                };
+                cells[column] = Cell::computed(route, &self.matcher.searcher.values);
             }
-        }
-        if call.repeats == Repeats::Counted {
-            // oxigraph's SUM would overflow in silence.
-            let total = matcher.counted.get().saturating_add(sample.count);
-            matcher.counted.set(total);
-            let count =
-                i64::try_from(total).ok().map(|_| Value::IntegerLiteral((sample.count as i64).into()));
-            cells[call.columns() - 1] = computed(count)?;
         }
         Ok(cells)
     }
@@ -221,8 +200,8 @@ impl<'a> Rows<'a> {
     }
 
     /// One for each measure of the `MATCH`.
-    fn sums(&mut self, walk: &Walk, row: &Row) -> Result<Vec<Number>> {
-        let mut sums = vec![Number::ZERO; self.matcher.call.pattern.measures.len()];
+    fn sums(&mut self, walk: &Walk, row: &Row) -> Result<Sums> {
+        let mut sums = Sums::from_elem(Number::ZERO, self.matcher.call.pattern.measures.len());
         match walk {
             Walk::Tree(tip) if self.needs_only_length => {
                 sums.fill((i64::from(tip.depth()) - LINKS_BESIDE_STEPS as i64).into())
@@ -252,7 +231,9 @@ impl<'a> Rows<'a> {
                 }
             }
         }
-        self.look_for_values(row);
+        if !self.needs_only_length {
+            self.look_for_values(row);
+        }
         Ok(sums)
     }
 
@@ -357,9 +338,64 @@ impl<'a> Rows<'a> {
 
 impl Drop for Rows<'_> {
     fn drop(&mut self) {
-        let mut methods = self.matcher.findings.methods.borrow_mut();
-        let new: Vec<_> =
-            self.budget.methods().into_iter().filter(|method| !methods.contains(method)).collect();
-        methods.extend(new);
+        self.matcher.findings.note_methods(self.budget.methods());
+    }
+}
+
+impl<'a> RouteMatcher<'a> {
+    /// A row with all but its routes.
+    #[inline]
+    fn cells(
+        &self,
+        request: &Request,
+        row: &Row,
+        sums: &[Number],
+        no_optimum: Option<usize>,
+        count: u64,
+    ) -> Result<Cells<'a>> {
+        let computed = |value: Option<Value>| {
+            value.map(|value| Cell::computed(value, &self.searcher.values)).ok_or(Stop::Overflow)
+        };
+        let mut cells: Cells<'a> = row[..self.call.columns()].iter().copied().map(Cell::Term).collect();
+        let (formulas, mut stages) = (self.call.pattern.formulas.iter().zip(&request.terms.formulas), 0..);
+        for ((formula, form), column) in formulas.zip(&self.formula_columns) {
+            let stage = formula.aim.and_then(|_| stages.next());
+            let Some(column) = *column else { continue };
+            cells[column] = match (no_optimum, stage) {
+                (Some(open), Some(stage)) if open == stage => {
+                    let infinity =
+                        if formula.aim == Some(Aim::Maximize) { f64::INFINITY } else { f64::NEG_INFINITY };
+                    computed(Some(Value::DoubleLiteral(infinity.into())))?
+                }
+                (Some(open), stage) if stage.is_none_or(|stage| stage > open) => continue,
+                _ => computed(form.value(sums).and_then(Number::to_value))?,
+            };
+        }
+        if self.call.repeats == Repeats::Counted {
+            // oxigraph's SUM would overflow in silence.
+            self.counted.set(self.counted.get().saturating_add(count));
+            let count =
+                i64::try_from(self.counted.get()).ok().map(|_| Value::IntegerLiteral((count as i64).into()));
+            cells[self.call.columns() - 1] = computed(count)?;
+        }
+        Ok(cells)
+    }
+
+    pub(super) fn rows_of_summaries(
+        self: &Rc<Self>,
+        request: &Rc<Request>,
+        mut row: Row,
+        summaries: Vec<Summary>,
+        budget: &Budget,
+    ) -> Iter<'a, Result<Cells<'a>>> {
+        self.findings.note_methods(budget.methods());
+        let (this, request, mut sums) =
+            (Rc::clone(self), Rc::clone(request), vec![Number::ZERO; self.call.pattern.measures.len()]);
+        Box::new(summaries.into_iter().map(move |Summary { ends, total, count }| {
+            let columns = this.routes[0].ends;
+            [row[columns[request.near]], row[columns[1 - request.near]]] = ends;
+            sums.fill(Number::integer(total.into()));
+            this.cells(&request, &row, &sums, None, count)
+        }))
     }
 }

@@ -14,7 +14,7 @@ use smallvec::SmallVec;
 use super::tree::{LabelId, Tip, Tree};
 use super::weights::Bound;
 use super::{Budget, Choice, Link, NONE, Net, Position, Result, Routes, Vertex, Walk};
-use crate::search::sets::NodeMap;
+use crate::graph::sets::NodeMap;
 
 /// Where a search runs.
 pub(in crate::search) trait Terrain {
@@ -248,7 +248,13 @@ impl State {
     ) -> Result<()> {
         let (net, bounds, cost) = (terrain.net(), terrain.bounds(), self.costs[label as usize]);
         if self.is_simple(bounds.len()) {
-            for &link in net.links(vertex) {
+            // Most links change nothing, and a loop that only reads passes them quickest.
+            let (mut links, margin) = (net.links(vertex).iter(), i128::from(self.keeps_ties));
+            let may_matter = |this: &Self, link: &Link| {
+                let least = this.costs.get(this.latest.get(link.target).wrapping_sub(1) as usize);
+                least.is_none_or(|least| *least + margin > cost + terrain.weight(link.position))
+            };
+            while let Some(&link) = links.find(|link| may_matter(self, link)) {
                 self.offer_simple(tree, terrain, label, link, cost + terrain.weight(link.position));
             }
             return Ok(());

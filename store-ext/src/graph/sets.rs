@@ -2,11 +2,11 @@
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use crate::graph::Id;
+use super::Id;
 
 /// A set that remembers the order of its members, which makes it a queue as well.
 #[derive(Default)]
-pub(super) struct NodeSet {
+pub(crate) struct NodeSet {
     members: Vec<Id>,
     /// Used once there are too many members to go through, until `dense` is.
     sparse: FxHashSet<Id>,
@@ -135,7 +135,7 @@ impl NodeSet {
 
 /// A map from terms to numbers, in which 0 means absent.
 #[derive(Default)]
-pub(super) struct NodeMap {
+pub(crate) struct NodeMap {
     dense: Vec<u32>,
     /// The entries past the end of `dense`.
     sparse: FxHashMap<Id, u32>,
@@ -183,7 +183,7 @@ impl NodeMap {
 
 /// Keeps the nodes that pass, with no branch on the outcome.
 #[inline]
-pub(super) fn retain(nodes: &mut Vec<Id>, mut passes: impl FnMut(Id) -> bool) {
+pub(crate) fn retain(nodes: &mut Vec<Id>, mut passes: impl FnMut(Id) -> bool) {
     let mut kept = 0;
     for index in 0..nodes.len() {
         let node = nodes[index];
