@@ -31,13 +31,20 @@ pub enum Command {
     /// Save RDF files as a snapshot, which `query -d` opens at once
     #[command(after_help = "Example:\n  sparpath build -d big.nt -o big.sparpath")]
     Build(BuildArguments),
+    /// List what a snapshot holds: its counts, predicates and indexes
+    Info(InfoArguments),
+    /// Write a query as plain SPARQL or as Datalog, for another engine
+    #[command(after_help = "Examples:
+  sparpath translate --to sparql 'PREFIX : <urn:> SELECT ?y { :ann (:knows[:worksAt]){1,3} ?y }'
+  sparpath translate --to datalog --facts -d people.ttl 'SELECT ?y { :ann (:knows[:worksAt])+ ?y }' | clingo")]
+    Translate(TranslateArguments),
     /// Run the query tests of W3C-style manifests
     #[command(after_help = "Example:\n  sparpath test fixtures/manifest.ttl --on store")]
     Test(TestArguments),
 }
 
 #[derive(Args)]
-pub struct QueryArguments {
+pub struct TextArguments {
     /// The query. Without one, it is read from standard input
     #[arg(value_name = "QUERY", group = "text")]
     pub positional: Option<String>,
@@ -50,6 +57,12 @@ pub struct QueryArguments {
     /// The base of the query's relative IRIs
     #[arg(long, value_name = "IRI", value_parser = iri)]
     pub query_base: Option<NamedNode>,
+}
+
+#[derive(Args)]
+pub struct QueryArguments {
+    #[command(flatten)]
+    pub text: TextArguments,
     /// Give a variable a value, such as min=30, who=:ann or name='"Ann"@en'
     #[arg(long = "var", value_name = "NAME=TERM", value_parser = variable)]
     pub variables: Vec<(Variable, String)>,
@@ -69,7 +82,10 @@ pub struct QueryArguments {
     /// How many states a hard MATCH may store for each start before it fails [default: 20000000]
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u64).range(1..=1_000_000_000))]
     pub work_budget: Option<u64>,
-    /// Print the plan on standard error
+    /// Also write the triples that the query reads, on which it gives the same answer [default format: N-Quads]
+    #[arg(long, value_name = "FILE", value_hint = ValueHint::FilePath, conflicts_with = "stock")]
+    pub needed_subgraph: Option<PathBuf>,
+    /// Print the plan, and after the results what each step did, on standard error
     #[arg(long)]
     pub explain: bool,
     /// Print times and counts as JSON, on the last line of standard error
@@ -119,8 +135,38 @@ pub struct BuildArguments {
     /// The snapshot file to write
     #[arg(short, long, value_name = "SNAPSHOT", value_hint = ValueHint::FilePath)]
     pub output: PathBuf,
+    /// Store the pairs of this path, so that queries jump along it. It may use the data's prefixes
+    #[arg(long, value_name = "PATH")]
+    pub index: Vec<String>,
     #[command(flatten)]
     pub data: DataArguments,
+}
+
+#[derive(Args)]
+pub struct InfoArguments {
+    /// A file that `sparpath build` wrote
+    #[arg(value_hint = ValueHint::FilePath)]
+    pub snapshot: PathBuf,
+}
+
+#[derive(Args)]
+pub struct TranslateArguments {
+    #[command(flatten)]
+    pub text: TextArguments,
+    /// The language to write
+    #[arg(long, value_name = "LANGUAGE")]
+    pub to: Target,
+    /// Write the default graph of the data as facts, after the Datalog program
+    #[arg(long)]
+    pub facts: bool,
+    #[command(flatten)]
+    pub data: DataArguments,
+}
+
+#[derive(Clone, Copy, PartialEq, ValueEnum)]
+pub enum Target {
+    Sparql,
+    Datalog,
 }
 
 #[derive(Args)]

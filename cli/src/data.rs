@@ -8,7 +8,7 @@ use anyhow::{Result, bail};
 use indicatif::{ProgressBar, ProgressDrawTarget, ProgressFinish, ProgressStyle};
 use oxigraph::model::NamedNode;
 use oxigraph::store::Store;
-use sparpath::{LoadError, Loaded, RdfInput, Snapshot, SnapshotBuilder, SnapshotError};
+use sparpath::{LoadError, Loaded, PathEvaluator, RdfInput, Snapshot, SnapshotBuilder, SnapshotError};
 
 use crate::args::DataArguments;
 use crate::diagnostic::Usage;
@@ -115,4 +115,8 @@ pub fn store(arguments: &DataArguments) -> Result<(Store, Vec<(String, String)>)
     let store = Store::new()?;
     let prefixes = arguments.load_each(|input| input.load_into(&store))?;
     Ok((store, prefixes))
+}
+
+pub fn with_prefixes_of(snapshot: &Snapshot) -> Result<PathEvaluator> {
+    Ok(snapshot.prefixes().try_fold(PathEvaluator::new(), |all, (name, iri)| all.with_prefix(name, iri))?)
 }

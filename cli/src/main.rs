@@ -6,13 +6,16 @@ mod diagnostic;
 mod drawing;
 mod output;
 mod query;
+mod snapshot;
 mod table;
+mod text;
+mod translate;
 
 use std::io::{self, Write};
 use std::process::ExitCode;
 
 use anyhow::{Result, bail};
-use args::{Arguments, Backend, BuildArguments, Command, TestArguments};
+use args::{Arguments, Backend, Command, TestArguments};
 use clap::Parser;
 use sparpath::fixture::{Runner, Summary, Target};
 
@@ -23,18 +26,12 @@ static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 fn main() -> ExitCode {
     let outcome = match Arguments::parse().command {
         Command::Query(arguments) => query::run(*arguments),
-        Command::Build(arguments) => build(arguments),
+        Command::Build(arguments) => snapshot::build(arguments),
+        Command::Info(arguments) => snapshot::info(arguments),
+        Command::Translate(arguments) => translate::run(arguments),
         Command::Test(arguments) => test(arguments),
     };
     outcome.map_or_else(|error| diagnostic::report(&error), |()| ExitCode::SUCCESS)
-}
-
-fn build(arguments: BuildArguments) -> Result<()> {
-    if arguments.data.is_empty() {
-        bail!(diagnostic::Usage("there is nothing to build from: name a file with --data".to_owned()));
-    }
-    arguments.data.refuse_to_overwrite(&arguments.output)?;
-    Ok(data::snapshot(&arguments.data)?.save(&arguments.output)?)
 }
 
 fn test(arguments: TestArguments) -> Result<()> {

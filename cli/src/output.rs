@@ -6,6 +6,7 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, bail};
 use oxigraph::io::{RdfFormat, RdfSerializer};
+use oxigraph::model::Quad;
 use oxigraph::sparql::QueryResults;
 use oxigraph::sparql::results::{QueryResultsFormat, QueryResultsSerializer};
 use sparpath::PreparedPathQuery;
@@ -70,6 +71,29 @@ impl Output {
     }
 }
 
+/// In the format that the file's extension names, or else as N-Quads.
+pub fn write_quads(file: &Path, quads: &[Quad], names: &PreparedPathQuery) -> Result<u64> {
+    let format = file
+        .extension()
+        .and_then(|extension| rdf_format(extension.to_str()?).ok())
+        .unwrap_or(RdfFormat::NQuads);
+    if !format.supports_datasets() && quads.iter().any(|quad| !quad.graph_name.is_default_graph()) {
+        bail!("the query read named graphs, which {} cannot hold; name a .trig or .nq file", format.name());
+    }
+    replace(file, |target| {
+        let mut writer = with_prefixes(format, names)?.for_writer(BufWriter::new(target));
+        quads.iter().try_for_each(|quad| writer.serialize_quad(quad))?;
+        writer.finish()?.flush()?;
+        Ok(quads.len() as u64)
+    })
+}
+
+fn with_prefixes(format: RdfFormat, names: &PreparedPathQuery) -> Result<RdfSerializer> {
+    Ok(names
+        .prefixes()
+        .try_fold(RdfSerializer::from_format(format), |all, (name, iri)| all.with_prefix(name, iri))?)
+}
+
 /// Leaves an existing file as it was unless `write` succeeds.
 fn replace(file: &Path, write: impl FnOnce(&mut dyn Write) -> Result<u64>) -> Result<u64> {
     let cannot_write = || format!("cannot write {}", file.display());
@@ -119,11 +143,7 @@ fn serialize(
             matches!(format, QueryResultsFormat::Json | QueryResultsFormat::Xml)
         }
         (QueryResults::Graph(triples), Format::Standard(_, Some(format))) => {
-            let mut prefixes = names.prefixes();
-            let serializer = prefixes.try_fold(RdfSerializer::from_format(format), |all, (name, iri)| {
-                all.with_prefix(name, iri)
-            })?;
-            let mut writer = serializer.for_writer(&mut out);
+            let mut writer = with_prefixes(format, names)?.for_writer(&mut out);
             for triple in triples {
                 writer.serialize_triple(&triple?)?;
                 count += 1;

@@ -1,19 +1,19 @@
 //! `sparpath query`.
 
-use std::io::{self, IsTerminal, Write};
+use std::io::{self, Write};
 use std::time::{Duration, Instant};
-use std::{fs, process, thread};
+use std::{process, thread};
 
-use anyhow::{Context, Result, anyhow, bail};
+use anyhow::{Result, anyhow};
 use oxigraph::model::{Term, Variable};
 use oxigraph::sparql::{CancellationToken, QueryEvaluationError, QueryResults, SparqlEvaluator};
 use oxigraph::store::Store;
-use sparpath::{PathEvaluator, PreparedPathQuery, Report, Snapshot, SyntaxError};
+use sparpath::{BoundPathQuery, PathEvaluator, PreparedPathQuery, Report, Snapshot, SyntaxError};
 
 use crate::args::{Backend, QueryArguments};
-use crate::data::{self, is_standard_input};
+use crate::data;
 use crate::diagnostic::{InQuery, Usage};
-use crate::output::Output;
+use crate::output::{self, Output};
 
 /// After the timeout, the query has this long to stop by itself. oxigraph's sorts and joins, and loading, do not.
 const GRACE: Duration = Duration::from_millis(500);
@@ -21,7 +21,6 @@ const GRACE: Duration = Duration::from_millis(500);
 enum Data {
     Snapshot(Snapshot),
     Store(Store),
-    Stock(Store),
 }
 
 /// All that is settled before the first run.
@@ -36,8 +35,12 @@ struct Job<'a> {
 }
 
 pub fn run(arguments: QueryArguments) -> Result<()> {
-    let (text, origin) = query_text(&arguments)?;
-    arguments.results_file.iter().try_for_each(|file| arguments.data.refuse_to_overwrite(file))?;
+    let (text, origin) = arguments.text.read(&arguments.data)?;
+    arguments
+        .results_file
+        .iter()
+        .chain(&arguments.needed_subgraph)
+        .try_for_each(|file| arguments.data.refuse_to_overwrite(file))?;
     let cancellation = CancellationToken::new();
     let timed_out =
         arguments.timeout_s.map(|limit| start_watchdog(limit, cancellation.clone())).transpose()?;
@@ -84,6 +87,9 @@ fn load_and_run(
     }
     report.warnings().iter().try_for_each(|warning| writeln!(errors, "warning: {warning}"))?;
     let rows = rows?;
+    if let Some(file) = &arguments.needed_subgraph {
+        output::write_quads(file, &job.bind()?.needed_subgraph()?, &names)?;
+    }
     if arguments.stats {
         let [load, first, best] = [load_time, times[0], times.into_iter().min().unwrap_or_default()]
             .map(|time| time.as_secs_f64() * 1e3);
@@ -96,38 +102,6 @@ fn load_and_run(
     // Taking a large store apart takes seconds, and the process is about to end.
     std::mem::forget(job);
     Ok(())
-}
-
-/// The query, and what to call it in an error.
-fn query_text(arguments: &QueryArguments) -> Result<(String, String)> {
-    let given = arguments.query.as_ref().or(arguments.positional.as_ref()).filter(|text| *text != "-");
-    let file = arguments.query_file.as_ref().filter(|file| !is_standard_input(file));
-    let from_standard_input = given.is_none() && file.is_none();
-    if arguments.data.reads_of_standard_input() + usize::from(from_standard_input) > 1 {
-        bail!(Usage(
-            "standard input can hold only one thing: give the query as an argument, or the data as a file"
-                .to_owned()
-        ));
-    }
-    let (text, origin) = match (given, file) {
-        (Some(text), _)
-            if !text.contains('{') && fs::metadata(text).is_ok_and(|metadata| metadata.is_file()) =>
-        {
-            bail!(Usage(format!(
-                "{text} is a file, not a query: write --query-file {text}, or --data {text}"
-            )));
-        }
-        (Some(text), _) => (text.clone(), "query".to_owned()),
-        (_, Some(file)) => (
-            fs::read_to_string(file).with_context(|| file.display().to_string())?,
-            file.display().to_string(),
-        ),
-        _ if io::stdin().is_terminal() => {
-            bail!(Usage("there is no query: give one as an argument, or with --query-file".to_owned()))
-        }
-        _ => (io::read_to_string(io::stdin()).context("standard input")?, "standard input".to_owned()),
-    };
-    Ok((text.trim_start_matches('\u{feff}').to_owned(), origin))
 }
 
 /// Gives the message for a timeout.
@@ -154,7 +128,7 @@ impl<'a> Job<'a> {
     ) -> Result<Self> {
         let (data, prefixes) = if arguments.stock || arguments.on == Backend::Store {
             let (store, prefixes) = data::store(&arguments.data)?;
-            (if arguments.stock { Data::Stock(store) } else { Data::Store(store) }, prefixes)
+            (Data::Store(store), prefixes)
         } else {
             let snapshot = data::snapshot(&arguments.data)?;
             let prefixes = snapshot.prefixes().map(|(name, iri)| (name.to_owned(), iri.to_owned())).collect();
@@ -169,7 +143,7 @@ impl<'a> Job<'a> {
         for (name, iri) in prefixes.iter().rev() {
             (evaluator, stock) = (evaluator.with_prefix(name, iri)?, stock.with_prefix(name, iri)?);
         }
-        if let Some(base) = &arguments.query_base {
+        if let Some(base) = &arguments.text.query_base {
             (evaluator, stock) =
                 (evaluator.with_base_iri(base.as_str())?, stock.with_base_iri(base.as_str())?);
         }
@@ -204,12 +178,20 @@ impl<'a> Job<'a> {
         Ok(query)
     }
 
+    fn bind(&self) -> Result<BoundPathQuery<'_>> {
+        Ok(match &self.data {
+            Data::Snapshot(snapshot) => self.parse()?.on_snapshot(snapshot),
+            Data::Store(store) => self.parse()?.on_store(store),
+        })
+    }
+
     /// One run, from the text on. Nothing of an earlier run is used.
     fn execute(&self, explain: bool) -> Result<(Result<QueryResults<'_>>, Report)> {
         let bound = match &self.data {
-            Data::Snapshot(snapshot) => self.parse()?.on_snapshot(snapshot),
-            Data::Store(store) => self.parse()?.on_store(store),
-            Data::Stock(store) => return Ok((self.execute_stock(store, explain), Report::default())),
+            Data::Store(store) if self.arguments.stock => {
+                return Ok((self.execute_stock(store, explain), Report::default()));
+            }
+            _ => self.bind()?,
         };
         let report = bound.report();
         if !explain {

@@ -1,8 +1,6 @@
-//! The facade, which calls the stages in order: parse, plan, and run through the bridge.
+//! The facade: the options, and a query that is parsed.
 
 use std::num::NonZeroUsize;
-use std::rc::Rc;
-use std::sync::Arc;
 
 use oxigraph::sparql::{PreparedSparqlQuery, SparqlEvaluator};
 use oxigraph::store::{Store, Transaction};
@@ -10,14 +8,15 @@ use oxiri::{Iri, IriParseError};
 use oxrdf::{NamedNode, Term, TermRef, Variable};
 use spareval::{
     AggregateFunctionAccumulator, CancellationToken, DefaultServiceHandler, QueryDatasetSpecification,
-    QueryEvaluationError, QueryResults, ServiceHandler,
+    ServiceHandler,
 };
 
-use crate::bridge::{Engine, Session, guarded};
+use crate::execution::{BoundPathQuery, Data};
 use crate::expr::Path;
-use crate::graph::{Backend, Control, Graph, Live, Scope, Snapshot, Stored};
+use crate::graph::Snapshot;
 use crate::plan::{self, SortKeys, Substitutions};
-use crate::report::{self, Report};
+use crate::translate::{self, TranslateError};
+
 use crate::settings::{Optimization, Settings};
 use crate::syntax::{self, Parsed, Printer, Prologue, Route, SyntaxError};
 
@@ -45,11 +44,11 @@ use crate::syntax::{self, Parsed, Printer, Prologue, Route, SyntaxError};
 #[derive(Clone, Default)]
 #[must_use]
 pub struct PathEvaluator {
-    oxigraph: SparqlEvaluator,
-    prologue: Prologue,
-    cancellation: Option<CancellationToken>,
-    settings: Settings,
-    takes_plain_paths: bool,
+    pub(crate) oxigraph: SparqlEvaluator,
+    pub(crate) prologue: Prologue,
+    pub(crate) cancellation: Option<CancellationToken>,
+    pub(crate) settings: Settings,
+    pub(crate) takes_plain_paths: bool,
 }
 
 impl PathEvaluator {
@@ -111,7 +110,7 @@ impl PathEvaluator {
         self
     }
 
-    /// Lets another thread stop the query, which then ends with [`QueryEvaluationError::Cancelled`].
+    /// Lets another thread stop the query, which then ends with `QueryEvaluationError::Cancelled`.
     ///
     /// Every search stops promptly. oxigraph's own sorts and joins notice only when they next read data.
     pub fn with_cancellation_token(mut self, token: CancellationToken) -> Self {
@@ -189,10 +188,10 @@ impl PathEvaluator {
 #[derive(Clone)]
 #[must_use]
 pub struct PreparedPathQuery {
-    evaluator: PathEvaluator,
-    parsed: Parsed,
-    dataset: QueryDatasetSpecification,
-    substitutions: Substitutions,
+    pub(crate) evaluator: PathEvaluator,
+    pub(crate) parsed: Parsed,
+    pub(crate) dataset: QueryDatasetSpecification,
+    pub(crate) substitutions: Substitutions,
 }
 
 impl PreparedPathQuery {
@@ -220,6 +219,31 @@ impl PreparedPathQuery {
     /// A term as this query could write it: with its prefixes, and with numbers and booleans bare.
     pub fn abbreviate<'t>(&self, term: impl Into<TermRef<'t>>) -> String {
         Printer(&self.evaluator.prologue.prefixes).term(term.into())
+    }
+
+    /// A path as this query could write it.
+    pub fn abbreviate_path(&self, path: &Path) -> String {
+        Printer(&self.evaluator.prologue.prefixes).whole_path(path)
+    }
+
+    /// The same query in plain SPARQL, for any other engine. Substitutions and changes to the dataset are not in it.
+    ///
+    /// ```
+    /// let evaluator = sparpath::PathEvaluator::new().with_prefix("", "urn:")?;
+    /// assert!(evaluator.clone().parse_query("ASK { ?x (:p[:q]){2} ?y }")?.to_sparql()?.contains("EXISTS"));
+    /// let error = evaluator.parse_query("ASK { ?x (:p[:q])+ ?y }")?.to_sparql().unwrap_err();
+    /// assert!(error.construct().starts_with("a test"));
+    /// # Ok::<_, Box<dyn std::error::Error>>(())
+    /// ```
+    pub fn to_sparql(&self) -> Result<String, TranslateError> {
+        let stack = syntax::LARGEST_STACK + self.parsed.stack;
+        stacker::maybe_grow(stack, stack, || translate::to_sparql(&self.parsed))
+    }
+
+    /// A stratified Datalog program whose predicate `answer` holds the values of the one variable that the query
+    /// selects. [`datalog_fact`](crate::datalog_fact) writes its data.
+    pub fn to_datalog(&self) -> Result<String, TranslateError> {
+        stacker::maybe_grow(self.parsed.stack, self.parsed.stack, || translate::to_datalog(&self.parsed))
     }
 
     /// A route for people, with this query's prefixes: `:a -:road-> :b <-:road- :c`.
@@ -256,7 +280,7 @@ impl PreparedPathQuery {
     }
 
     fn on(self, data: Data<'_>) -> BoundPathQuery<'_> {
-        BoundPathQuery { query: self, data, report: Report::default() }
+        BoundPathQuery::new(self, data)
     }
 
     pub(crate) fn order(&self) -> SortKeys {
@@ -267,132 +291,11 @@ impl PreparedPathQuery {
         !self.parsed.is_plain()
     }
 
-    fn for_oxigraph(self) -> PreparedSparqlQuery {
+    pub(crate) fn for_oxigraph(self) -> PreparedSparqlQuery {
         let mut prepared = self.evaluator.oxigraph.for_query(self.parsed.query);
         *prepared.dataset_mut() = self.dataset;
         self.substitutions
             .into_iter()
             .fold(prepared, |prepared, (variable, term)| prepared.substitute_variable(variable, term))
     }
-}
-
-enum Data<'a> {
-    Snapshot(&'a Snapshot),
-    Store(Store),
-    Transaction(&'a Transaction<'a>),
-}
-
-/// A query with its data, ready to run.
-#[must_use]
-pub struct BoundPathQuery<'a> {
-    query: PreparedPathQuery,
-    data: Data<'a>,
-    report: Report,
-}
-
-type Results<'a> = Result<QueryResults<'a>, QueryEvaluationError>;
-
-impl<'a> BoundPathQuery<'a> {
-    /// The same as [`PreparedPathQuery::substitute_variable`].
-    pub fn substitute_variable(self, variable: impl Into<Variable>, term: impl Into<Term>) -> Self {
-        Self { query: self.query.substitute_variable(variable, term), ..self }
-    }
-
-    /// A handle to the warnings and statistics, to read after the results.
-    pub fn report(&self) -> Report {
-        self.report.clone()
-    }
-
-    /// Runs the query. Rows and triples are computed as they are asked for.
-    pub fn execute(self) -> Result<QueryResults<'a>, QueryEvaluationError> {
-        self.run(None)
-    }
-
-    /// Runs the query, and also gives its plan as text for people. The wording may change between releases.
-    pub fn explain(self) -> (Result<QueryResults<'a>, QueryEvaluationError>, String) {
-        let mut explanation = String::new();
-        (self.run(Some(&mut explanation)), explanation)
-    }
-
-    fn run(self, explanation: Option<&mut String>) -> Results<'a> {
-        let Self { query, data, report } = self;
-        query.check().map_err(|error| QueryEvaluationError::Unexpected(error.into()))?;
-        let control = Arc::new(Control::new(query.evaluator.cancellation.clone()));
-        report.follow(&control);
-        let stack = query.parsed.stack;
-        stacker::maybe_grow(stack, stack, || {
-            let is_stock =
-                || !query.evaluator.takes_plain_paths && plan::is_stock(&query.parsed, &query.substitutions);
-            let backend: Rc<dyn Backend<'a>> = match data {
-                Data::Store(store) if is_stock() => {
-                    return stock(
-                        query.for_oxigraph().on_store(&store).execute(),
-                        control,
-                        stack,
-                        explanation,
-                    );
-                }
-                Data::Transaction(transaction) if is_stock() => {
-                    return stock(
-                        query.for_oxigraph().on_transaction(transaction).execute(),
-                        control,
-                        stack,
-                        explanation,
-                    );
-                }
-                Data::Store(store) => Rc::new(Live::of_store(store, Arc::clone(&control))),
-                Data::Transaction(transaction) => {
-                    Rc::new(Live::of_transaction(transaction, Arc::clone(&control)))
-                }
-                Data::Snapshot(snapshot) => Rc::new(Stored::new(snapshot, Arc::clone(&control))),
-            };
-            native(query, backend, control, report, explanation)
-        })
-    }
-}
-
-fn stock<'a>(
-    results: Results<'a>,
-    control: Arc<Control>,
-    stack: usize,
-    explanation: Option<&mut String>,
-) -> Results<'a> {
-    explanation
-        .into_iter()
-        .for_each(|text| text.push_str("oxigraph runs this query alone: it has no extension\n"));
-    guarded(results, control, stack, || ())
-}
-
-fn native<'a>(
-    query: PreparedPathQuery,
-    backend: Rc<dyn Backend<'a> + 'a>,
-    control: Arc<Control>,
-    report: Report,
-    explanation: Option<&mut String>,
-) -> Results<'a> {
-    let PreparedPathQuery { evaluator, mut parsed, dataset, substitutions } = query;
-    let PathEvaluator { oxigraph, prologue, settings, .. } = evaluator;
-    let whole_dataset = Graph::new(Rc::clone(&backend), Scope::All);
-    let (engine, scope) = Engine::new(backend, oxigraph, settings, prologue.base, &dataset, report.clone());
-    let defined = parsed.definitions.iter().map(|definition| plan::template_predicates(&definition.query));
-    let defined: Option<Vec<_>> =
-        defined.collect::<Option<Vec<_>>>().map(|all| all.concat().into_iter().cloned().collect());
-    let definitions = std::mem::take(&mut parsed.definitions).into_iter();
-    let view =
-        definitions.fold(engine.stored.clone(), |view, definition| engine.define(view, &scope, definition));
-    let session = Session::new(engine, view, scope);
-
-    let plan = session
-        .planner(&parsed.extensions, &parsed.placeholders, &substitutions, explanation.is_some())
-        .query(parsed.query);
-    let plan = plan.map_err(QueryEvaluationError::NotExistingSubstitutedVariable)?;
-    explanation
-        .into_iter()
-        .for_each(|text| *text = report::explanation(&plan.explanation, &prologue.prefixes));
-    report.check_constants(&plan.paths, &whole_dataset);
-
-    let (results, _) = session.run(plan.query, plan.calls, parsed.placeholders);
-    guarded(results, control, parsed.stack, move || {
-        defined.iter().for_each(|defined| report.check_predicates(&plan.paths, &whole_dataset, defined));
-    })
 }

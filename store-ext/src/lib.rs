@@ -33,16 +33,22 @@ mod search;
 mod syntax;
 
 mod evaluator;
+mod execution;
+mod explanation;
 pub mod fixture;
+mod index;
 mod load;
 mod parallel;
 mod reachable;
 mod report;
 mod settings;
+mod translate;
 
-pub use evaluator::{BoundPathQuery, PathEvaluator, PreparedPathQuery};
+pub use evaluator::{PathEvaluator, PreparedPathQuery};
+pub use execution::BoundPathQuery;
 pub use expr::{BoundsError, Comparison, Operand, Path, Step, Test, Value};
 pub use graph::{Snapshot, SnapshotError};
+pub use index::{IndexError, Inventory};
 pub use load::{LoadError, Loaded, RdfInput, SnapshotBuilder};
 /// The version of oxigraph whose types this crate takes and gives.
 pub use oxigraph;
@@ -51,3 +57,4 @@ pub use report::{Report, Warning};
 pub use search::MatchError;
 pub use settings::Optimization;
 pub use syntax::{NotARoute, Route, RouteStep, SyntaxError, SyntaxErrorKind};
+pub use translate::{TranslateError, datalog_fact};

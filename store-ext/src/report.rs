@@ -1,17 +1,15 @@
 //! [`Report`] and [`Warning`]: what a query has to say besides its results.
 
-use std::collections::BTreeMap;
 use std::fmt::{self, Write};
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
 use oxrdf::{NamedNode, Term};
-use spargebra::term::TermPattern;
 
 use crate::expr::{Match, Part, Path, PathKind, StepKind, Value, ValueKind};
 use crate::graph::{Control, Graph};
-use crate::plan::{Step, Written};
+
+use crate::explanation::Explanation;
 use crate::search::Findings;
-use crate::syntax::Printer;
 
 /// The warnings and statistics of one evaluation. Results are lazy, so read it after them.
 ///
@@ -35,6 +33,7 @@ pub struct Report(Arc<Contents>);
 struct Contents {
     control: OnceLock<Arc<Control>>,
     warnings: Mutex<Vec<Warning>>,
+    plan: OnceLock<Explanation>,
     trace: Mutex<String>,
 }
 
@@ -117,11 +116,24 @@ impl Report {
         self.0.control.get().map_or(0, |control| control.edges_read())
     }
 
-    /// What the run chose that its plan had left open, as text for people. The wording may change between releases.
+    /// What the run did, as text for people: the method that answered each `MATCH`, and, if the query was
+    /// [explained](crate::BoundPathQuery::explain), the rows and edges of each step. The wording may change between releases.
     ///
     /// It is complete once the results are used up or dropped.
     pub fn trace(&self) -> String {
         self.0.trace.lock().unwrap_or_else(PoisonError::into_inner).clone()
+    }
+
+    pub(crate) fn follow_plan(&self, plan: Explanation) {
+        self.0.plan.get_or_init(|| plan);
+    }
+
+    pub(crate) fn note_work(&self, work: impl Fn(usize) -> [u64; 2]) {
+        self.0
+            .trace
+            .lock()
+            .unwrap_or_else(PoisonError::into_inner)
+            .extend(self.0.plan.get().map(|plan| plan.with_counts(work)));
     }
 
     /// `has_failed` says that the query has an error of its own to give.
@@ -173,7 +185,7 @@ impl Report {
         }
     }
 
-    pub(crate) fn check_predicates(&self, paths: &[Path], data: &Graph<'_>, defined: &[NamedNode]) {
+    pub(crate) fn check_predicates(&self, paths: &[Path], data: &Graph<'_>, defined: &[&NamedNode]) {
         /// A live store has no list of its predicates. The nearest is the nearest in so many quads.
         const QUADS_SEARCHED: usize = 100_000;
         let known = std::cell::LazyCell::new(|| -> Vec<NamedNode> {
@@ -186,12 +198,12 @@ impl Report {
             if let Part::Path(path) = part
                 && let PathKind::Step(StepKind::Predicate(predicate), _) = path.kind()
                 && !data.is_predicate(data.backend.intern(predicate.into()))
-                && !defined.contains(predicate)
+                && !defined.contains(&predicate)
                 && self.warnings().len() < MOST_WARNINGS
             {
                 let nearest = known
                     .iter()
-                    .chain(defined)
+                    .chain(defined.iter().copied())
                     .min_by_key(|other| (distance(predicate, other), other.as_str()))
                     .cloned();
                 self.warn(Warning::UnknownPredicate { predicate: predicate.clone(), nearest });
@@ -206,40 +218,4 @@ const MOST_WARNINGS: usize = 100;
 fn distance(a: &NamedNode, b: &NamedNode) -> (usize, usize) {
     let [a, b] = [a, b].map(|iri| iri.as_str().rsplit_once(['/', '#', ':']).unwrap_or(("", iri.as_str())));
     (strsim::osa_distance(a.1, b.1), strsim::levenshtein(a.0, b.0))
-}
-
-/// A plan as text, with the user's prefixes.
-pub(crate) fn explanation(steps: &[Step], prefixes: &BTreeMap<String, String>) -> String {
-    let printer = Printer(prefixes);
-    let term = |term: &TermPattern| match term {
-        TermPattern::NamedNode(iri) => printer.iri(iri.as_ref()),
-        TermPattern::Literal(literal) => printer.term(literal.into()),
-        other => other.to_string(),
-    };
-    let (mut text, mut hidden) = (String::new(), Vec::new());
-    for step in steps {
-        let rows = step.rows.filter(|rows| rows.is_finite()).map(|rows| match rows {
-            ..1.0 => " (at most 1 row)".to_owned(),
-            ..1.5 => " (about 1 row)".to_owned(),
-            _ => format!(" (about {rows:.0} rows)"),
-        });
-        let indent = "  ".repeat(step.depth);
-        let _ = writeln!(
-            text,
-            "{indent}{}{}",
-            printer.shorten(&step.method, &mut hidden),
-            rows.unwrap_or_default()
-        );
-        for written in &step.patterns {
-            let line = match written {
-                Written::Path { subject, path, object, negated } => {
-                    let pattern = format!("{} {} {}", term(subject), printer.whole_path(path), term(object));
-                    if *negated { format!("NOT EXISTS {{ {pattern} }}") } else { pattern }
-                }
-                Written::Other(pattern) => pattern.clone(),
-            };
-            let _ = writeln!(text, "{indent}    {}", printer.shorten(&line, &mut hidden));
-        }
-    }
-    text
 }

@@ -29,6 +29,8 @@ pub enum Optimization {
     LazyRoutes,
     /// Look for the shortest routes between two given ends from both of them.
     BothEnds,
+    /// Jump along the indexes of a snapshot.
+    Indexes,
 }
 
 impl Optimization {
@@ -43,6 +45,7 @@ impl Optimization {
         Self::Unrolling,
         Self::LazyRoutes,
         Self::BothEnds,
+        Self::Indexes,
     ];
 }
 
@@ -58,6 +61,7 @@ impl fmt::Display for Optimization {
             Self::Unrolling => "unrolling",
             Self::LazyRoutes => "lazy-routes",
             Self::BothEnds => "both-ends",
+            Self::Indexes => "indexes",
         })
     }
 }

@@ -162,6 +162,39 @@ impl Random {
         }
     }
 
+    /// A nested regular path: steps, inverse steps, `/`, `|`, repeats, and tests of paths and of constants.
+    pub fn nested(&mut self, size: usize) -> P {
+        if size <= 1 {
+            let step = P::Step(S::Predicate(self.link()), None);
+            return if self.below(4) == 0 { P::Inverse(step.into()) } else { step };
+        }
+        let left = 1 + self.below(size - 1);
+        match self.below(8) {
+            0 | 1 => P::Then(self.nested(left).into(), self.nested(size - left).into()),
+            2 => P::Or(self.nested(left).into(), self.nested(size - left).into()),
+            3..6 => P::Then(self.nested(left).into(), P::Check(self.nested_test(size - left).into()).into()),
+            _ => {
+                let (low, high) =
+                    self.pick(&[(0, None), (1, None), (1, None), (0, Some(1)), (2, Some(3)), (2, None)]);
+                P::Repeat(self.nested(size - 1).into(), low, high)
+            }
+        }
+    }
+
+    fn nested_test(&mut self, size: usize) -> T {
+        match self.below(if size <= 1 { 4 } else { 8 }) {
+            0 => T::Compare(
+                Side::Values(self.nested(size)),
+                Comparison::Equal,
+                Side::Constant(self.node().into()),
+            ),
+            1 => T::Not(self.nested_test(size).into()),
+            2..5 => T::Leads(self.nested(size)),
+            5 => T::And(self.nested_test(size / 2).into(), self.nested_test(size / 2).into()),
+            _ => T::Or(self.nested_test(size / 2).into(), self.nested_test(size / 2).into()),
+        }
+    }
+
     /// A path that fixes the variable.
     pub fn fixing(&mut self, variable: &Variable, size: usize, scope: &[Variable]) -> P {
         let before: Vec<_> = scope.iter().filter(|other| *other != variable).cloned().collect();

@@ -1,7 +1,7 @@
 //! The language as set algebra over every term there is. It shares no code with the library.
 
 use std::cell::RefCell;
-use std::collections::{BTreeMap, BTreeSet, HashMap};
+use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
 
 use oxigraph::model::vocab::rdf;
 use oxigraph::model::{BlankNode, Literal, Term, Triple, Variable};
@@ -170,6 +170,56 @@ impl Slow {
             }
         }
         walks
+    }
+
+    /// Adds the top-down needed subgraph of a path from some starts, for nested regular paths with value tests.
+    pub fn needed(&self, path: &P, starts: &BTreeSet<usize>, found: &mut HashSet<Triple>) {
+        let reached = |path: &P| {
+            self.pairs(path, &Values::new())
+                .into_iter()
+                .filter(|(u, _)| starts.contains(u))
+                .map(|(_, v)| v)
+                .collect()
+        };
+        match path {
+            P::Check(test) => self.needed_by_test(test, starts, found),
+            P::Then(a, b) => [(a, starts), (b, &reached(a))]
+                .into_iter()
+                .for_each(|(part, from)| self.needed(part, from, found)),
+            P::Or(a, b) => [a, b].into_iter().for_each(|part| self.needed(part, starts, found)),
+            P::Repeat(_, _, Some(0)) | P::Stay => (),
+            P::Repeat(inner, _, high) => {
+                self.needed(inner, &reached(&P::Repeat(inner.clone(), 0, high.map(|high| high - 1))), found)
+            }
+            step => {
+                for walk in
+                    self.walks(step, &Values::new(), 1).into_iter().filter(|walk| starts.contains(&walk.0))
+                {
+                    let Step { predicate, backward, to, .. } = walk.1[0];
+                    let (subject, object) = if backward { (to, walk.0) } else { (walk.0, to) };
+                    let [s, p, o] =
+                        [subject, predicate.expect("an edge"), object].map(|term| self.terms[term].clone());
+                    found.insert(Triple::from_terms(s, p, o).expect("a triple"));
+                }
+            }
+        }
+    }
+
+    fn needed_by_test(&self, test: &T, at: &BTreeSet<usize>, found: &mut HashSet<Triple>) {
+        match test {
+            T::Leads(path) | T::Compare(Side::Values(path), ..) => self.needed(path, at, found),
+            T::Not(inner) => self.needed_by_test(inner, at, found),
+            T::And(a, b) | T::Or(a, b) => {
+                let passing = self.passing(a, &Values::new());
+                self.needed_by_test(a, at, found);
+                self.needed_by_test(
+                    b,
+                    &if matches!(test, T::And(..)) { at & &passing } else { at - &passing },
+                    found,
+                );
+            }
+            _ => (),
+        }
     }
 
     fn reifiers(&self, edge: [usize; 3]) -> Vec<usize> {

@@ -53,6 +53,7 @@ fn each_error_has_its_place_and_its_fix() {
         ("ASK { SERVICE :s { MATCH ANY { ?p = ?x :p ?y } } }", "MATCH ANY { ?p = ?x :p ?y }", "plain SPARQL"),
         ("DEFINE { ?x :p ?y } WHERE { FILTER(?y > ) } DEFINE {} WHERE {} ASK {}", ")", "an expression"),
         ("DEFINE { ?x :p ?y } WHERE { ?x :q{2} ?y } ASK { FILTER(?y > ) }", ")", "an expression"),
+        ("ASK { ?x :p _:m MATCH ANY { ?p = _:m :p ?y } }", "_:m", "write a variable"),
         ("SELEC * {}", "SELEC", "expected SELECT"),
         ("SELECT ?y { ?x :p{2} ?y } GROUP BY ?x", "", "variable that is unbound"),
     ] {

@@ -191,6 +191,9 @@ fn the_fast_paths_give_the_totals_of_the_general_method() {
             format!("?x :q ?y MATCH ALL SHORTEST {{ ?p = ?x {path} ?y {length} }}"),
             format!("MATCH SHORTEST 2 GROUPS {{ ?p = ?x {path} {b} {length} }} OPTIONAL {{ ?x :r ?y }}"),
             format!("MATCH BEST {{ ?p = {a} {path} ?y MINIMIZE(2 * SUM(?p, :w) + 1 AS ?n) }}"),
+            format!(
+                "VALUES ?x {{ {a} {b} }} ?y :r ?z MATCH BEST 2 {{ ?p = ?x {path} ?y MINIMIZE(SUM(?p, :w) AS ?n) }}"
+            ),
             format!("MATCH BEST {{ ?p = ?x {path} [] MINIMIZE(SUM(?p, :w) AS ?n) }}"),
             format!("MATCH BEST {{ ?p = {a} {path} {b} MINIMIZE(SUM(?p, {{| :w |}}) AS ?n) }}"),
         ] {

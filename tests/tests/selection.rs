@@ -147,6 +147,50 @@ fn sums_of_doubles_compare_as_they_are_shown() {
     assert_eq!(data.ask("SELECT ?y { MATCH ALL { ?p = :a :p* ?y HAVING(LENGTH(?p) * 0.5 = 1e0) } }"), ["c"]);
 }
 
+#[test]
+fn a_double_elsewhere_leaves_exact_sums_exact() {
+    let data = Data::new(
+        ":a :p :b {| :w 0.1 |}, :c {| :w 0.3 |}, :d {| :w 0.3e0 |} . :b :p :c {| :w 0.2 |} . :c :p :z {| :w 1e0 |} .",
+    );
+    for bound in ["0.3", "0.3e0"] {
+        let ends = |sign: &str| {
+            data.ask(&format!(
+                "SELECT ?y {{ MATCH ALL {{ ?p = :a :p+ ?y HAVING(SUM(?p, {{| :w |}}) {sign} {bound}) }} }}"
+            ))
+            .join("")
+        };
+        assert_eq!(["=", "<", "<=", ">", ">="].map(ends), ["ccd", "b", "bccd", "zz", "ccdzz"]);
+    }
+    assert_eq!(
+        data.ask(
+            "SELECT ?y { MATCH ALL BEST { ?p = :a :p+ ?y MINIMIZE(SUM(?p, {| :w |})) } FILTER(?y = :c) }"
+        ),
+        ["c", "c"]
+    );
+}
+
+#[test]
+fn rows_that_share_an_end_share_a_search() {
+    let data = clique(30);
+    for ends in [":n0 :p+ ?y", "?y :p+ :n0"] {
+        let (all, edges) = data.measure(&format!(
+            "SELECT ?y ?p {{ :n1 :p ?y MATCH BEST {{ ?p = {ends} MINIMIZE(SUM(?p, {{| :w |}})) }} }}"
+        ));
+        assert!(all.len() == 30 && edges < 8000, "{edges}");
+    }
+    let data = Data::new(":s :p :a, :b, :c . :c :p :c .");
+    assert_eq!(
+        data.ask("SELECT ?y { VALUES ?y { :a :b } MATCH ALL BEST { ?p = :s :p+ ?y MINIMIZE(SUM(?p, :w)) } }"),
+        ["a", "b"]
+    );
+}
+
+#[test]
+fn routes_that_no_clause_reads_together_cost_their_sum() {
+    let query = "SELECT ?n { MATCH SHORTEST { ?p = :n0 :p+ :n1 . ?q = :n2 :p{2,} :n3 BIND(LENGTH(?p) + LENGTH(?q) AS ?n) } }";
+    assert_eq!(clique(40).run(&evaluator().with_work_budget(50_000).parse_query(query).unwrap()), ["3"]);
+}
+
 fn clique(size: usize) -> Data {
     let edge = |n: usize| format!(":n{} :p :n{} {{| :w {} |}} .", n / size, n % size, n * n % 97);
     Data::new(&(0..size * size).map(edge).collect::<String>())

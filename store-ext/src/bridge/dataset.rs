@@ -27,6 +27,8 @@ struct Running<'a> {
     path: RefCell<Option<(Id, Rc<Matcher<'a>>)>>,
     routes: RefCell<Option<(Id, Rc<RouteMatcher<'a>>)>>,
     findings: std::cell::OnceCell<Rc<Findings>>,
+    /// The rows that it gave and the edges that it read, if the query is explained.
+    work: std::cell::Cell<[u64; 2]>,
 }
 
 struct Inner<'a> {
@@ -37,12 +39,16 @@ struct Inner<'a> {
     running: Vec<Running<'a>>,
     feed: RefCell<Cells<'a>>,
     quads_read: std::cell::Cell<u64>,
+    is_explained: bool,
 }
 
 impl Drop for Inner<'_> {
     fn drop(&mut self) {
         let control = self.backend.control();
         control.add_edges_read(self.quads_read.get());
+        if self.is_explained {
+            self.session.engine.report.note_work(|call| self.running[call].work.get());
+        }
         for (call, running) in self.calls.iter().zip(&self.running) {
             if let (Relation::Match(call), Some(findings)) = (&call.relation, running.findings.get()) {
                 self.session.engine.report.note_match(&call.pattern, findings, control.has_failed());
@@ -98,7 +104,12 @@ impl<'a> Answer<'a> {
 }
 
 impl<'a> Bridge<'a> {
-    pub fn new(session: Session<'a>, placeholders: Placeholders, calls: Vec<Call>) -> Self {
+    pub fn new(
+        session: Session<'a>,
+        placeholders: Placeholders,
+        calls: Vec<Call>,
+        is_explained: bool,
+    ) -> Self {
         let (backend, running) =
             (Rc::clone(&session.engine.stored.backend), calls.iter().map(|_| Running::default()).collect());
         Self(Rc::new(Inner {
@@ -109,6 +120,7 @@ impl<'a> Bridge<'a> {
             running,
             feed: RefCell::default(),
             quads_read: 0.into(),
+            is_explained,
         }))
     }
 
@@ -180,6 +192,30 @@ impl<'a> Bridge<'a> {
     }
 
     fn run_in(&self, graph: Id, number: usize, input: &Cells<'a>, given: [Option<Held<'a>>; 3]) -> Quads<'a> {
+        if !self.0.is_explained {
+            return self.answers(graph, number, input, given);
+        }
+        let (this, searcher, input) = (self.clone(), self.searcher(graph), input.clone());
+        let (mut given, mut quads) = (Some(given), Box::new(empty()) as Quads<'a>);
+        Box::new(std::iter::from_fn(move || {
+            let read = || searcher.edges_read() + this.0.backend.control().edges_read();
+            let (before, work) = (read(), &this.0.running[number].work);
+            given.take().into_iter().for_each(|given| quads = this.answers(graph, number, &input, given));
+            let (quad, [rows, edges]) = (quads.next(), work.get());
+            let matched =
+                u64::from(quad.is_some() && matches!(this.0.calls[number].relation, Relation::Tally));
+            work.set([rows + u64::from(quad.is_some()), edges + matched + read() - before]);
+            quad
+        }))
+    }
+
+    fn answers(
+        &self,
+        graph: Id,
+        number: usize,
+        input: &Cells<'a>,
+        given: [Option<Held<'a>>; 3],
+    ) -> Quads<'a> {
         fn kept<M>(last: &RefCell<Option<(Id, Rc<M>)>>, graph: Id, new: impl FnOnce() -> Rc<M>) -> Rc<M> {
             let matcher =
                 last.take().filter(|(last, _)| *last == graph).map_or_else(new, |(_, matcher)| matcher);
@@ -212,6 +248,7 @@ impl<'a> Bridge<'a> {
                 let route = supplied.or_else(|| input.get(*parts).cloned()).unwrap_or(Cell::Term(NO_TERM));
                 self.searcher(graph).unnest(&route, *parts)
             }
+            Relation::Tally => Box::new(once(Cells::new())),
             Relation::Feed => Box::new(repeat_with(move || inner.feed.borrow().clone())),
         };
         let (input, control) = (input.clone(), self.0.backend.control().clone());

@@ -41,7 +41,7 @@ fn construct<'a>(
         .planner(&definition.extensions, &definition.placeholders, &Substitutions::new(), false)
         .query(definition.query);
     let plan = plan.map_err(QueryEvaluationError::NotExistingSubstitutedVariable)?;
-    let (results, _) = session.run(plan.query, plan.calls, definition.placeholders);
+    let (results, _) = session.run(plan.query, plan.calls, definition.placeholders, false);
     let QueryResults::Graph(constructed) = results? else { return Ok(Triples::default()) };
     let mut triples = Triples::default();
     // The triples of one solution share most of their terms.

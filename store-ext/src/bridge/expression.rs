@@ -27,7 +27,7 @@ impl<'a> Filters<'a> {
             let plan = session
                 .planner(&parsed.extensions, &parsed.placeholders, &Substitutions::new(), false)
                 .expression(parsed.query, bound, asked.read);
-            session.run(plan.query, plan.calls, parsed.placeholders)
+            session.run(plan.query, plan.calls, parsed.placeholders, false)
         });
         let QueryResults::Solutions(mut rows) = results? else {
             return Err(QueryEvaluationError::Unexpected("a SELECT query gave no solutions".into()));

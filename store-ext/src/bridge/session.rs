@@ -115,10 +115,11 @@ impl<'a> Session<'a> {
         query: Query,
         calls: Vec<Call>,
         placeholders: Placeholders,
+        is_explained: bool,
     ) -> (Result<QueryResults<'a>, QueryEvaluationError>, Bridge<'a>) {
         let mut prepared = self.engine.evaluator.clone().for_query(query);
         *prepared.dataset_mut() = self.engine.dataset.clone();
-        let bridge = Bridge::new(self, placeholders, calls);
+        let bridge = Bridge::new(self, placeholders, calls, is_explained);
         (prepared.on_queryable_dataset(bridge.clone()).execute(), bridge)
     }
 

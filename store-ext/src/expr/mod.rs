@@ -3,6 +3,7 @@
 //! This stage knows neither text nor graphs.
 
 mod approximate;
+mod jump;
 mod lower;
 mod path;
 mod rel;
@@ -12,6 +13,7 @@ mod shared;
 mod steps;
 mod test;
 
+pub(crate) use jump::Jumps;
 pub(crate) use lower::{MAX_SLOTS, lower, lower_routes};
 pub use path::{BoundsError, Path, Step};
 pub(crate) use path::{MAX_BOUND, PathKind, StepKind};

@@ -153,6 +153,18 @@ impl Match {
         self.keys.iter().map(|key| (key.clone(), true)).chain(routes).chain(formulas).collect()
     }
 
+    /// For each route, the first of those that must move in step with it, since a clause reads them side by side.
+    pub fn parties(&self) -> Vec<usize> {
+        let mut parties: Vec<_> = (0..self.routes.len()).collect();
+        let synced = self.syncs.iter().map(|sync| sync.cursors.iter().map(|(route, _)| *route).collect());
+        for routes in self.measures.iter().map(Measure::routes).chain(synced) {
+            let joined: Vec<_> = routes.into_iter().map(|route| parties[route]).collect();
+            let first = joined.iter().copied().min().unwrap_or(0);
+            parties.iter_mut().filter(|party| joined.contains(party)).for_each(|party| *party = first);
+        }
+        parties
+    }
+
     /// The paths of its routes and of its sums.
     pub fn paths(&self) -> impl Iterator<Item = &Path> {
         self.routes.iter().map(|route| &route.path).chain(self.measures.iter().filter_map(Measure::key))

@@ -37,7 +37,7 @@ impl Rel {
     }
 
     /// The number of steps, if every route has the same.
-    fn fixed_length(&self) -> Option<u64> {
+    pub fn fixed_length(&self) -> Option<u64> {
         deep(|| match self.kind() {
             RelKind::Check(_) => Some(0),
             RelKind::Sequence(parts) => {

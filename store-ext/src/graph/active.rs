@@ -208,6 +208,13 @@ impl<'a> Graph<'a> {
         })
     }
 
+    /// Gives a term that is no predicate these edges, forward and backward.
+    pub fn add_tables(&self, name: Id, tables: [Table<'a>; 2]) {
+        for (direction, table) in [Direction::Forward, Direction::Backward].into_iter().zip(tables) {
+            self.adjacencies.insert((name, direction), Box::new(Adjacency::Stored(table)));
+        }
+    }
+
     /// Reads at once the rows of these nodes that a live store would be asked for one by one.
     pub fn read_ahead<'s>(
         &self,

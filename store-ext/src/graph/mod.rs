@@ -6,6 +6,7 @@ mod active;
 mod control;
 mod live;
 mod overlay;
+mod recording;
 pub(crate) mod sets;
 mod snapshot;
 
@@ -17,6 +18,7 @@ pub(crate) use control::Control;
 pub(crate) use live::{Live, as_stored};
 pub(crate) use overlay::{Overlay, Triples};
 use oxrdf::{Term, TermRef};
+pub(crate) use recording::Recording;
 pub(crate) use snapshot::{Assembler, Batch, MAGIC, OwnedTable, Stored, Table};
 pub use snapshot::{Snapshot, SnapshotError};
 
@@ -105,6 +107,11 @@ pub(crate) trait Backend<'a> {
 
     fn table(&self, _: &Scope, _predicate: Id, _: Direction) -> Option<Table<'a>> {
         None
+    }
+
+    /// The text of each path whose pairs are stored, with those forward and backward.
+    fn indexes(&self, _: &Scope) -> Vec<(&'a str, [Table<'a>; 2])> {
+        Vec::new()
     }
 
     /// A table that was made for this query.

@@ -17,7 +17,7 @@ use spargebra::term::{NamedNodePattern, TermPattern, TriplePattern};
 
 use super::algebra::{extend, lateral, unit};
 use super::walk::{Node, Role, Walk};
-use super::{Planner, Variables};
+use super::{Context, Planner, Variables};
 use crate::expr::{Direction, Rel, RelKind, deep};
 use crate::search::{Counting, End, MatchCall, PathPattern, Register};
 
@@ -34,6 +34,8 @@ pub(crate) enum Relation {
     Match(MatchCall),
     /// So many parts of each step of a route. That is in the column after them, unless the caller gave it.
     Unnest(usize, Option<Term>),
+    /// Lets each row pass, so that an explanation can count them.
+    Tally,
     /// The values for which a `FILTER` test is being asked.
     Feed,
 }
@@ -202,6 +204,17 @@ impl Planner<'_, '_> {
     ) -> GraphPattern {
         let ends = [Node::Constant(term.clone()), Node::Variable(variable.clone())];
         self.call(rows, Walk::new(ends, Rel::stay(), Vec::new()), &Variables::default(), None)
+    }
+
+    /// Has the rows of the last step of an explanation counted.
+    pub(super) fn tallied(&mut self, rows: GraphPattern, context: &Context) -> GraphPattern {
+        if !self.explains {
+            return rows;
+        }
+        self.explain_call(None, context);
+        let marker = self.marker(self.calls.len());
+        self.calls.push(Call { relation: Relation::Tally, arguments: 0, places: [None; 2] });
+        triple(Some(rows), marker.clone(), marker.clone(), marker)
     }
 
     pub(super) fn feed(&mut self, variables: &[Variable]) -> GraphPattern {

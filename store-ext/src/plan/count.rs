@@ -88,6 +88,7 @@ impl Planner<'_, '_> {
             self.explain(context, method, std::mem::take(&mut walk.written), Some(rows));
         }
         let (first, copies) = counts.aggregates.split_first()?;
+        self.explain_call(Some(&walk.rel), context);
         let call = self.call(None, walk, &context.certain, Some((counts.key.as_ref(), &first.0)));
         Some(copies.iter().fold(call, |rows, (copy, ..)| extend(rows, copy.clone(), first.0.clone())))
     }

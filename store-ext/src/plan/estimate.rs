@@ -134,7 +134,7 @@ impl Planner<'_, '_> {
     }
 
     /// A path that reaches, from a few terms, the values of the walk's only variable.
-    fn trial(&self, walk: &Walk, context: &Context) -> Option<Rel> {
+    pub(super) fn trial(&self, walk: &Walk, context: &Context) -> Option<Rel> {
         let Walk { ends, rel, .. } = walk.clone().starting_at(walk.only_variable()?);
         match &ends[1] {
             Node::Constant(term) => {

@@ -4,6 +4,7 @@ use oxrdf::{Term, Variable};
 use spargebra::algebra::{Expression, GraphPattern};
 
 use super::algebra::Item;
+use super::rollup::closes_a_cycle;
 use super::walk::{Member, Node, Walk};
 use super::{Context, Planner, Variables, Written};
 use crate::expr::{Comparison, Cond, Rel, RelKind, Source};
@@ -41,7 +42,7 @@ impl Planner<'_, '_> {
     }
 
     /// Where repeats make no difference, a variable that nothing else reads becomes a place on a longer path.
-    pub(super) fn hide_variables(&self, members: &mut Vec<Member>, context: &Context) {
+    pub(super) fn hide_variables(&mut self, members: &mut Vec<Member>, context: &Context) {
         let mut pinned = &context.needed | &context.possible;
         let is_simple = |member: &Member| matches!(member, Member::Walk(walk) if walk.is_simple());
         pinned.extend(
@@ -53,11 +54,19 @@ impl Planner<'_, '_> {
             let paths = members
                 .iter()
                 .filter_map(|member| if let Member::Walk(walk) = member { Some(walk) } else { None });
-            let searches = paths.filter(|walk| walk.triple.is_none() && !walk.only_checks);
-            let next = searches.flat_map(Walk::bound).find(|variable| !tried.contains(variable)).cloned();
+            let walks: Vec<_> = paths.filter(|walk| !walk.only_checks).collect();
+            // A triple alone is as quick as it gets.
+            let is_joined = |walk: &&&Walk| walk.triple.is_none() || walks.len() > 1;
+            let next = walks
+                .iter()
+                .filter(is_joined)
+                .flat_map(|walk| walk.bound())
+                .find(|variable| !tried.contains(variable))
+                .cloned();
             let Some(variable) = next else { return };
             if self.hide(&variable, members, context).is_some() {
                 tried.clone_from(&pinned);
+                self.has_rolled_up = true;
             } else {
                 tried.insert(variable);
             }
@@ -74,11 +83,16 @@ impl Planner<'_, '_> {
             walks.partition(|walk| walk.only_variable().is_none());
         let searcher = self.searcher(context);
         let is_anchor = |walk: &Walk| {
-            matches!(walk.ends[1], Node::Constant(_)) || searcher.is_anchored(&walk.rel.inverse())
+            (matches!(walk.ends[1], Node::Constant(_)) || searcher.is_anchored(&walk.rel.inverse()))
+                && self.is_selective(walk, &through, context)
         };
         // In the middle of a path, a condition that selects few nodes could no longer be the start.
         let buries_anchor = through.len() == 2 && conditions.iter().any(is_anchor);
-        if through.len() > 2 || buries_anchor || through.iter().any(|walk| walk.ends[0] == walk.ends[1]) {
+        if through.len() > 2
+            || buries_anchor
+            || closes_a_cycle(variable, &through, members)
+            || through.iter().any(|walk| walk.ends[0] == walk.ends[1])
+        {
             return None;
         }
         let sizes = self.sizes(&conditions.iter().collect::<Vec<_>>(), context);

@@ -212,7 +212,7 @@ impl Planner<'_, '_> {
     ) -> GraphPattern {
         if let GraphPattern::Bgp { .. } = pattern {
             self.explain(context, "match", vec![Written::Other(pattern.to_string())], None);
-            return lateral(rows, pattern);
+            return self.tallied(lateral(rows, pattern), context);
         }
         match rows {
             None => self.rewrite(pattern, context),
@@ -235,12 +235,13 @@ impl Planner<'_, '_> {
     ) -> GraphPattern {
         if let Some(triple) = walk.triple.take() {
             self.explain(context, "match", walk.written, Some(estimate));
-            return lateral(rows, GraphPattern::Bgp { patterns: vec![triple] });
+            return self.tallied(lateral(rows, GraphPattern::Bgp { patterns: vec![triple] }), context);
         }
         self.orient(&mut walk, certain, context);
         if self.explains {
             self.explain(context, method(&walk, certain), std::mem::take(&mut walk.written), Some(estimate));
         }
+        self.explain_call(Some(&walk.rel), context);
         self.call(rows, walk, certain, None)
     }
 

@@ -7,11 +7,13 @@ mod algebra;
 mod call;
 mod count;
 mod estimate;
+mod export;
 mod fuse;
 mod join;
 mod names;
 mod plain;
 mod rewrite;
+mod rollup;
 mod routes;
 mod scoping;
 mod walk;
@@ -21,6 +23,7 @@ use std::rc::Rc;
 
 pub(crate) use algebra::{SortKeys, order_of, template_predicates};
 pub(crate) use call::{Call, Relation};
+pub(crate) use export::{Occurrence, Reached, Replacement, reached_by, with_plain_patterns};
 use oxrdf::{NamedNode, Term, Variable};
 use rustc_hash::{FxHashMap, FxHashSet};
 use spargebra::Query;
@@ -55,6 +58,10 @@ pub(crate) struct Step {
     pub patterns: Vec<Written>,
     /// The rows expected for each row that comes in.
     pub rows: Option<f64>,
+    /// The paths whose indexes it uses.
+    pub indexes: Vec<Path>,
+    /// The call whose rows are this step's.
+    pub call: Option<usize>,
 }
 
 /// A pattern as the user wrote it.
@@ -79,6 +86,8 @@ pub(crate) struct Planner<'p, 'a> {
     /// Whether oxigraph's optimiser has an `=` that it could turn into `sameTerm`.
     has_equality: bool,
     hidden_variables: usize,
+    /// Whether some triples have become a path.
+    has_rolled_up: bool,
     /// For a `MATCH` that is to count its routes, the variable for that count.
     weights: FxHashMap<usize, Variable>,
     calls: Vec<Call>,
@@ -124,6 +133,7 @@ impl<'p, 'a> Planner<'p, 'a> {
             explains,
             has_equality: false,
             hidden_variables: 0,
+            has_rolled_up: false,
             weights: FxHashMap::default(),
             calls: Vec::new(),
             paths: extensions.iter().flat_map(Extension::paths).collect(),
@@ -147,28 +157,39 @@ impl<'p, 'a> Planner<'p, 'a> {
         };
         let pattern = algebra::pattern_mut(&mut query);
         self.paths.extend(plain::paths_in(pattern, self.placeholders));
-        if self.substitutions.is_empty() && !self.has_path(pattern) {
-            self.explain(
-                &context,
-                "oxigraph's evaluator runs this query alone: it has no path",
-                Vec::new(),
-                None,
-            );
-            return Ok(self.finish(query));
+        let (ignores_repeats, read) = read.unwrap_or_default();
+        context.ignores_repeats = ignores_repeats;
+        let is_ordinary = self.substitutions.is_empty() && !self.has_path(pattern);
+        if is_ordinary && !self.may_roll_up(pattern, &context) {
+            return Ok(self.leave_alone(query));
         }
+        let original = is_ordinary.then(|| pattern.clone());
         let mentioned = self.mentioned_anywhere(pattern);
-        let read_by_template = |name| read.iter().flat_map(|(_, read)| read).any(|read| read.contains(name));
+        let read_by_template = |name| read.iter().any(|read| read.contains(name));
         if let Some(unknown) =
             self.substitutions.keys().find(|name| !mentioned.contains(name) && !read_by_template(*name))
         {
             return Err(unknown.clone());
         }
         self.prepare(pattern);
-        let (ignores_repeats, read) = read.unwrap_or_default();
-        context.ignores_repeats = ignores_repeats;
         context.limited = read.as_ref().is_some_and(Variables::is_empty);
         *pattern = self.outermost(std::mem::take(pattern), context, read.as_ref());
+        if let Some(original) = original.filter(|_| !self.has_rolled_up) {
+            *pattern = original;
+            return Ok(self.leave_alone(query));
+        }
         Ok(self.finish(query))
+    }
+
+    fn leave_alone(mut self, query: Query) -> Plan {
+        (self.calls, self.explanation) = Default::default();
+        self.explain(
+            &Context::default(),
+            "oxigraph's evaluator runs this query alone: it has no path",
+            Vec::new(),
+            None,
+        );
+        self.finish(query)
     }
 
     /// Plans the filter of `ASK { FILTER(e) }` as an endless query, which takes values for `variables` from
@@ -244,7 +265,22 @@ impl<'p, 'a> Planner<'p, 'a> {
         rows: Option<f64>,
     ) {
         if self.explains {
-            self.explanation.push(Step { depth: context.depth, method: method.into(), patterns, rows });
+            self.explanation.push(Step {
+                depth: context.depth,
+                method: method.into(),
+                patterns,
+                rows,
+                indexes: Vec::new(),
+                call: None,
+            });
+        }
+    }
+
+    /// Says that the last step of the explanation is the call that is made next.
+    fn explain_call(&mut self, rel: Option<&crate::expr::Rel>, context: &Context) {
+        let indexes = rel.filter(|_| self.explains).map(|rel| self.searcher(context).indexes_for(rel));
+        if let Some(step) = self.explanation.last_mut() {
+            (step.indexes, step.call) = (indexes.unwrap_or_default(), Some(self.calls.len()));
         }
     }
 }

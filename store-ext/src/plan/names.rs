@@ -17,7 +17,7 @@ enum Place<'q> {
 }
 
 /// Shows `change` every variable under `root`. If asked, it turns the blank nodes outside a `SERVICE` into variables.
-fn visit(root: &mut GraphPattern, names_blank_nodes: bool, change: &mut dyn FnMut(&mut Variable)) {
+pub(super) fn visit(root: &mut GraphPattern, names_blank_nodes: bool, change: &mut dyn FnMut(&mut Variable)) {
     use GraphPattern::*;
     let mut pending = vec![Place::Pattern(root)];
     while let Some(place) = pending.pop() {

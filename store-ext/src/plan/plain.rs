@@ -120,7 +120,7 @@ fn operands(chain: &Plain) -> Vec<&Plain> {
     found
 }
 
-fn typed(plain: &Plain) -> Path {
+pub(super) fn typed(plain: &Plain) -> Path {
     match plain {
         Plain::NamedNode(predicate) => predicate.clone().into(),
         Plain::Reverse(inner) => typed(inner).inverse(),
@@ -135,7 +135,7 @@ fn typed(plain: &Plain) -> Path {
 
 /// Whether it leads from a constant that is no node to that constant. The middle of a `/` is a variable,
 /// which ranges over nodes, so no sequence does.
-fn holds_off_graph(plain: &Plain) -> bool {
+pub(super) fn holds_off_graph(plain: &Plain) -> bool {
     match plain {
         Plain::ZeroOrMore(_) | Plain::ZeroOrOne(_) => true,
         Plain::Reverse(inner) | Plain::OneOrMore(inner) => holds_off_graph(inner),

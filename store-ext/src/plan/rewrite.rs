@@ -44,7 +44,11 @@ impl Planner<'_, '_> {
 
     pub(super) fn rewrite(&mut self, mut pattern: GraphPattern, context: &Context) -> GraphPattern {
         use GraphPattern::*;
-        if !matches!(pattern, Union { .. }) && !context.lateral && !self.has_path(&pattern) {
+        if !matches!(pattern, Union { .. })
+            && !context.lateral
+            && !self.has_path(&pattern)
+            && !self.may_roll_up(&pattern, context)
+        {
             self.explain_stock(&pattern, context);
             return pattern;
         }

@@ -46,9 +46,8 @@ impl Planner<'_, '_> {
             let variables: Vec<_> = route.path.free_variables().into_iter().map(|(name, _)| name).collect();
             let Some(rel) = lower(&route.path, &variables) else { return 1.0 };
             let shape = shape(&self.searcher(context).graph, &rel);
-            // A search for routes costs far more than a match, so whatever narrows it had better go first.
-            16.0 * [1.0, shape.fan.max(1.0), shape.starts * shape.fan]
-                [route.ends.iter().filter(|end| is_open(end)).count()]
+            // One search finds all the far ends, so only a pattern that picks a few had better go first.
+            [1.0, 8.0, 16.0 * shape.starts * shape.fan][route.ends.iter().filter(|end| is_open(end)).count()]
         });
         groups.product()
     }
@@ -159,6 +158,7 @@ impl Planner<'_, '_> {
         let read =
             (0..is_read.len()).filter(|column| is_read[*column]).map(|column| (column, columns[column].1));
         let terms: Vec<_> = columns.iter().map(|(name, _)| name.clone().into()).collect();
+        self.explain_call(None, context);
         self.chained(rows, relation, &terms, &passed, read.collect(), &sure)
     }
 

@@ -115,7 +115,7 @@ impl Walk {
     }
 }
 
-fn ground(term: &TermPattern) -> Option<Term> {
+pub(super) fn ground(term: &TermPattern) -> Option<Term> {
     Some(match term {
         TermPattern::NamedNode(iri) => iri.clone().into(),
         TermPattern::Literal(literal) => literal.clone().into(),

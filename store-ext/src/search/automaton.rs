@@ -97,7 +97,7 @@ impl<'a> Searcher<'a> {
         }
         let mut builder = Builder { searcher: self, states: Vec::new(), actions: vec![Action::Stay] };
         let (start, accept) = (builder.state(), builder.state());
-        builder.path(rel, start, accept);
+        builder.path(&self.with_jumps(rel), start, accept);
         let Builder { states, actions, .. } = builder;
         let reads_live = actions.iter().any(|action| matches!(action.adjacency(), Some(Adjacency::Read(_))));
         let mut automaton = Automaton {

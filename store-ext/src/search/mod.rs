@@ -14,6 +14,7 @@ mod condense;
 mod count;
 mod counter;
 mod frontier;
+mod indexes;
 mod memo;
 mod pattern;
 mod probe;
@@ -76,6 +77,7 @@ pub(crate) struct Searcher<'a> {
     values: Rc<Values<'a>>,
     stranger: OnceCell<Id>,
     has_reifiers: OnceCell<bool>,
+    indexes: OnceCell<indexes::Indexes>,
     buffers: RefCell<Vec<Vec<Id>>>,
     /// The work done so far, in about the time that one edge takes. Methods that race are paced by it.
     effort: shared::Cell<u64>,
@@ -103,6 +105,7 @@ impl<'a> Searcher<'a> {
             values,
             stranger: OnceCell::new(),
             has_reifiers: OnceCell::new(),
+            indexes: OnceCell::new(),
             buffers: RefCell::default(),
             effort: shared::Cell::default(),
             edges_read: shared::Cell::default(),
@@ -116,6 +119,10 @@ impl<'a> Searcher<'a> {
         let reached = search.run_until(self, self.effort() + effort).then(|| search.found().len());
         self.recycle(search);
         reached
+    }
+
+    pub fn edges_read(&self) -> u64 {
+        self.edges_read.get()
     }
 
     #[inline]

@@ -79,9 +79,9 @@ impl<'a> Searcher<'a> {
             CondKind::IsNode => Probe::IsNode,
             CondKind::Is(source) => Probe::Is(self.resolve(source)),
             CondKind::Value(operator, source) => Probe::Value(*operator, self.resolve(source)),
-            CondKind::Leads(rel) => {
-                self.one_step(rel, memo).unwrap_or_else(|| Probe::Leads(Box::new(Witness::new(self, rel))))
-            }
+            CondKind::Leads(rel) => self
+                .one_step(&self.with_jumps(rel), memo)
+                .unwrap_or_else(|| Probe::Leads(Box::new(Witness::new(self, rel)))),
             CondKind::Compare(left, operator, right) => {
                 let sides = [left, right].map(|side| match side {
                     Side::Values(rel) => Operand::Values(self.compile(rel)),

@@ -141,9 +141,9 @@ impl Searcher<'_> {
         Analysis { searcher: self, depth_left: 64 }.of(rel, &Origins::nodes())
     }
 
-    /// Whether finding the starts of a path takes a look at every node.
-    pub(super) fn starts_everywhere(&self, rel: &Rel) -> bool {
-        self.origins(rel).1 >= EVERY_NODE
+    /// About how many starts a search from anywhere must try. `None` if that takes a look at every node.
+    pub(super) fn starts_to_try(&self, rel: &Rel) -> Option<u64> {
+        Some(self.origins(rel).1).filter(|size| *size < EVERY_NODE).map(|size| size as u64)
     }
 
     /// Whether a path can start only at certain terms, or at what is reached from them.

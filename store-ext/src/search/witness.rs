@@ -22,8 +22,8 @@ pub(super) struct Witness<'a> {
     rel: Rel,
     forward: AutomatonId,
     holds_off_graph: bool,
-    /// The inverse path, unless a search of it would have to start from every node.
-    backward: OnceCell<Option<Rel>>,
+    /// The inverse path and the starts that it must try, unless those are all the nodes.
+    backward: OnceCell<Option<(Rel, u64)>>,
     memo: Memo<Knowledge<'a>>,
 }
 
@@ -99,12 +99,13 @@ impl<'a> Witness<'a> {
         if known.lead < HEAD_START as i64 || known.backward_is_complete {
             return;
         }
-        let worthwhile = |rel: &Rel| {
-            searcher.settings.uses(Optimization::BackwardTests) && !searcher.starts_everywhere(rel)
+        let inverse = || {
+            let rel = searcher.settings.uses(Optimization::BackwardTests).then(|| self.rel.inverse())?;
+            searcher.starts_to_try(&rel).map(|starts| (rel, starts))
         };
-        let Some(rel) = self.backward.get_or_init(|| Some(self.rel.inverse()).filter(worthwhile)) else {
-            return;
-        };
+        // Until the forward search has read as much as there are starts, it is sure to be the cheaper one.
+        let is_due = |(_, starts): &&(Rel, u64)| known.backward.is_some() || known.lead as u64 >= *starts;
+        let Some((rel, _)) = self.backward.get_or_init(inverse).as_ref().filter(is_due) else { return };
         let before = searcher.effort();
         let backward = known.backward.get_or_insert_with(|| searcher.search_from_anywhere(rel, env));
         known.backward_is_complete = backward.run_until(searcher, before + known.lead as u64);

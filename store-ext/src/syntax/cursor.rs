@@ -118,6 +118,9 @@ impl<'t> Cursor<'t> {
             "“" | "”" | "‘" | "’" | "„" => {
                 error.with_hint("write straight quotes, \" or ', not curly ones")
             }
+            "LENGTH" | "length" => {
+                error.with_hint("a route is measured inside its MATCH: BIND(LENGTH(?p) AS ?n)")
+            }
             "<" => error.with_hint("an IRI ends with > and holds no space"),
             "\u{a0}" => error.with_hint("this is a no-break space; write a plain one"),
             _ => error,

@@ -28,6 +28,7 @@ pub(crate) use route::Leg;
 pub use route::{NotARoute, Route, RouteStep};
 pub(crate) use scope::Origin;
 use spargebra::Query;
+pub(crate) use sparql::{LARGEST_STACK, stack_needed};
 
 use crate::expr::{MAX_SLOTS, Match, Path, Test, lower, lower_routes};
 use cursor::Cursor;
@@ -251,6 +252,16 @@ pub(crate) fn parse_path(text: &str, prologue: &Prologue) -> Result<Path, Syntax
     scanner.cursor.expect_end("the end of the path")?;
     check_path(&path, false, |variable| scanner.cursor.locate(variable, 0..text.len()), text)?;
     Ok(path)
+}
+
+/// The keywords of a text. Where `<` and `>` may be operators, the words between them count too.
+pub(crate) fn keywords(text: &str) -> impl Iterator<Item = &str> {
+    let tokens = std::iter::successors(Some(lexer::token_at(text, 0, false)), |token| {
+        let compares = token.kind == lexer::Kind::Iri && token.text.contains('(');
+        (token.kind != lexer::Kind::End)
+            .then(|| lexer::token_at(text, if compares { token.start + 1 } else { token.end() }, false))
+    });
+    tokens.filter(|token| token.kind == lexer::Kind::Word).map(|token| token.text)
 }
 
 /// Parses an IRI or a literal on its own.

@@ -28,6 +28,8 @@ pub(super) struct Scanner<'t> {
     /// Where each `DEFINE` stands.
     pub definitions: Vec<Range<usize>>,
     pub scope: Scope,
+    /// The labels of blank nodes, each with whether it is the end of a route.
+    blank_labels: FxHashMap<&'t str, bool>,
     depth: usize,
     /// Set while inside something that takes no extended path, to the reason.
     pub plain_only: Option<&'static str>,
@@ -46,6 +48,7 @@ impl<'t> Scanner<'t> {
             extensions: Vec::new(),
             definitions: Vec::new(),
             scope: Scope::new(given),
+            blank_labels: FxHashMap::default(),
             depth: 0,
             plain_only: None,
             property_lists: FxHashMap::default(),
@@ -116,6 +119,7 @@ impl<'t> Scanner<'t> {
         self.without_extensions("a DEFINE template holds triples, not paths", |this| this.group(true))?;
         self.cursor.expect("WHERE")?;
         self.group(true)?;
+        self.blank_labels.clear();
         self.definitions.push(keyword.start..self.cursor.position());
         Ok(())
     }
@@ -418,6 +422,18 @@ impl<'t> Scanner<'t> {
             .with_hint(format!("a test needs an operator: write {fix}"))
     }
 
+    /// A blank end makes no difference to a group, so it cannot join a triple outside its `MATCH`.
+    pub fn note_blank_label(&mut self, token: Token<'t>, ends_a_route: bool) -> Result<()> {
+        let is_in_a_pattern = token.kind == Kind::BlankLabel && self.plain_only.is_none();
+        if is_in_a_pattern && *self.blank_labels.entry(token.text).or_insert(ends_a_route) != ends_a_route {
+            let error = self
+                .cursor
+                .grammar_error("a blank node cannot stand both in a MATCH and outside it", token.span());
+            return Err(error.with_hint("write a variable"));
+        }
+        Ok(())
+    }
+
     /// A subject or an object. Gives it if it is a variable.
     fn node(&mut self, what: &str) -> Result<Option<Variable>> {
         let token = self.cursor.peek();
@@ -427,6 +443,7 @@ impl<'t> Scanner<'t> {
             return Ok(Some(variable));
         }
         if Self::starts_term(token) {
+            self.note_blank_label(token, false)?;
             self.skip()?;
         } else if token.is_any(&["+", "-"]) && self.cursor.peek_second().kind == Kind::Number {
             // spargebra allows a space after the sign.

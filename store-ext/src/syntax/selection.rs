@@ -209,6 +209,7 @@ impl<'t> Scanner<'t> {
         if token.kind != Kind::BlankLabel && !token.is("[") {
             return self.constant().map(Terminal::Constant);
         }
+        self.note_blank_label(token, true)?;
         self.cursor.take();
         if token.is("[") {
             self.cursor.expect("]").map_err(|error| {

@@ -11,6 +11,8 @@ use super::lexer::{Kind, token_at};
 /// Limits the depth of the trees that spargebra builds, which oxigraph walks by recursion.
 const MAX_HEIGHT: usize = 20_000;
 const STACK_PER_LEVEL: usize = if cfg!(debug_assertions) { 48 << 10 } else { 12 << 10 };
+/// Enough for any query that is accepted.
+pub(crate) const LARGEST_STACK: usize = MAX_HEIGHT * STACK_PER_LEVEL;
 /// A bracket takes several levels of spargebra's grammar.
 const BRACKET_HEIGHT: usize = 4;
 
@@ -24,7 +26,7 @@ pub(super) fn parser(prologue: &Prologue) -> SparqlParser {
 }
 
 /// The stack that is enough for this query, from an upper bound on the height of its algebra.
-pub(super) fn stack_needed(text: &str) -> Result<usize> {
+pub(crate) fn stack_needed(text: &str) -> Result<usize> {
     /// What one bracket holds: a chain of operators is a tree as high as the chain is long.
     #[derive(Default)]
     struct Level {

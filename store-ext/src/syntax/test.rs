@@ -21,7 +21,7 @@ const OPERATORS: [(&str, Comparison); 6] = [
 ];
 
 impl Comparison {
-    pub(super) fn sign(self) -> &'static str {
+    pub(crate) fn sign(self) -> &'static str {
         OPERATORS.iter().find(|(_, operator)| *operator == self).map_or("", |(sign, _)| sign)
     }
 }

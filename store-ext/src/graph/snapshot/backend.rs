@@ -11,7 +11,7 @@ use smallvec::SmallVec;
 use super::view::{Relation, View};
 use super::{Contents, Snapshot, Table, key};
 use crate::expr::Direction;
-use crate::graph::{Backend, Control, Id, Iter, Pattern, Quad, Scope, Size};
+use crate::graph::{Backend, Control, Id, Iter, NO_TERM, Pattern, Quad, Scope, Size};
 
 #[derive(Clone)]
 pub(crate) struct Stored<'a>(Arc<Shared<'a>>);
@@ -199,6 +199,10 @@ impl<'a> Backend<'a> for Stored<'a> {
             [only] => Some(self.table_of(only, direction)),
             _ => None,
         }
+    }
+
+    fn indexes(&self, scope: &Scope) -> Vec<(&'a str, [Table<'a>; 2])> {
+        if *scope == Scope::One(NO_TERM) { self.intact(self.view().indexes()) } else { Vec::new() }
     }
 
     fn size(&self, scope: &Scope, predicate: Id) -> Option<Size> {

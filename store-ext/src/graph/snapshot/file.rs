@@ -57,7 +57,7 @@ pub(super) struct Mapped {
 }
 
 impl Mapped {
-    fn body(&self) -> &[u8] {
+    pub fn body(&self) -> &[u8] {
         &self.map[HEADER..HEADER + self.header.body as usize]
     }
 
@@ -144,12 +144,7 @@ pub(super) fn open(path: &Path) -> Result<Contents, SnapshotError> {
 }
 
 pub(super) fn save(contents: &Contents, path: &Path) -> Result<(), SnapshotError> {
-    let arrays = match &contents.storage {
-        Storage::Memory(sections) => sections.as_bytes(),
-        // Fresh checksums must not hide old damage.
-        Storage::File(mapped) if mapped.is_intact(mapped.body()) => mapped.sections(),
-        Storage::File(_) => return Err(contents.damaged()),
-    };
+    let arrays = contents.intact_arrays()?;
     let prefixes: String = contents.prefixes.iter().map(|(name, iri)| format!("{name} {iri}\n")).collect();
     let mut header = Header { magic: MAGIC, version: VERSION, counts: contents.counts, ..Header::zeroed() };
     let mut pieces: Vec<&[u8]> = Vec::new();

@@ -21,7 +21,7 @@ pub(crate) use dictionary::widened;
 pub(crate) use file::MAGIC;
 use file::Mapped;
 pub(crate) use table::{OwnedTable, Table};
-use view::{Sections, View};
+use view::{END_OF_PATH, Relation, SECTIONS, Sections, View};
 
 /// An immutable RDF dataset, laid out for path search.
 ///
@@ -134,7 +134,46 @@ impl Snapshot {
     }
 }
 
+impl Snapshot {
+    pub(crate) fn terms(&self) -> u32 {
+        self.0.counts.terms
+    }
+
+    pub(crate) fn damaged(&self) -> SnapshotError {
+        self.0.damaged()
+    }
+
+    /// Adds the tables of an index. A snapshot that is mapped or shared is copied first.
+    pub(crate) fn with_tables(self, path: &str, tables: [OwnedTable; 2]) -> Result<Self, SnapshotError> {
+        let (counts, prefixes) = (self.0.counts, self.0.prefixes.clone());
+        let mut sections = match Arc::try_unwrap(self.0) {
+            Ok(Contents { storage: Storage::Memory(sections), .. }) => sections,
+            Ok(mapped) => Box::new(Sections::copy_of(mapped.intact_arrays()?)),
+            Err(shared) => Box::new(Sections::copy_of(shared.intact_arrays()?)),
+        };
+        let edges = tables[0].edges as u64;
+        let tables = tables.map(|OwnedTable { mut layout, words, .. }| {
+            layout.offset = sections.tables.len() as u64;
+            sections.tables.reserve_exact(words.len());
+            sections.tables.extend(words);
+            layout
+        });
+        sections.indexes.push(Relation { graph: 0, predicate: 0, edges, tables });
+        sections.index_paths.extend(path.bytes().chain([END_OF_PATH]));
+        Ok(Self(Arc::new(Contents { storage: Storage::Memory(sections), counts, prefixes })))
+    }
+}
+
 impl Contents {
+    /// All the arrays, checked, so that a copy hides no damage.
+    fn intact_arrays(&self) -> Result<[&[u8]; SECTIONS], SnapshotError> {
+        match &self.storage {
+            Storage::Memory(sections) => Ok(sections.as_bytes()),
+            Storage::File(mapped) if mapped.is_intact(mapped.body()) => Ok(mapped.sections()),
+            Storage::File(_) => Err(self.damaged()),
+        }
+    }
+
     fn view(&self) -> View<'_> {
         match &self.storage {
             Storage::Memory(sections) => View::new(sections.as_bytes(), self.counts, None),

@@ -181,6 +181,10 @@ impl<'a> Table<'a> {
         found.truncate(length);
     }
 
+    pub fn len(&self) -> usize {
+        self.targets.len()
+    }
+
     pub fn edges(self) -> impl Iterator<Item = (Id, Id)> + use<'a> {
         self.starts().flat_map(move |near| self.of(near).iter().map(move |far| (near, *far)))
     }
@@ -205,8 +209,8 @@ impl<'a> Table<'a> {
 
 /// A table with its own words.
 pub(crate) struct OwnedTable {
-    layout: Layout,
-    words: Vec<u32>,
+    pub(super) layout: Layout,
+    pub(super) words: Vec<u32>,
     pub edges: usize,
 }
 

@@ -33,6 +33,9 @@ pub(super) struct RelationSet {
     pub rest: u32,
 }
 
+/// UTF-8 never holds it.
+pub(super) const END_OF_PATH: u8 = 0xFF;
+
 /// Declares the arrays once, in the order that they have in a file.
 macro_rules! sections {
     ($($(#[$doc:meta])* $name:ident: $item:ty,)*) => {
@@ -42,6 +45,10 @@ macro_rules! sections {
         pub(super) struct Sections { $($(#[$doc])* pub $name: Vec<$item>,)* }
 
         impl Sections {
+            pub fn copy_of([$($name),*]: [&[u8]; SECTIONS]) -> Self {
+                Self { $($name: bytemuck::try_cast_slice($name).unwrap_or_default().to_vec(),)* }
+            }
+
             pub fn as_bytes(&self) -> [&[u8]; SECTIONS] {
                 [$(cast_slice(&self.$name)),*]
             }
@@ -80,6 +87,10 @@ sections! {
     sets_of_terms: [u32; 2],
     /// Sorted. A named graph may be empty.
     named_graphs: Id,
+/// Only their edges and tables are set.
+indexes: Relation,
+/// The text of each index's path, and [`END_OF_PATH`].
+index_paths: u8,
 }
 
 impl<'a> View<'a> {
@@ -192,7 +203,22 @@ impl<'a> View<'a> {
     }
 
     pub fn table(&self, number: usize, direction: Direction) -> Option<Table<'a>> {
-        let relation = self.relation(number)?;
+        self.table_of(self.relation(number)?, direction)
+    }
+
+    pub fn indexes(&self) -> Option<Vec<(&'a str, [Table<'a>; 2])>> {
+        let texts =
+            self.read(self.index_paths, 0..self.index_paths.len())?.split(|byte| *byte == END_OF_PATH);
+        let indexes = texts.zip(self.read(self.indexes, 0..self.indexes.len())?).map(|(text, index)| {
+            Some((
+                str::from_utf8(text).ok()?,
+                [self.table_of(index, Direction::Forward)?, self.table_of(index, Direction::Backward)?],
+            ))
+        });
+        indexes.collect()
+    }
+
+    fn table_of(&self, relation: &Relation, direction: Direction) -> Option<Table<'a>> {
         let layout = &relation.tables[direction as usize];
         let start = usize::try_from(layout.offset).ok()?;
         let end = start.checked_add(layout.words(u32::try_from(relation.edges).ok()? as usize))?;

@@ -61,6 +61,8 @@ pub enum MatchError {
     )]
     TooLong,
     /// A sum, a factor or a count is past the range in which it is exact.
-    #[error("a sum, a factor or a count of this MATCH is too large, or has too many digits, to be exact")]
+    #[error(
+        "a sum, a factor or a count of this MATCH is infinite, too large, or has too many digits, to be exact"
+    )]
     Overflow,
 }

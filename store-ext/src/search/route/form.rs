@@ -2,10 +2,10 @@
 
 use std::cmp::Ordering;
 
-use num_integer::Integer;
 use oxrdf::{Term, Variable};
 
-use super::number::{Number, power_of_ten};
+use super::number::Number;
+use super::scale::Scale;
 use crate::expr::{Comparison, Linear, deep};
 use crate::search::select::{Limit, Result, Stop, Weights};
 
@@ -21,16 +21,6 @@ pub(super) struct Column<'n> {
     pub indexes: &'n [u32],
     pub numbers: &'n [Number],
 }
-
-/// What the weights were multiplied by.
-#[derive(Clone, Copy)]
-enum Scale {
-    Tens(u32),
-    Twos(i32),
-}
-
-/// No sum of weights comes near it.
-const BEYOND_REACH: i128 = 1 << 125;
 
 impl Form {
     fn constant(constant: Number) -> Self {
@@ -96,62 +86,24 @@ impl Form {
             .try_fold(self.constant, |total, (measure, factor)| total.plus(factor.times(sums[*measure])?))
     }
 
-    /// Exact numbers become whole by a power of ten. Doubles do by a power of two, as far as the range allows.
-    fn scale(&self, columns: &[Column<'_>]) -> Scale {
-        let mut digits = if let Number::Exact { .. } = self.constant { Some(0) } else { None };
-        for ((_, factor), column) in self.factors.iter().zip(columns) {
-            let digits_of = |number: &Number| {
-                if let Number::Exact { digits, .. } = number { Some(*digits) } else { None }
-            };
-            let most = column.numbers.iter().try_fold(0, |most, number| Some(digits_of(number)?.max(most)));
-            digits = digits
-                .zip(digits_of(factor))
-                .zip(most)
-                .map(|((so_far, own), most)| u32::max(so_far, own + most));
-        }
-        digits.map(Scale::Tens).unwrap_or_else(|| {
-            let (mut largest, mut fraction_bits) = (0.0_f64, 0);
-            for ((_, factor), column) in self.factors.iter().zip(columns) {
-                for weight in column
-                    .numbers
-                    .iter()
-                    .map(|number| (factor.to_f64() * number.to_f64()).abs())
-                    .filter(|weight| *weight > 0.0)
-                {
-                    let lowest_bit = (weight.to_bits() >> 52) as i32 - 1075
-                        + (weight.to_bits() | 1 << 52).trailing_zeros() as i32;
-                    (largest, fraction_bits) = (largest.max(weight), fraction_bits.max(-lowest_bit));
-                }
-            }
-            let room = Weights::LARGEST as f64 / 2.0 / self.factors.len() as f64 / largest;
-            Scale::Twos(fraction_bits.min(room.log2().floor() as i32).clamp(-1000, 1000))
-        })
-    }
-
     fn scaled(&self, columns: &[Column<'_>], positions: usize) -> Result<(Vec<i128>, Scale)> {
-        let (scale, mut weights) = (self.scale(columns), Vec::new());
-        let largest = Weights::LARGEST / self.factors.len().max(1) as i128;
-        for ((_, factor), column) in self.factors.iter().zip(columns) {
-            let weight = |number: &Number| match (scale, factor.times(*number)?) {
-                (Scale::Tens(all), Number::Exact { units, digits, .. }) => {
-                    units.checked_mul(power_of_ten(all - digits)?)
-                }
-                (Scale::Twos(shift), product) => Some((product.to_f64() * 2_f64.powi(shift)).round() as i128),
-                _ => None,
-            };
-            let table = column
-                .numbers
-                .iter()
-                .map(|number| weight(number).filter(|weight| (-largest..=largest).contains(weight)));
+        let products =
+            self.factors.iter().zip(columns).map(|((_, factor), column)| {
+                column.numbers.iter().map(|number| factor.times(*number)).collect()
+            });
+        let products = products.collect::<Option<Vec<Vec<_>>>>().ok_or(Stop::Overflow)?;
+        let (scale, mut weights) = (Scale::of(products.iter().flatten(), products.len()), vec![0; positions]);
+        let largest = Weights::LARGEST / products.len().max(1) as i128;
+        for (products, column) in products.into_iter().zip(columns) {
+            let table = products
+                .into_iter()
+                .map(|product| scale.weight(product).filter(|weight| (-largest..=largest).contains(weight)));
             let table = table.collect::<Option<Vec<_>>>().ok_or(Stop::Overflow)?;
-            let added = column.indexes.iter().map(|index| table[*index as usize]);
-            if weights.is_empty() {
-                weights.extend(added);
-            } else {
-                weights.iter_mut().zip(added).for_each(|(weight, added)| *weight += added);
-            }
+            weights
+                .iter_mut()
+                .zip(column.indexes)
+                .for_each(|(weight, index)| *weight += table[*index as usize]);
         }
-        weights.resize(positions, 0);
         Ok((weights, scale))
     }
 
@@ -197,7 +149,8 @@ pub(super) fn limits(
     let (weights, scale) = form.scaled(columns, positions)?;
     let (weights, bound) = (Weights::table(weights), form.constant.negated().ok_or(Stop::Overflow)?);
     let is_strict = matches!(operator, Comparison::Less | Comparison::Greater);
-    let (most, most_negated) = (highest(bound, is_strict, scale), highest(form.constant, is_strict, scale));
+    let (most, most_negated) =
+        scale.highest(bound, is_strict).zip(scale.highest(form.constant, is_strict)).ok_or(Stop::Overflow)?;
     let from_below = || Limit { weights: weights.negated(), most: most_negated, exact: false };
     let from_above = |exact: bool| Limit { weights: weights.clone(), most, exact };
     Ok(match operator {
@@ -207,24 +160,4 @@ pub(super) fn limits(
         _ if most < -most_negated => vec![Limit { weights: Weights::Same(0), most: -1, exact: false }],
         _ => vec![from_above(false), from_below()],
     })
-}
-
-/// The highest scaled sum that is at most a bound, or below it. A sum of doubles counts as it is rounded.
-fn highest(bound: Number, is_strict: bool, scale: Scale) -> i128 {
-    match (bound, scale) {
-        (Number::Exact { units, digits, .. }, Scale::Tens(all)) => {
-            let (widened, divisor) =
-                (power_of_ten(all.saturating_sub(digits)), power_of_ten(digits.saturating_sub(all)));
-            let units = units.saturating_mul(widened.unwrap_or(i128::MAX)).saturating_sub(is_strict.into());
-            Integer::div_floor(&units, &divisor.unwrap_or(i128::MAX)).clamp(-BEYOND_REACH, BEYOND_REACH)
-        }
-        (_, Scale::Tens(_)) => 0,
-        (_, Scale::Twos(shift)) => {
-            let bound = bound.to_f64() * 2_f64.powi(shift);
-            let bound = if is_strict { bound.next_down() } else { bound };
-            let whole = |value: f64| (value.floor() as i128).clamp(-BEYOND_REACH, BEYOND_REACH);
-            let middle = (whole(bound) + whole(bound.next_up())) >> 1;
-            middle - i128::from(middle as f64 > bound)
-        }
-    }
 }

@@ -1,4 +1,5 @@
-//! Routes side by side, as one [`Net`] that moves each of them one position at a time.
+//! Several routes as one [`Net`]. Those that a clause reads side by side move in step, and the others one after
+//! the other.
 //!
 //! This is the general form. It also holds one route that a `SYNC` reads, that is given, or whose two ends are one
 //! blank node. What a mode has used up is part of each vertex.
@@ -28,6 +29,8 @@ pub(super) struct Reading<'a> {
 pub(super) struct Strand<'s, 'a> {
     pub product: Product<'a>,
     pub mode: Mode,
+    /// The routes of a party move once those of all lower parties have ended.
+    pub party: usize,
     /// If its steps are counted, longer routes are not followed.
     pub most_steps: Option<u64>,
     /// Its only candidate, if it has one.
@@ -142,9 +145,7 @@ impl<'a> Joint<'_, 'a> {
     /// The positions that one route can take next.
     fn options(&mut self, number: usize, from: &Progress) -> Result<Vec<(Cursor, Progress)>> {
         let ended = || Progress { vertex: NONE, ..Progress::default() };
-        if from.vertex == NONE {
-            return Ok(vec![(Cursor::NOTHING, ended())]);
-        }
+
         let strand = &mut self.strands[number];
         strand.product.expand(from.vertex, self.budget)?;
         let cursors = strand.product.cursors.borrow();
@@ -178,7 +179,17 @@ impl<'a> Joint<'_, 'a> {
         ends: &Row,
         add: &mut impl FnMut(&[Cursor], State),
     ) -> Result<()> {
-        let options = routes.iter().enumerate().map(|(number, from)| self.options(number, from));
+        let moving = self
+            .strands
+            .iter()
+            .zip(routes)
+            .filter(|(_, route)| route.vertex != NONE)
+            .map(|(strand, _)| strand.party)
+            .min();
+        let options = routes.iter().enumerate().map(|(number, from)| {
+            let moves = from.vertex != NONE && Some(self.strands[number].party) == moving;
+            if moves { self.options(number, from) } else { Ok(vec![(Cursor::NOTHING, from.clone())]) }
+        });
         let options = options.collect::<Result<Vec<_>>>()?;
         let (mut picks, mut position) = (vec![0; options.len()], Vec::new());
         while options.iter().all(|options| !options.is_empty()) {
@@ -218,7 +229,9 @@ impl<'a> Joint<'_, 'a> {
     /// A clause whose routes have ended has the state [`NONE`].
     fn letters_after(&self, letters: &[SetId], position: &[Cursor]) -> Result<Option<SmallVec<[SetId; 2]>>> {
         let mut after = SmallVec::from_slice(letters);
-        for (reading, set) in self.readings.iter().zip(&mut after).filter(|(_, set)| **set != NONE) {
+        let is_read =
+            |reading: &Reading<'a>| reading.routes.iter().any(|route| position[*route].node != NO_TERM);
+        for (reading, set) in self.readings.iter().zip(&mut after).filter(|(reading, _)| is_read(reading)) {
             let (mut letters, mut kernels) = (reading.letters.borrow_mut(), SmallVec::new());
             for exit in &letters.sets[*set as usize].exits {
                 let pattern = &reading.patterns[letters.moves.steps[exit.step].as_letter().unwrap_or(0)];

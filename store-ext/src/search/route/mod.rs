@@ -17,8 +17,10 @@ mod problem;
 mod product;
 mod question;
 mod rows;
+mod scale;
 mod seeds;
 mod shortcuts;
+mod spread;
 mod subsets;
 mod unnest;
 
@@ -65,6 +67,7 @@ pub(crate) struct RouteMatcher<'a> {
     formula_columns: Vec<Option<usize>>,
     /// The routes that were counted so far.
     counted: std::cell::Cell<u64>,
+    spread: RefCell<spread::Spread>,
 }
 
 struct Compiled<'a> {
@@ -88,6 +91,7 @@ struct Way<'a> {
 }
 
 /// What holds for all the searches of one incoming row.
+#[derive(Clone)]
 struct Request {
     terms: Terms,
     /// For each route, its only candidate if an earlier pattern has bound it.
@@ -95,6 +99,8 @@ struct Request {
     is_joint: bool,
     /// The end to search from.
     near: usize,
+    /// Whether the search is also for groups that no row may ask for.
+    is_shared: bool,
 }
 
 impl<'a> RouteMatcher<'a> {
@@ -161,6 +167,7 @@ impl<'a> RouteMatcher<'a> {
             findings,
             template,
             counted: Default::default(),
+            spread: RefCell::default(),
         })
     }
 
@@ -201,6 +208,9 @@ impl<'a> RouteMatcher<'a> {
         budget: &Budget,
     ) -> Result<Iter<'a, Result<Cells<'a>>>> {
         budget.renew();
+        if let Some(rows) = self.rows_from_a_shared_search(request, &seed, budget)? {
+            return Ok(rows);
+        }
         if let Some(rows) = self.by_least_sums(request, &seed, budget)? {
             return Ok(rows);
         }
@@ -227,7 +237,7 @@ impl<'a> RouteMatcher<'a> {
                 }
             });
         }
-        let Compiled { ends, registers, .. } = &self.routes[0];
+        let ends = self.routes[0].ends;
         // A search from a given end is one search, as is one from all blank starts at once.
         let [start, end] = ends.map(|column| {
             if row[column] != NO_TERM {
@@ -242,12 +252,15 @@ impl<'a> RouteMatcher<'a> {
             || !self.readings.is_empty()
             || given[0].is_some()
             || ends[0] == ends[1] && start == 1;
-        let keeps_direction =
-            is_joint || registers.0.contains(&Register::Start) || self.gauges.reads_positions();
-        let near = usize::from(
-            end < start && !keeps_direction && self.searcher.settings.uses(Optimization::JoinOrder),
-        );
-        Ok(self.terms(row, is_joint)?.map(|terms| Request { terms, given, is_joint, near }))
+        let near = usize::from(end < start && !is_joint && self.can_turn());
+        Ok(self.terms(row, is_joint)?.map(|terms| Request { terms, given, is_joint, near, is_shared: false }))
+    }
+
+    /// Whether one route on its own may be searched from its last end.
+    fn can_turn(&self) -> bool {
+        self.searcher.settings.uses(Optimization::JoinOrder)
+            && !self.routes[0].registers.0.contains(&Register::Start)
+            && !self.gauges.reads_positions()
     }
 
     fn way(&self, route: usize, number: usize) -> Rc<Way<'a>> {
@@ -369,6 +382,7 @@ impl<'a> RouteMatcher<'a> {
         seed: Seed,
         budget: &Budget,
     ) -> Result<(Candidates, Choices<'a>)> {
+        let parties = self.call.pattern.parties();
         let strands = self.routes.iter().enumerate().map(|(number, Compiled { ends: [_, far], .. })| {
             let goals = Some(seed.row[*far]).filter(|end| *end != NO_TERM).map_or(Goals::Merged, Goals::Only);
             let (way, mode) = (self.way(number, 2), self.call.pattern.routes[number].mode);
@@ -381,6 +395,7 @@ impl<'a> RouteMatcher<'a> {
                 most_steps: Some(request.terms.most_steps[number])
                     .filter(|most| tells_length && *most < u64::MAX),
                 given: request.given[number].as_deref(),
+                party: parties[number],
                 end: Some(*far).filter(|far| *far < self.call.columns() || self.mentions(*far) > 1),
             }
         });

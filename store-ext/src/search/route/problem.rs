@@ -19,6 +19,7 @@ use crate::search::Row;
 use crate::search::select::{Budget, Limit, Marks, NONE, Problem, Result, Weights};
 
 /// The clauses, with the parameters of one row put in.
+#[derive(Clone)]
 pub(super) struct Terms {
     pub formulas: Vec<Form>,
     /// Each with the number of its condition.
@@ -173,7 +174,15 @@ impl RouteMatcher<'_> {
         let mode = Some(pattern.routes[0].mode).filter(|mode| *mode != Mode::Walk && !request.is_joint);
         let (count, whole_ranks, marks) =
             (selector.count, selector.whole_ranks, mode.map(|mode| marks(mode, cursors)));
-        Ok(Problem { count, whole_ranks, objectives, limits: all, marks, appearances: None })
+        Ok(Problem {
+            count,
+            whole_ranks,
+            objectives,
+            limits: all,
+            marks,
+            appearances: None,
+            may_skip_groups: request.is_shared,
+        })
     }
 
     /// The parts of the query that can make a search take more than polynomial work.

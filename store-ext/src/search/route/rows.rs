@@ -20,6 +20,7 @@ use crate::syntax::{Leg, Route};
 use smallvec::SmallVec;
 
 /// What the positions and the groups of a search stand for.
+#[derive(Clone)]
 pub(super) struct Candidates {
     pub cursors: Cursors,
     /// The first cursor that this search has added.
@@ -27,6 +28,7 @@ pub(super) struct Candidates {
     pub groups: Groups,
 }
 
+#[derive(Clone)]
 pub(super) enum Groups {
     /// One row for all, but for the column of the far end, whose node is the group.
     ByEnd(Row, Option<usize>),

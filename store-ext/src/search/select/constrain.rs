@@ -14,12 +14,12 @@ const WITH_TOTALS: &str = "running totals in the search state";
 pub(super) fn select(net: &Rc<Net>, problem: &Problem, budget: &Budget) -> Result<Choices<'static>> {
     if problem.limits.is_empty() {
         budget.answered_by(problem.ranking_method());
-        return listed(without_limits(net, problem, budget)?);
+        return listed(without_limits(net, problem, budget)?, problem);
     }
     // Under budgets alone, labels are sure to end.
     let for_labels = if problem.has_only_budgets() { u64::MAX } else { first_allowance(net) };
     if let Some(found) = budget.attempt(for_labels, || by_labels(net, problem, budget))? {
-        return listed(found);
+        return listed(found, problem);
     }
     let in_full = || {
         let (unfolded, _) = Unfolding::new(net, &problem.limits, budget)?.unfold(None, budget)?;
@@ -27,11 +27,11 @@ pub(super) fn select(net: &Rc<Net>, problem: &Problem, budget: &Budget) -> Resul
     };
     if let Some(found) = budget.attempt(first_allowance(net), in_full)? {
         budget.answered_by(WITH_TOTALS);
-        return listed(found);
+        return listed(found, problem);
     }
     let (net, reversed, problem) = (Rc::clone(net), net.reversed(), problem.clone());
     Ok(one_by_one(net.goals(), budget, move |goal, budget| {
-        listed(one_group(&net.toward(goal, &reversed), &problem, budget)?)
+        listed(one_group(&net.toward(goal, &reversed), &problem, budget)?, &problem)
     }))
 }
 

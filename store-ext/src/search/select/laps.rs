@@ -21,6 +21,7 @@ pub(super) fn any_within(net: &Rc<Net>, limit: &Limit, budget: &Budget) -> Resul
         limits: Vec::new(),
         marks: None,
         appearances: None,
+        may_skip_groups: false,
     };
     budget.answered_by(lightest.ranking_method());
     let mut found = ranked(net, &lightest, &[], budget)?.unwrap_or_default();

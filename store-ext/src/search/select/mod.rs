@@ -46,13 +46,17 @@ pub(super) struct Problem {
     pub marks: Option<Rc<Marks>>,
     /// For each position, one that looks the same in a result. Routes that look the same are one.
     pub appearances: Option<Rc<[Position]>>,
+    /// Whether the caller may pass over a group, which then must not fail it by having infinitely many routes.
+    pub may_skip_groups: bool,
 }
 
+#[derive(Clone)]
 pub(super) struct Choice {
     pub group: Group,
     pub routes: Routes,
 }
 
+#[derive(Clone)]
 pub(super) enum Routes {
     One(Walk),
     /// Every route that leads to this label.
@@ -61,6 +65,7 @@ pub(super) enum Routes {
     NoOptimum(usize, Walk),
 }
 
+#[derive(Clone)]
 pub(super) enum Walk {
     /// The first route that was found to this label.
     Tree(Tip),

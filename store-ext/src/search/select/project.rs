@@ -6,7 +6,7 @@ use rustc_hash::FxHashSet;
 
 use super::{Budget, Net, Position, Result, SOURCE, Vertex};
 
-/// How a position looks once every route that is returned has ended. It weighs nothing.
+/// How a position looks at which no route moves that is returned. It weighs nothing.
 pub(in crate::search) const SILENT: Position = 0;
 
 #[derive(PartialEq, Eq, Hash)]

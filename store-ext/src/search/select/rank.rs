@@ -160,8 +160,8 @@ fn first_of_each_group(mut found: Vec<Ranked>, count: u64) -> Vec<Ranked> {
 }
 
 /// Fails before the first choice if any of them holds infinitely many routes.
-pub(super) fn listed(found: Vec<Ranked>) -> Result<Choices<'static>> {
-    for Ranked { choice, .. } in &found {
+pub(super) fn listed(found: Vec<Ranked>, problem: &Problem) -> Result<Choices<'static>> {
+    for Ranked { choice, .. } in found.iter().filter(|_| !problem.may_skip_groups) {
         if let Routes::Ties(tip) = &choice.routes {
             tip.count().finite()?;
         }

@@ -1,0 +1,55 @@
+//! `sparpath build` and `sparpath info`.
+
+use std::io::{self, Write};
+
+use anyhow::{Context, Result, bail};
+use sparpath::Snapshot;
+
+use crate::args::{BuildArguments, InfoArguments};
+use crate::data;
+use crate::diagnostic::{InQuery, Usage};
+use crate::table::harmless;
+
+pub fn build(arguments: BuildArguments) -> Result<()> {
+    if arguments.data.is_empty() {
+        bail!(Usage("there is nothing to build from: name a file with --data".to_owned()));
+    }
+    arguments.data.refuse_to_overwrite(&arguments.output)?;
+    let mut snapshot = data::snapshot(&arguments.data)?;
+    let evaluator = data::with_prefixes_of(&snapshot)?;
+    for text in arguments.index {
+        let in_text =
+            |error| anyhow::Error::msg(InQuery { error, text: text.clone(), origin: "--index".to_owned() });
+        let path = evaluator.parse_path(&text).map_err(in_text)?;
+        snapshot = snapshot.with_index(&path).with_context(|| format!("--index {text}"))?;
+    }
+    Ok(snapshot.save(&arguments.output)?)
+}
+
+pub fn info(arguments: InfoArguments) -> Result<()> {
+    let snapshot = Snapshot::open(&arguments.snapshot)?;
+    let (inventory, names) =
+        (snapshot.inventory()?, data::with_prefixes_of(&snapshot)?.parse_query("ASK {}")?);
+    let mut out = io::BufWriter::new(io::stdout().lock());
+    writeln!(
+        out,
+        "quads: {}\nterms: {}\nnamed graphs: {}",
+        snapshot.len(),
+        inventory.terms,
+        inventory.named_graphs
+    )?;
+    let mut list = |title: &str, lines: Vec<(String, u64)>| {
+        let width = lines.iter().map(|(_, count)| count.to_string().len()).max().unwrap_or(0);
+        writeln!(out, "{title}: {}", lines.len())?;
+        lines.iter().try_for_each(|(name, count)| writeln!(out, "  {count:>width$}  {}", harmless(name)))
+    };
+    list(
+        "predicates",
+        inventory.predicates.iter().map(|(predicate, quads)| (names.abbreviate(predicate), *quads)).collect(),
+    )?;
+    list(
+        "indexes",
+        inventory.indexes.iter().map(|(path, pairs)| (names.abbreviate_path(path), *pairs)).collect(),
+    )?;
+    Ok(out.flush()?)
+}

@@ -1,0 +1,110 @@
+//! The factor that makes the weights of one sum whole numbers.
+
+use num_integer::Integer;
+
+use super::number::{Number, power_of_ten};
+use crate::search::select::Weights;
+
+/// No sum of weights comes near it.
+const BEYOND_REACH: i128 = 1 << 125;
+
+/// 10^`tens` makes integers and decimals whole. 2^`twos` does the same for doubles, as far as the range allows.
+#[derive(Clone, Copy)]
+pub(super) struct Scale {
+    tens: u32,
+    twos: i32,
+    has_doubles: bool,
+    has_exact: bool,
+}
+
+/// A finite double as a whole number times a power of two.
+fn parts(value: f64) -> (i128, i32) {
+    let (exponent, fraction) = ((value.to_bits() >> 52 & 0x7FF) as i32, value.to_bits() & ((1 << 52) - 1));
+    let whole = i128::from(if exponent == 0 { fraction } else { fraction | 1 << 52 });
+    (if value < 0.0 { -whole } else { whole }, exponent.max(1) - 1075)
+}
+
+/// Times 2^`shift`, rounded down, and whether that was exact.
+fn shifted(value: i128, shift: i32) -> (i128, bool) {
+    if shift >= 0 {
+        return (value.saturating_mul(2_i128.saturating_pow(shift.unsigned_abs())), true);
+    }
+    let cut = shift.unsigned_abs().min(127);
+    (value >> cut, value.trailing_zeros() >= cut)
+}
+
+impl Scale {
+    /// For weights of which so many `terms` may be added at one position.
+    pub fn of<'n>(weights: impl Iterator<Item = &'n Number>, terms: usize) -> Self {
+        let (mut scale, mut largest) =
+            (Self { tens: 0, twos: 0, has_doubles: false, has_exact: false }, 0.0_f64);
+        for weight in weights {
+            largest = largest.max(weight.to_f64().abs());
+            match *weight {
+                Number::Exact { units, digits, .. } => {
+                    (scale.tens, scale.has_exact) = (scale.tens.max(digits), scale.has_exact || units != 0)
+                }
+                Number::Double(..) => {
+                    let (whole, exponent) = parts(weight.to_f64());
+                    let fraction_bits =
+                        if whole == 0 { 0 } else { -exponent - whole.trailing_zeros() as i32 };
+                    (scale.twos, scale.has_doubles) = (scale.twos.max(fraction_bits), true);
+                }
+            }
+        }
+        let room = (Weights::LARGEST as f64 / 2.0 / terms as f64).log2()
+            - largest.log2()
+            - f64::from(scale.tens) * 10_f64.log2();
+        Self {
+            twos: scale.twos.min(room.floor() as i32).max(if scale.has_exact { 0 } else { -1000 }),
+            ..scale
+        }
+    }
+
+    /// `None` if it is past the range.
+    pub fn weight(&self, number: Number) -> Option<i128> {
+        Some(match number {
+            Number::Exact { units, digits, .. } => {
+                shifted(units.checked_mul(power_of_ten(self.tens - digits)?)?, self.twos).0
+            }
+            Number::Double(..) => {
+                let (whole, exponent) = parts(Some(number.to_f64()).filter(|value| value.is_finite())?);
+                shifted(whole.abs(), exponent + self.twos)
+                    .0
+                    .checked_mul(power_of_ten(self.tens)? * whole.signum())?
+            }
+        })
+    }
+
+    /// The highest scaled sum that is at most a bound, or below it. `None` if that cannot be told.
+    ///
+    /// Where the sum or the bound is a double, SPARQL rounds both to doubles.
+    pub fn highest(&self, bound: Number, is_strict: bool) -> Option<i128> {
+        let highest = match bound {
+            Number::Exact { units, digits, .. } if !self.has_doubles => {
+                let widened = units
+                    .saturating_mul(power_of_ten(self.tens.saturating_sub(digits))?)
+                    .saturating_sub(is_strict.into());
+                Integer::div_floor(&widened, &power_of_ten(digits.saturating_sub(self.tens))?)
+            }
+            _ => {
+                let rounded = bound.to_f64();
+                // Some routes may meet no double. Rounding must then not take one exact sum for another.
+                if let (Number::Exact { digits, .. }, true) = (bound, self.has_exact) {
+                    (rounded.abs() * 10_f64.powi(self.tens.max(digits) as i32) < 2_f64.powi(52))
+                        .then_some(())?;
+                }
+                let last = if is_strict { rounded.next_down() } else { rounded }
+                    .clamp(f64::MIN, f64::MAX.next_down());
+                let [(own, exponent), (next, its)] = [last, last.next_up()].map(parts);
+                let lowest = exponent.min(its);
+                let twice_the_middle = (own << (exponent - lowest)) + (next << (its - lowest));
+                let (middle, is_exact) =
+                    shifted(twice_the_middle.checked_mul(power_of_ten(self.tens)?)?, lowest - 1 + self.twos);
+                // A sum right in the middle rounds to the even one.
+                middle.saturating_sub((is_exact && own % 2 != 0).into())
+            }
+        };
+        Some(highest.clamp(-BEYOND_REACH, BEYOND_REACH))
+    }
+}

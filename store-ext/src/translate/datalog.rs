@@ -1,0 +1,213 @@
+//! Nested paths as stratified Datalog in which every derived predicate is monadic.
+//!
+//! The scheme is that of Azimov, Niehren and Salvati. Each repeat has predicates of its own, since one that fed the
+//! predicate of its context would also repeat into the other branches of a union.
+
+use std::fmt::{Display, Write};
+
+use oxrdf::vocab::xsd;
+use oxrdf::{Term, TripleRef};
+
+use super::{LARGE_COUNTER, MOST_COPIES, MOST_PARTS, TOO_LARGE, TranslateError, Translated};
+use crate::expr::{Comparison, Cond, CondKind, Direction, Hop, Label, Rel, RelKind, Source, deep};
+use crate::plan::{Reached, reached_by};
+use crate::syntax::Parsed;
+
+const PREAMBLE: &str =
+    "% The answers are answer/1. The data is edge(Subject, Predicate, Object), with terms in N-Triples.
+node(X) :- edge(X, _, _).
+node(X) :- edge(_, _, X).
+term(X) :- node(X).
+term(X) :- edge(_, X, _).
+";
+
+fn constant(term: impl Display) -> String {
+    format!("\"{}\"", term.to_string().replace('\\', "\\\\").replace('"', "\\\"").replace('\n', "\\n"))
+}
+
+/// A triple as a fact for the programs of [`to_datalog`](crate::PreparedPathQuery::to_datalog).
+///
+/// ```
+/// use oxigraph::model::{Literal, NamedNode, Triple};
+///
+/// let triple = Triple::new(NamedNode::new("urn:a")?, NamedNode::new("urn:name")?, Literal::from("A"));
+/// assert_eq!(sparpath::datalog_fact(&triple), r#"edge("<urn:a>", "<urn:name>", "\"A\"")."#);
+/// # Ok::<_, Box<dyn std::error::Error>>(())
+/// ```
+pub fn datalog_fact<'a>(triple: impl Into<TripleRef<'a>>) -> String {
+    let TripleRef { subject, predicate, object } = triple.into();
+    format!("edge({}, {}, {}).", constant(subject), constant(predicate), constant(object))
+}
+
+pub(crate) fn to_datalog(parsed: &Parsed) -> Result<String, TranslateError> {
+    let mut program = Program { rules: PREAMBLE.to_owned(), predicates: 0 };
+    let answer = reached_by(parsed).and_then(|reached| program.set(&reached));
+    let answer = answer.map_err(|construct| TranslateError { language: "monadic Datalog", construct })?;
+    Ok(format!("{}answer(X) :- {answer}(X).\n", program.rules))
+}
+
+struct Program {
+    rules: String,
+    predicates: usize,
+}
+
+/// Whether a path carries a set forward from its starts, or a test asks which starts lead into a set.
+#[derive(Clone, Copy, PartialEq)]
+enum Way {
+    Forward,
+    Asking,
+}
+
+impl Program {
+    /// A new predicate that holds where one of the bodies does.
+    fn define(&mut self, bodies: impl IntoIterator<Item = String>) -> Translated<String> {
+        self.predicates += 1;
+        let name = format!("q{}", self.predicates);
+        bodies.into_iter().for_each(|body| self.add(&name, &body));
+        if self.predicates > MOST_PARTS { Err(TOO_LARGE) } else { Ok(name) }
+    }
+
+    fn add(&mut self, head: &str, body: &str) {
+        let _ = writeln!(self.rules, "{head}(X) :- {body}.");
+    }
+
+    fn terms<'t>(&mut self, terms: impl IntoIterator<Item = &'t Term>) -> Translated<String> {
+        let name = self.define([])?;
+        terms.into_iter().for_each(|term| _ = writeln!(self.rules, "{name}({}).", constant(term)));
+        Ok(name)
+    }
+
+    fn set(&mut self, reached: &Reached) -> Translated<String> {
+        let mut parts = Vec::new();
+        for terms in &reached.listed {
+            let listed = self.terms(terms)?;
+            self.add("term", &format!("{listed}(X)"));
+            parts.push(listed);
+        }
+        for (before, rel) in &reached.arrivals {
+            let starts = deep(|| self.set(before))?;
+            parts.push(self.path(rel, &starts, Way::Forward)?);
+        }
+        match &parts[..] {
+            [] => Ok("node".to_owned()),
+            [only] => Ok(only.clone()),
+            _ => self.define([parts.iter().map(|part| format!("{part}(X)")).collect::<Vec<_>>().join(", ")]),
+        }
+    }
+
+    /// The predicate for the far side of a path, given that of the `known` side.
+    fn path(&mut self, rel: &Rel, known: &str, way: Way) -> Translated<String> {
+        deep(|| match rel.kind() {
+            RelKind::Check(cond) => {
+                let test = self.test(cond)?;
+                self.define([if way == Way::Forward {
+                    format!("{known}(X), {test}(X)")
+                } else {
+                    format!("{test}(X), {known}(X)")
+                }])
+            }
+            RelKind::Hop(hop) => self.hop(hop, known, way),
+            RelKind::Sequence(parts) => {
+                let step = |at: String, part: &Rel| self.path(part, &at, way);
+                if way == Way::Forward {
+                    parts.iter().try_fold(known.to_owned(), step)
+                } else {
+                    parts.iter().try_rfold(known.to_owned(), step)
+                }
+            }
+            RelKind::Alternative(parts) => {
+                let ends = parts
+                    .iter()
+                    .map(|part| Ok(format!("{}(X)", self.path(part, known, way)?)))
+                    .collect::<Translated<Vec<_>>>()?;
+                self.define(ends)
+            }
+            RelKind::Repeat(_, low, high) if high.unwrap_or(*low) > MOST_COPIES => Err(LARGE_COUNTER),
+            RelKind::Repeat(body, low, None) => {
+                let before = (1..*low).try_fold(known.to_owned(), |at, _| self.path(body, &at, way))?;
+                let entry = self.define([format!("{before}(X)")])?;
+                let exit = self.path(body, &entry, way)?;
+                self.add(&entry, &format!("{exit}(X)"));
+                Ok(if *low == 0 { entry } else { exit })
+            }
+            RelKind::Repeat(body, low, Some(high)) => {
+                let mut levels = vec![known.to_owned()];
+                for level in 0..*high as usize {
+                    levels.push(self.path(body, &levels[level], way)?);
+                }
+                self.define(levels[*low as usize..].iter().map(|level| format!("{level}(X)")))
+            }
+            RelKind::Goto(cond) => {
+                let test = format!(", {}", self.test(cond)?);
+                let (here, there) = if way == Way::Forward {
+                    (test + "(X)", String::new())
+                } else {
+                    (String::new(), test + "(Y)")
+                };
+                let jump = self.define([])?;
+                let _ = writeln!(self.rules, "{jump} :- {known}(Y), node(Y){there}.");
+                self.define([format!("{jump}, node(X){here}")])
+            }
+            RelKind::Restrict(..) => Err("INTERSECT and EXCEPT"),
+            RelKind::Complement(_) => Err("COMPLEMENT"),
+            _ => Err("LET, SAME and DIFFERENT"),
+        })
+    }
+
+    fn hop(&mut self, hop: &Hop, known: &str, way: Way) -> Translated<String> {
+        let (predicate, test) = match &hop.label {
+            _ if hop.reifier.is_some() => return Err("a test on an edge"),
+            Label::One(Source::Constant(predicate)) => (constant(predicate), String::new()),
+            Label::One(Source::Register(_)) => return Err("a variable in a path"),
+            Label::AllBut(excluded) => {
+                ("P".to_owned(), excluded.iter().map(|other| format!(", P != {}", constant(other))).collect())
+            }
+            Label::Via(cond) => ("P".to_owned(), format!(", {}(P)", self.test(cond)?)),
+        };
+        let (subject, object) = if (hop.direction == Direction::Forward) == (way == Way::Forward) {
+            ("Y", "X")
+        } else {
+            ("X", "Y")
+        };
+        let edge = format!("edge({subject}, {predicate}, {object}){test}");
+        self.define([if way == Way::Forward {
+            format!("{known}(Y), {edge}")
+        } else {
+            format!("{edge}, {known}(Y)")
+        }])
+    }
+
+    fn test(&mut self, cond: &Cond) -> Translated<String> {
+        let is_text = |term: &Term| matches!(term, Term::Literal(text) if text.language().is_some() || text.datatype() == xsd::STRING);
+        deep(|| match cond.kind() {
+            CondKind::All(parts) if parts.is_empty() => Ok("term".to_owned()),
+            CondKind::All(parts) => {
+                let parts = parts
+                    .iter()
+                    .map(|part| Ok(format!("{}(X)", self.test(part)?)))
+                    .collect::<Translated<Vec<_>>>()?;
+                self.define([parts.join(", ")])
+            }
+            // An operand is asked only where those before it have failed.
+            CondKind::Any(parts) => match parts.split_first() {
+                None => self.define([]),
+                Some((first, rest)) => rest.iter().try_fold(self.test(first)?, |before, part| {
+                    let next = self.test(part)?;
+                    self.define([format!("{before}(X)"), format!("term(X), not {before}(X), {next}(X)")])
+                }),
+            },
+            CondKind::Not(inner) => {
+                self.test(inner).and_then(|inner| self.define([format!("term(X), not {inner}(X)")]))
+            }
+            CondKind::IsNode => Ok("node".to_owned()),
+            CondKind::Is(Source::Constant(term)) => self.terms([term]),
+            CondKind::Value(Comparison::Equal, Source::Constant(term)) if is_text(term) => self.terms([term]),
+            CondKind::Leads(rel) => self.path(rel, "term", Way::Asking),
+            CondKind::Filter(..) => Err("FILTER"),
+            CondKind::Compare(..) => Err("COUNT, or a comparison of two paths"),
+            CondKind::Is(_) | CondKind::Value(..) => {
+                Err("a comparison other than = with an IRI or a string, or != with an IRI")
+            }
+        })
+    }
+}

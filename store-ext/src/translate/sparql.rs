@@ -1,0 +1,340 @@
+//! Extended paths as plain SPARQL patterns.
+//!
+//! A pattern here is right wherever its start is a node. SPARQL's paths do not agree on other terms, so what a path
+//! does there, which is to stay, is written as an expression of its own.
+
+use oxrdf::Variable;
+use oxrdf::vocab::rdf;
+
+use super::{LARGE_COUNTER, MOST_COPIES, MOST_PARTS, TOO_LARGE, TranslateError, Translated};
+use crate::expr::{Binding, Cond, CondKind, Direction, Hop, Label, Rel, RelKind, Side, Source, deep};
+use crate::plan::{Occurrence, Replacement, with_plain_patterns};
+use crate::syntax::{Extension, Parsed, Prologue, parse_filter};
+
+/// No triple has it, so `?` on it stays at each node, and it stands for a reifier that is not there.
+const NOTHING: &str = "<urn:sparpath:nothing>";
+
+pub(crate) fn to_sparql(parsed: &Parsed) -> Result<String, TranslateError> {
+    let paths = parsed.extensions.iter().flat_map(Extension::paths).map(|path| path.to_string());
+    let text = parsed.query.to_string() + &paths.collect::<String>();
+    let prefix =
+        (0..).map(|number| format!("t{number}_")).find(|prefix| !text.contains(prefix)).unwrap_or_default();
+    let mut writer = Writer { prefix: prefix.clone(), parts: 0, registers: Vec::new(), taken: Vec::new() };
+    with_plain_patterns(parsed, &prefix, &mut |occurrence| writer.replacement(occurrence))
+        .map_err(|construct| TranslateError { language: "plain SPARQL", construct })
+}
+
+struct Writer {
+    /// No variable of the query starts with it.
+    prefix: String,
+    parts: usize,
+    /// The variable for each slot.
+    registers: Vec<String>,
+    /// The variables of the query.
+    taken: Vec<Variable>,
+}
+
+fn joined(parts: Vec<String>, operator: &str, neutral: &str) -> String {
+    if parts.is_empty() { neutral.to_owned() } else { format!("({})", parts.join(operator)) }
+}
+
+impl Writer {
+    fn count(&mut self, parts: usize) -> Translated<()> {
+        self.parts += parts;
+        if self.parts > MOST_PARTS { Err(TOO_LARGE) } else { Ok(()) }
+    }
+
+    fn variable(&mut self) -> String {
+        self.parts += 1;
+        format!("?{}{}", self.prefix, self.parts)
+    }
+
+    fn source(&self, source: &Source) -> String {
+        match source {
+            Source::Constant(term) => term.to_string(),
+            Source::Register(slot) => self.registers[usize::from(*slot)].clone(),
+        }
+    }
+
+    /// A sub-select gives each pair once. It cannot see a parameter, so it gives more, and a filter takes those out.
+    fn replacement(
+        &mut self,
+        Occurrence { ends: [start, end], rel, parameters, taken }: Occurrence,
+    ) -> Translated<Replacement> {
+        self.registers =
+            [String::new()].into_iter().chain(parameters.iter().map(ToString::to_string)).collect();
+        self.taken = taken;
+        let (loose, mut variables) = (
+            rel.relaxed(rel.slots()),
+            Vec::from_iter([&*start, &*end].into_iter().filter(|end| end.starts_with('?'))),
+        );
+        variables.dedup();
+        let exact =
+            (rel.slots() != 0 || variables.is_empty()).then(|| self.holds(&rel, &start, &end)).transpose()?;
+        if variables.is_empty() {
+            return Ok(Replacement { pattern: String::new(), filter: exact });
+        }
+        let mut pattern = self.pattern(&loose, &start, &end)?;
+        if let (Some(constant), true) =
+            ([&start, &end].into_iter().find(|end| !end.starts_with('?')), loose.may_hold_off_graph())
+        {
+            pattern = format!(
+                "{{ {pattern} }} UNION {{ VALUES {} {{ {constant} }} FILTER({}) }}",
+                variables[0],
+                self.stays(&loose, constant)?
+            );
+        }
+        Ok(Replacement {
+            pattern: format!("{{ SELECT DISTINCT {} {{ {pattern} }} }}", variables.join(" ")),
+            filter: exact,
+        })
+    }
+
+    /// The path in SPARQL's syntax, if it has no test.
+    fn plain(&mut self, rel: &Rel) -> Translated<Option<String>> {
+        self.count(1)?;
+        let mut all = |parts: &[Rel]| {
+            parts.iter().map(|part| deep(|| self.plain(part))).collect::<Translated<Option<Vec<_>>>>()
+        };
+        Ok(match rel.kind() {
+            RelKind::Hop(Hop { label, direction, reifier: None }) => {
+                let step = match label {
+                    Label::One(Source::Constant(predicate)) => predicate.to_string(),
+                    Label::AllBut(excluded) => format!(
+                        "!{}",
+                        joined(excluded.iter().map(ToString::to_string).collect(), "|", NOTHING)
+                    ),
+                    _ => return Ok(None),
+                };
+                Some(if *direction == Direction::Forward { step } else { format!("^({step})") })
+            }
+            RelKind::Sequence(parts) => all(parts)?.map(|parts| joined(parts, "/", &format!("({NOTHING}?)"))),
+            RelKind::Alternative(parts) => all(parts)?.map(|parts| joined(parts, "|", NOTHING)),
+            RelKind::Repeat(_, low, high) if high.unwrap_or(*low) > MOST_COPIES => return Err(LARGE_COUNTER),
+            RelKind::Repeat(body, low, high) => {
+                let before = self.parts;
+                let Some(body) = deep(|| self.plain(body))? else { return Ok(None) };
+                let copies = high.unwrap_or(*low).max(1);
+                self.count((self.parts - before) * copies as usize)?;
+                let sign = |copy: u64| match high {
+                    None if *low == 0 => "*",
+                    None if copy + 1 == *low => "+",
+                    _ if copy < *low => "",
+                    _ => "?",
+                };
+                Some(joined((0..copies).map(|copy| format!("({body}){}", sign(copy))).collect(), "/", ""))
+            }
+            _ => None,
+        })
+    }
+
+    /// The inside of a group that binds both ends.
+    fn pattern(&mut self, rel: &Rel, start: &str, end: &str) -> Translated<String> {
+        if let Some(path) = self.plain(rel)? {
+            return Ok(format!("{start} {path} {end} ."));
+        }
+        deep(|| match rel.kind() {
+            RelKind::Check(_) | RelKind::Sequence(_) => {
+                let is_check = |part: &Rel| matches!(part.kind(), RelKind::Check(_));
+                let mut moves = rel.steps().iter().filter(|part| !is_check(part)).count();
+                let (mut text, mut at) = (
+                    if moves == 0 { self.pattern(&Rel::stay(), start, end)? } else { String::new() },
+                    start.to_owned(),
+                );
+                for part in rel.steps() {
+                    if let RelKind::Check(cond) = part.kind() {
+                        text += &format!(" FILTER({})", self.test(cond, &at)?);
+                    } else {
+                        moves -= 1;
+                        let next = if moves == 0 { end.to_owned() } else { self.variable() };
+                        text += &format!(" {}", self.pattern(part, &at, &next)?);
+                        at = next;
+                    }
+                }
+                Ok(text)
+            }
+            RelKind::Hop(hop) => {
+                self.edge(hop, if hop.direction == Direction::Forward { [start, end] } else { [end, start] })
+            }
+            RelKind::Alternative(parts) => {
+                let branches =
+                    parts.iter().map(|part| Ok(format!("{{ {} }}", self.pattern(part, start, end)?)));
+                Ok(branches.collect::<Translated<Vec<_>>>()?.join(" UNION "))
+            }
+            RelKind::Repeat(_, _, None) => {
+                Err("a test, a set operation, a jump or a variable under *, + or {n,}")
+            }
+            RelKind::Repeat(body, low, Some(high)) => {
+                let copies = (0..*high).map(|copy| {
+                    if copy < *low { body.clone() } else { Rel::alternative([Rel::stay(), body.clone()]) }
+                });
+                self.pattern(&Rel::sequence(copies), start, end)
+            }
+            RelKind::Restrict(left, right, keep) => Ok(format!(
+                "{} FILTER({}{})",
+                self.pattern(left, start, end)?,
+                if *keep { "" } else { "!" },
+                self.holds(right, start, end)?
+            )),
+            RelKind::Complement(inner) => {
+                Ok(format!("{} FILTER(!{})", self.nodes([start, end]), self.holds(inner, start, end)?))
+            }
+            RelKind::Goto(cond) => {
+                Ok(format!("{} FILTER({})", self.nodes([start, end]), self.test(cond, end)?))
+            }
+            RelKind::Let(_, Binding::AtEnd(_), _) => self.pattern(&rel.inverse(), end, start),
+            RelKind::Let(slot, _, body) => {
+                let exact = self.with_value(rel, start, |this, body| this.holds(body, start, end))?;
+                Ok(format!("{} FILTER({exact})", self.pattern(&body.relaxed(1 << slot), start, end)?))
+            }
+            _ => Err("LET without :="),
+        })
+    }
+
+    fn nodes(&mut self, terms: [&str; 2]) -> String {
+        let node = |term: &str, [predicate, other]: [String; 2]| {
+            format!("{{ {term} {predicate} {other} }} UNION {{ {other} {predicate} {term} }}")
+        };
+        terms.map(|term| node(term, [self.variable(), self.variable()])).join(" ")
+    }
+
+    fn edge(&mut self, hop: &Hop, [subject, object]: [&str; 2]) -> Translated<String> {
+        let predicate =
+            if let Label::One(source) = &hop.label { self.source(source) } else { self.variable() };
+        let mut text = format!("{subject} {predicate} {object} .");
+        match &hop.label {
+            Label::One(_) => (),
+            Label::AllBut(excluded) => {
+                text.extend(excluded.iter().map(|other| format!(" FILTER({predicate} != {other})")))
+            }
+            Label::Via(cond) => text += &format!(" FILTER({})", self.test(cond, &predicate)?),
+        }
+        if let Some(cond) = &hop.reifier {
+            let reifier = self.variable();
+            let reifies = format!("{reifier} {} <<( {subject} {predicate} {object} )>>", rdf::REIFIES);
+            let (own, absent) = (self.test(cond, &reifier)?, self.test(cond, NOTHING)?);
+            text += &format!(
+                " FILTER(EXISTS {{ {reifies} FILTER({own}) }} || {absent} && NOT EXISTS {{ {reifies} }})"
+            );
+        }
+        Ok(text)
+    }
+
+    /// Whether what `inside` writes of the body of a `LET` is true for some value of its variable.
+    fn with_value(
+        &mut self,
+        rel: &Rel,
+        start: &str,
+        mut inside: impl FnMut(&mut Self, &Rel) -> Translated<String>,
+    ) -> Translated<String> {
+        let RelKind::Let(slot, binding @ (Binding::AtStart(_) | Binding::AtBothEnds(..)), body) = rel.kind()
+        else {
+            return Err("LET without :=");
+        };
+        let (key, body) = binding.picked_at_start(*slot, body);
+        self.for_some_end(&key, start, &mut |this, value| {
+            this.registers.resize(usize::from(*slot), String::new());
+            this.registers.push(value.to_owned());
+            inside(this, &body)
+        })
+    }
+
+    /// Whether what `inside` writes is true of some term that a path reaches.
+    fn for_some_end(
+        &mut self,
+        rel: &Rel,
+        start: &str,
+        inside: &mut dyn FnMut(&mut Self, &str) -> Translated<String>,
+    ) -> Translated<String> {
+        let mut ways = Vec::new();
+        if rel.may_hold_off_graph() {
+            ways.push(format!("{} && {}", self.stays(rel, start)?, inside(self, start)?));
+        }
+        if !rel.steps().iter().all(|part| matches!(part.kind(), RelKind::Check(_))) {
+            let end = self.variable();
+            ways.push(format!(
+                "EXISTS {{ {} FILTER({}) }}",
+                self.pattern(rel, start, &end)?,
+                inside(self, &end)?
+            ));
+        }
+        Ok(joined(ways, " || ", "false"))
+    }
+
+    fn holds(&mut self, rel: &Rel, start: &str, end: &str) -> Translated<String> {
+        self.for_some_end(rel, start, &mut |_, reached| Ok(format!("sameTerm({reached}, {end})")))
+    }
+
+    /// Whether a path leads from a term to itself with no step.
+    fn stays(&mut self, rel: &Rel, term: &str) -> Translated<String> {
+        let mut all = |parts: &[Rel]| {
+            parts.iter().map(|part| deep(|| self.stays(part, term))).collect::<Translated<Vec<_>>>()
+        };
+        Ok(match rel.kind() {
+            _ if !rel.may_hold_off_graph() => "false".to_owned(),
+            RelKind::Sequence(parts) => joined(all(parts)?, " && ", "true"),
+            RelKind::Alternative(parts) => joined(all(parts)?, " || ", "false"),
+            RelKind::Repeat(_, 0, _) => "true".to_owned(),
+            RelKind::Repeat(body, ..) => deep(|| self.stays(body, term))?,
+            RelKind::Check(cond) => self.test(cond, term)?,
+            RelKind::Restrict(left, right, keep) => deep(|| {
+                Translated::Ok(format!(
+                    "({} && {}{})",
+                    self.stays(left, term)?,
+                    if *keep { "" } else { "!" },
+                    self.holds(right, term, term)?
+                ))
+            })?,
+            RelKind::Let(_, Binding::AtEnd(_), _) => self.stays(&rel.inverse(), term)?,
+            _ => deep(|| self.with_value(rel, term, |this, body| this.stays(body, term)))?,
+        })
+    }
+
+    /// An expression that is true or false, and never an error.
+    fn test(&mut self, cond: &Cond, term: &str) -> Translated<String> {
+        self.count(1)?;
+        let compare = |left: &str, sign: &str, right: &str| format!("COALESCE({left} {sign} {right}, false)");
+        deep(|| {
+            let mut all = |parts: &[Cond]| {
+                parts.iter().map(|part| self.test(part, term)).collect::<Translated<Vec<_>>>()
+            };
+            Ok(match cond.kind() {
+                CondKind::All(parts) => joined(all(parts)?, " && ", "true"),
+                CondKind::Any(parts) => joined(all(parts)?, " || ", "false"),
+                CondKind::Not(inner) => format!("(!{})", self.test(inner, term)?),
+                CondKind::IsNode => {
+                    format!("EXISTS {{ {term} !{NOTHING}|^(!{NOTHING}) {} }}", self.variable())
+                }
+                CondKind::Is(other) => format!("sameTerm({term}, {})", self.source(other)),
+                CondKind::Value(operator, other) => compare(term, operator.sign(), &self.source(other)),
+                CondKind::Leads(rel) => self.for_some_end(rel, term, &mut |_, _| Ok("true".to_owned()))?,
+                CondKind::Compare(Side::Values(left), operator, Side::Values(right)) => {
+                    self.for_some_end(left, term, &mut |this, left| {
+                        this.for_some_end(right, term, &mut |_, right| {
+                            Ok(compare(left, operator.sign(), right))
+                        })
+                    })?
+                }
+                CondKind::Compare(..) => return Err("COUNT in a test"),
+                CondKind::Filter(expression, variables) => self.filter(expression, variables, term)?,
+            })
+        })
+    }
+
+    fn filter(&self, expression: &str, variables: &[(Variable, u8)], term: &str) -> Translated<String> {
+        let values =
+            variables.iter().map(|(name, slot)| (name.clone(), self.source(&Source::Register(*slot))));
+        let values: Vec<_> = values.chain([(Variable::new_unchecked("this"), term.to_owned())]).collect();
+        let names: Vec<_> = values.iter().map(|(name, _)| name.clone()).collect();
+        if !parse_filter(expression, &Prologue::default(), &names).is_ok_and(|parsed| parsed.is_plain()) {
+            return Err("an extended path inside a FILTER test");
+        }
+        let renamed: Vec<_> = values.iter().filter(|(name, value)| name.to_string() != *value).collect();
+        if renamed.iter().any(|(name, _)| self.taken.contains(name)) {
+            return Err("a FILTER test whose own variable is also one of the query");
+        }
+        let bindings: String =
+            renamed.iter().map(|(name, value)| format!("BIND({value} AS {name}) ")).collect();
+        Ok(format!("EXISTS {{ {bindings}FILTER({expression}) }}"))
+    }
+}

@@ -1,0 +1,79 @@
+//! Plain SPARQL, against oxigraph alone. `tests/datalog.py` runs the Datalog programs.
+
+use oxigraph::model::Variable;
+use oxigraph::sparql::SparqlEvaluator;
+use sparpath_tests::random::{Random, seeds};
+use sparpath_tests::run::{Data, evaluator, rows};
+
+#[test]
+fn a_translated_query_gives_the_same_rows_on_oxigraph() {
+    let (k, mut translated) = (Variable::new_unchecked("k"), 0);
+    for seed in seeds(700) {
+        let mut random = Random::new(seed, 3 + seed as usize % 3);
+        let (data, size, node) = (Data::of(&random.graph()), 1 + seed as usize % 4, random.node());
+        let (path, reading) = (
+            random.path(size, &[]).build().distinct(),
+            random.path(size, std::slice::from_ref(&k)).build().distinct(),
+        );
+        let query = random.pick(&[
+            format!("SELECT ?x ?y {{ ?x {path} ?y }}"),
+            format!("SELECT ?y {{ {node} {path} ?y }}"),
+            format!("SELECT ?x {{ ?x {path} :ghost }}"),
+            format!("ASK {{ {node} {path} :n0 }}"),
+            format!("SELECT ?x (COUNT(*) AS ?n) {{ ?x :q [ {path} [] ] }} GROUP BY ?x"),
+            format!("SELECT ?x ?y {{ ?x :v ?k OPTIONAL {{ ?x {path} ?y }} MINUS {{ ?x :r ?x }} }}"),
+            format!("SELECT ?x ?y ?k {{ ?x :v ?k ; {reading} ?y }}"),
+            format!("SELECT ?k ?y {{ ?k {reading} ?y }}"),
+        ]);
+        let parsed = evaluator().parse_query(&query).unwrap();
+        match parsed.to_sparql() {
+            Err(error) => assert!(!error.construct().contains("not known"), "seed {seed}: {query}"),
+            Ok(plain) => {
+                // Its optimiser takes the subject of a path for no literal.
+                let stock = SparqlEvaluator::new()
+                    .without_optimizations()
+                    .parse_query(&plain)
+                    .unwrap_or_else(|error| panic!("{plain}: {error}"));
+                assert_eq!(
+                    rows(stock.on_store(&data.store).execute().unwrap()),
+                    data.run(&parsed),
+                    "seed {seed}: {query}\n{plain}"
+                );
+                translated += 1;
+            }
+        }
+    }
+    assert!(translated > 400, "only {translated} queries were translated");
+}
+
+#[test]
+fn a_refusal_names_the_construct() {
+    for (pattern, sparql, datalog) in [
+        (":a (:p[:q])+ ?y", Some("a test"), None),
+        (":a :p{65} ?y", Some("more than 64"), Some("more than 64")),
+        (":a :p{60}{60}{60} ?y", Some("multiply"), Some("multiply")),
+        (":a :p[COUNT(:q) > 2] ?y", Some("COUNT"), Some("COUNT")),
+        (":a :p[:q = ?z] ?y", Some("a result variable"), Some("a result variable")),
+        (":a :p[:q > 2] ?y", None, Some("a comparison")),
+        (":a :p EXCEPT :q ?y", None, Some("EXCEPT")),
+        ("?y :p{2} ?z . ?z :q ?y", None, Some("a cycle")),
+        (
+            "?y :p ?z OPTIONAL { ?z :q[. != ?y] ?w }",
+            Some("a parameter"),
+            Some("not SELECT with one variable"),
+        ),
+        ("MATCH ANY { ?p = :a :p ?y }", Some("MATCH"), Some("MATCH")),
+    ] {
+        let query = evaluator().parse_query(&format!("SELECT ?y {{ {pattern} }}")).unwrap();
+        for (outcome, expected) in [(query.to_sparql(), sparql), (query.to_datalog(), datalog)] {
+            let error = outcome.err().map(|error| error.to_string());
+            assert!(
+                error
+                    .as_ref()
+                    .zip(expected)
+                    .map_or(error.is_none() && expected.is_none(), |(error, part)| error.contains(part)),
+                "{pattern}: {error:?}"
+            );
+        }
+    }
+}
