@@ -4,17 +4,26 @@ use std::num::{NonZeroU32, NonZeroUsize};
 use std::path::PathBuf;
 use std::time::Duration;
 
+use bytesize::ByteSize;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use clap::{Args, Parser, Subcommand, ValueEnum, ValueHint};
 use oxigraph::io::RdfFormat;
 use oxigraph::model::{NamedNode, Variable};
 use sparpath::Optimization;
 
+use crate::guard::Limits;
 use crate::output::Format;
 
 /// Query RDF files with SPARQL, and with paths that test, count and compare on their way.
 #[derive(Parser)]
-#[command(name = "sparpath", version)]
+#[command(
+    name = "sparpath",
+    version,
+    after_help = "Examples:
+  sparpath query -d people.ttl 'SELECT ?y { :ann (:knows[:worksAt]){1,3} ?y }'
+  sparpath query -d roads.ttl 'SELECT ?p { MATCH SHORTEST { ?p = :a :road+ :b } }'
+  sparpath serve -d people.ttl"
+)]
 pub struct Arguments {
     #[command(subcommand)]
     pub command: Command,
@@ -28,19 +37,51 @@ pub enum Command {
   sparpath query -d people.ttl --var min=30 'SELECT * { ?x :knows[:age > ?min]+ ?y }'
   sparpath query -d big.sparpath --query-file q.rq -r results.csv")]
     Query(Box<QueryArguments>),
+    /// Run an update, and write the new data
+    #[command(after_help = "Examples:
+  sparpath update -d people.ttl -o more.ttl 'INSERT { ?x :near ?y } WHERE { ?x :knows{1,3} ?y }'
+  sparpath update --location database --update-file closure.ru")]
+    Update(Box<UpdateArguments>),
+    /// Answer queries over HTTP, as a SPARQL endpoint with a page to try them on
+    #[command(
+        alias = "serve-read-only",
+        after_help = "Examples:
+  sparpath serve -d people.ttl
+  sparpath serve --location database --allow-update --bind localhost:3030
+  curl localhost:7878/query --data-urlencode 'query=ASK { :ann :knows{3} :dan }'"
+    )]
+    Serve(Box<ServeArguments>),
     /// Save RDF files as a snapshot, which `query -d` opens at once
     #[command(after_help = "Example:\n  sparpath build -d big.nt -o big.sparpath")]
     Build(BuildArguments),
     /// List what a snapshot holds: its counts, predicates and indexes
+    #[command(after_help = "Example:\n  sparpath info big.sparpath")]
     Info(InfoArguments),
     /// Write a query as plain SPARQL or as Datalog, for another engine
     #[command(after_help = "Examples:
   sparpath translate --to sparql 'PREFIX : <urn:> SELECT ?y { :ann (:knows[:worksAt]){1,3} ?y }'
   sparpath translate --to datalog --facts -d people.ttl 'SELECT ?y { :ann (:knows[:worksAt])+ ?y }' | clingo")]
     Translate(TranslateArguments),
-    /// Run the query tests of W3C-style manifests
+    /// Run the tests of W3C-style manifests
     #[command(after_help = "Example:\n  sparpath test fixtures/manifest.ttl --on store")]
     Test(TestArguments),
+    /// Print the completions for a shell
+    #[command(
+        after_help = "Example:\n  sparpath completions bash > ~/.local/share/bash-completion/completions/sparpath"
+    )]
+    Completions { shell: clap_complete::Shell },
+    /// Print the man page, or write one for each command
+    #[command(
+        after_help = "Examples:\n  sparpath man | man -l -\n  sparpath man --output ~/.local/share/man/man1"
+    )]
+    Man {
+        /// The folder for all the pages
+        #[arg(short, long, value_name = "DIR", value_hint = ValueHint::DirPath)]
+        output: Option<PathBuf>,
+    },
+    /// Work for `serve`, which starts this
+    #[command(hide = true)]
+    Worker,
 }
 
 #[derive(Args)]
@@ -76,12 +117,9 @@ pub struct QueryArguments {
     /// Write the results to this file, once the query has succeeded
     #[arg(short, long, value_name = "FILE", value_hint = ValueHint::FilePath)]
     pub results_file: Option<PathBuf>,
-    /// Fail if loading and the query take longer than this many seconds
-    #[arg(long, value_name = "N", value_parser = seconds)]
-    pub timeout_s: Option<Duration>,
-    /// How many states a hard MATCH may store for each start before it fails [default: 20000000]
-    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u64).range(1..=1_000_000_000))]
-    pub work_budget: Option<u64>,
+    /// In CSV, put a ' before each text that a spreadsheet would take for a formula
+    #[arg(long)]
+    pub escape_formulas: bool,
     /// Also write the triples that the query reads, on which it gives the same answer [default format: N-Quads]
     #[arg(long, value_name = "FILE", value_hint = ValueHint::FilePath, conflicts_with = "stock")]
     pub needed_subgraph: Option<PathBuf>,
@@ -94,9 +132,9 @@ pub struct QueryArguments {
     /// Run the query this many times and print its results once; --stats gives the fastest run
     #[arg(long, value_name = "N", default_value = "1")]
     pub repeat: NonZeroU32,
-    /// Copy the data into an oxigraph store and search that in place, as a program that embeds one does
-    #[arg(long, value_name = "BACK END", default_value = "snapshot", conflicts_with = "stock")]
-    pub on: Backend,
+    /// Search a snapshot of the data, or an oxigraph store in place [default: store with --location, else snapshot]
+    #[arg(long, value_name = "BACK END", conflicts_with = "stock")]
+    pub on: Option<Backend>,
     /// Use oxigraph's own store and evaluator, with no extensions
     #[arg(long)]
     pub stock: bool,
@@ -105,18 +143,111 @@ pub struct QueryArguments {
     pub without: Vec<Optimization>,
     #[command(flatten)]
     pub data: DataArguments,
+    #[command(flatten)]
+    pub limits: LimitArguments,
+}
+
+#[derive(Args)]
+pub struct UpdateArguments {
+    /// The update. Without one, it is read from standard input
+    #[arg(value_name = "UPDATE", group = "text")]
+    pub positional: Option<String>,
+    /// The update
+    #[arg(short, long, value_name = "TEXT", group = "text")]
+    pub update: Option<String>,
+    /// A file that holds the update
+    #[arg(long, value_name = "FILE", group = "text", value_hint = ValueHint::FilePath)]
+    pub update_file: Option<PathBuf>,
+    /// The base of the update's relative IRIs
+    #[arg(long, value_name = "IRI", value_parser = iri)]
+    pub update_base: Option<NamedNode>,
+    /// The file for all the new data: RDF, or a snapshot if it ends with .sparpath [default: standard output]
+    #[arg(short, long, value_name = "FILE", value_hint = ValueHint::FilePath, conflicts_with = "location")]
+    pub output: Option<PathBuf>,
+    /// Write the new data over the one input file
+    #[arg(long, conflicts_with_all = ["location", "output"])]
+    pub in_place: bool,
+    /// The RDF format to write [default: by the file's extension; TriG on standard output]
+    #[arg(long, value_name = "NAME", value_parser = rdf_format, conflicts_with = "location")]
+    pub output_format: Option<RdfFormat>,
+    #[command(flatten)]
+    pub data: DataArguments,
+    #[command(flatten)]
+    pub limits: LimitArguments,
+}
+
+#[derive(Args)]
+#[command(
+    mut_arg("timeout_s", |flag| flag.default_value("60").help("Stop a request after this many seconds")),
+    mut_arg("max_memory", |flag| flag.default_value("2GiB").help("Stop a request that uses more memory than this"))
+)]
+pub struct ServeArguments {
+    /// The host and the port to listen on. Port 0 takes a free one
+    #[arg(short, long, value_name = "ADDRESS", default_value = "localhost:7878")]
+    pub bind: String,
+    /// Make the default graph the union of all graphs
+    #[arg(long)]
+    pub union_default_graph: bool,
+    /// Take updates. They change a database; on files, they last until the server ends
+    #[arg(long)]
+    pub allow_update: bool,
+    /// Let SERVICE send requests to any address that this machine reaches
+    #[arg(long)]
+    pub allow_service: bool,
+    /// Let LOAD fetch from any address that this machine reaches. It never reads a file
+    #[arg(long, requires = "allow_update")]
+    pub allow_load: bool,
+    /// Let web pages of any origin query. Pages of an origin that is named may update too
+    #[arg(long, value_name = "ORIGIN", num_args = 0..=1, default_missing_value = "*")]
+    pub cors: Vec<String>,
+    /// Answer under this host name too, besides localhost, IP addresses and the name in --bind
+    #[arg(long, value_name = "NAME")]
+    pub allow_host: Vec<String>,
+    /// Answer 503 while this many requests are running
+    #[arg(long, value_name = "N", default_value = "64", value_parser = clap::value_parser!(u16).range(1..))]
+    pub max_queries: u16,
+    /// Answer 413 to a larger body
+    #[arg(long, value_name = "SIZE", default_value = "16MiB", value_parser = size)]
+    pub max_body: u64,
+    #[command(flatten)]
+    pub data: DataArguments,
+    #[command(flatten)]
+    pub limits: LimitArguments,
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Limits")]
+pub struct LimitArguments {
+    /// Fail after this many seconds, loading included
+    #[arg(long, value_name = "N", value_parser = seconds)]
+    pub timeout_s: Option<Duration>,
+    /// Fail on using more memory than this, such as 500M or 2GiB
+    #[arg(long, value_name = "SIZE", value_parser = size)]
+    pub max_memory: Option<u64>,
+    /// How many states a hard MATCH may store for each start before it fails [default: 20000000]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u64).range(1..=1_000_000_000))]
+    pub work_budget: Option<u64>,
+}
+
+impl LimitArguments {
+    pub fn limits(&self) -> Limits {
+        Limits { time: self.timeout_s, memory: self.max_memory }
+    }
 }
 
 #[derive(Args)]
 #[command(next_help_heading = "Data")]
 pub struct DataArguments {
-    /// An RDF file in any format, `-` for standard input, or a saved snapshot
-    #[arg(short, long, value_name = "FILE", value_hint = ValueHint::FilePath)]
+    /// An RDF file in any format, compressed or not; a folder of them; `-` for standard input; or a saved snapshot
+    #[arg(short, long, value_name = "FILE", value_hint = ValueHint::AnyPath)]
     pub data: Vec<PathBuf>,
+    /// A database that oxigraph made (feature rocksdb)
+    #[arg(short, long, value_name = "DIR", value_hint = ValueHint::DirPath, conflicts_with_all = ["data", "named_graph"])]
+    pub location: Option<PathBuf>,
     /// Load a file's triples as a named graph
     #[arg(long, value_name = "IRI=FILE", value_parser = named_graph)]
     pub named_graph: Vec<(NamedNode, PathBuf)>,
-    /// The format of the files, as an extension or a media type [default: by extension, else by content]
+    /// The format of the files, as an extension or a media type [default: by their content]
     #[arg(long, value_name = "NAME", value_parser = rdf_format)]
     pub format: Option<RdfFormat>,
     /// The base of the files' relative IRIs [default: each file's own IRI]
@@ -131,6 +262,7 @@ pub struct DataArguments {
 }
 
 #[derive(Args)]
+#[command(mut_arg("work_budget", |flag| flag.hide(true)))]
 pub struct BuildArguments {
     /// The snapshot file to write
     #[arg(short, long, value_name = "SNAPSHOT", value_hint = ValueHint::FilePath)]
@@ -140,6 +272,8 @@ pub struct BuildArguments {
     pub index: Vec<String>,
     #[command(flatten)]
     pub data: DataArguments,
+    #[command(flatten)]
+    pub limits: LimitArguments,
 }
 
 #[derive(Args)]
@@ -216,6 +350,11 @@ fn seconds(text: &str) -> Result<Duration, String> {
     positive
         .and_then(|seconds| Duration::try_from_secs_f64(seconds).ok())
         .ok_or_else(|| "expected a number above 0".to_owned())
+}
+
+fn size(text: &str) -> Result<u64, String> {
+    let bytes = text.parse::<ByteSize>().ok().map(|size| size.0).filter(|bytes| *bytes > 0);
+    bytes.ok_or_else(|| "expected a size, such as 500M or 2GiB".to_owned())
 }
 
 pub fn rdf_format(name: &str) -> Result<RdfFormat, String> {

@@ -1,6 +1,6 @@
-//! Loads what `--data` and `--named-graph` name.
+//! Opens or loads what `--data`, `--named-graph` and `--location` name.
 
-use std::io::{self, Write};
+use std::io;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
@@ -8,10 +8,31 @@ use anyhow::{Result, bail};
 use indicatif::{ProgressBar, ProgressDrawTarget, ProgressFinish, ProgressStyle};
 use oxigraph::model::NamedNode;
 use oxigraph::store::Store;
-use sparpath::{LoadError, Loaded, PathEvaluator, RdfInput, Snapshot, SnapshotBuilder, SnapshotError};
+use sparpath::{
+    BoundPathQuery, LoadError, Loaded, PathEvaluator, PreparedPathQuery, RdfInput, Snapshot, SnapshotBuilder,
+    SnapshotError,
+};
 
 use crate::args::DataArguments;
-use crate::diagnostic::Usage;
+use crate::database;
+use crate::diagnostic::{Usage, warn};
+use crate::escape::harmless;
+
+pub type Prefixes = Vec<(String, String)>;
+
+pub enum Data {
+    Snapshot(Snapshot),
+    Store(Store),
+}
+
+impl Data {
+    pub fn bind(&self, query: PreparedPathQuery) -> BoundPathQuery<'_> {
+        match self {
+            Self::Snapshot(snapshot) => query.on_snapshot(snapshot),
+            Self::Store(store) => query.on_store(store),
+        }
+    }
+}
 
 /// A load that is over sooner shows no progress bar.
 const PATIENCE: Duration = Duration::from_millis(300);
@@ -21,13 +42,13 @@ pub fn is_standard_input(path: &Path) -> bool {
 }
 
 impl DataArguments {
-    fn files(&self) -> impl Iterator<Item = (&PathBuf, Option<&NamedNode>)> {
+    pub fn files(&self) -> impl Iterator<Item = (&PathBuf, Option<&NamedNode>)> {
         let named = self.named_graph.iter().map(|(graph, file)| (file, Some(graph)));
         self.data.iter().map(|file| (file, None)).chain(named)
     }
 
     pub fn is_empty(&self) -> bool {
-        self.files().next().is_none()
+        self.files().next().is_none() && self.location.is_none()
     }
 
     pub fn reads_of_standard_input(&self) -> usize {
@@ -35,20 +56,19 @@ impl DataArguments {
     }
 
     pub fn refuse_to_overwrite(&self, output: &Path) -> Result<()> {
-        let same = |file: &PathBuf| {
-            file.canonicalize().is_ok_and(|file| output.canonicalize().is_ok_and(|output| output == file))
+        let holds = |input: &PathBuf| {
+            input
+                .canonicalize()
+                .is_ok_and(|input| output.canonicalize().is_ok_and(|output| output.starts_with(input)))
         };
-        if self.files().any(|(file, _)| same(file)) {
+        if output.is_file() && self.files().any(|(file, _)| holds(file)) {
             bail!(Usage(format!("{} is an input; write to another file", output.display())));
         }
         Ok(())
     }
 
     /// Hands each file to `load`. Gives the prefixes that they declare, the first file's first.
-    fn load_each(
-        &self,
-        mut load: impl FnMut(RdfInput<'_>) -> Result<Loaded, LoadError>,
-    ) -> Result<Vec<(String, String)>> {
+    fn load_each(&self, mut load: impl FnMut(RdfInput<'_>) -> Result<Loaded, LoadError>) -> Result<Prefixes> {
         let mut prefixes = Vec::new();
         for (file, graph) in self.files() {
             let input = if is_standard_input(file) {
@@ -62,11 +82,16 @@ impl DataArguments {
             let input = if self.lenient { input.lenient() } else { input };
             let loaded = load(input.on_progress(progress_bar(file)))?;
             if let Some(first) = loaded.first_skipped() {
-                let _ = writeln!(
-                    io::stderr(),
-                    "warning: passed over {} syntax errors; the first: {first}",
+                let errors = if loaded.skipped() == 1 { "error" } else { "errors" };
+                warn(format_args!(
+                    "skipped what could not be read at {} syntax {errors}; the first: {first}",
                     loaded.skipped()
-                );
+                ));
+            }
+            if let [first, others @ ..] = loaded.ignored_files() {
+                let more =
+                    if others.is_empty() { String::new() } else { format!(", and {} more", others.len()) };
+                warn(format_args!("skipped files that are not RDF: {}{more}", first.display()));
             }
             prefixes.extend(loaded.prefixes().map(|(name, iri)| (name.to_owned(), iri.to_owned())));
         }
@@ -84,7 +109,7 @@ fn progress_bar(file: &Path) -> impl FnMut(u64) + use<> {
     };
     let bar = ProgressBar::with_draw_target(length, ProgressDrawTarget::hidden())
         .with_style(ProgressStyle::with_template(template).unwrap_or_else(|_| ProgressStyle::default_bar()))
-        .with_message(file.file_name().unwrap_or_default().to_string_lossy().into_owned())
+        .with_message(harmless(&file.file_name().unwrap_or_default().to_string_lossy()))
         .with_finish(ProgressFinish::AndClear);
     let mut shown = false;
     move |bytes| {
@@ -96,14 +121,21 @@ fn progress_bar(file: &Path) -> impl FnMut(u64) + use<> {
     }
 }
 
+/// The saved snapshot that is all the data, if there is one.
+pub fn saved(arguments: &DataArguments) -> Result<Option<Snapshot>> {
+    let ([only], []) = (&arguments.data[..], &arguments.named_graph[..]) else { return Ok(None) };
+    match only.is_file().then(|| Snapshot::open(only)) {
+        Some(Err(SnapshotError::NotASnapshot { .. } | SnapshotError::Io { .. })) => Ok(None),
+        opened => Ok(opened.transpose()?),
+    }
+}
+
 pub fn snapshot(arguments: &DataArguments) -> Result<Snapshot> {
-    if let ([only], []) = (&arguments.data[..], &arguments.named_graph[..])
-        && only.is_file()
-    {
-        match Snapshot::open(only) {
-            Err(SnapshotError::NotASnapshot { .. } | SnapshotError::Io { .. }) => (),
-            opened => return Ok(opened?),
-        }
+    if let Some(folder) = &arguments.location {
+        return Ok(Snapshot::from_store(&database::to_read(folder)?)?);
+    }
+    if let Some(snapshot) = saved(arguments)? {
+        return Ok(snapshot);
     }
     let mut builder =
         arguments.threads.into_iter().fold(SnapshotBuilder::new(), SnapshotBuilder::with_threads);
@@ -111,12 +143,28 @@ pub fn snapshot(arguments: &DataArguments) -> Result<Snapshot> {
     Ok(builder.build())
 }
 
-pub fn store(arguments: &DataArguments) -> Result<(Store, Vec<(String, String)>)> {
+pub fn store(arguments: &DataArguments) -> Result<(Store, Prefixes)> {
+    if let Some(folder) = &arguments.location {
+        return Ok((database::to_read(folder)?, Prefixes::new()));
+    }
     let store = Store::new()?;
-    let prefixes = arguments.load_each(|input| input.load_into(&store))?;
-    Ok((store, prefixes))
+    let Some(snapshot) = saved(arguments)? else {
+        let prefixes = arguments.load_each(|input| input.load_into(&store))?;
+        return Ok((store, prefixes));
+    };
+    snapshot.named_graphs()?.iter().try_for_each(|name| store.insert_named_graph(name))?;
+    store.extend(snapshot.quads().collect::<Result<Vec<_>, _>>()?)?;
+    Ok((store, prefixes_of(&snapshot)))
 }
 
-pub fn with_prefixes_of(snapshot: &Snapshot) -> Result<PathEvaluator> {
-    Ok(snapshot.prefixes().try_fold(PathEvaluator::new(), |all, (name, iri)| all.with_prefix(name, iri))?)
+pub fn prefixes_of(snapshot: &Snapshot) -> Prefixes {
+    snapshot.prefixes().map(|(name, iri)| (name.to_owned(), iri.to_owned())).collect()
+}
+
+/// As every command has it: with plain paths on our search. Of two prefixes with one name, the first has its way.
+pub fn evaluator(prefixes: &Prefixes, base: Option<&NamedNode>) -> Result<PathEvaluator> {
+    let evaluator = PathEvaluator::new().with_native_plain_paths();
+    let evaluator =
+        prefixes.iter().rev().try_fold(evaluator, |all, (name, iri)| all.with_prefix(name, iri))?;
+    Ok(base.into_iter().try_fold(evaluator, |evaluator, base| evaluator.with_base_iri(base.as_str()))?)
 }

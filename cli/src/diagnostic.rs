@@ -5,7 +5,10 @@ use std::io::{self, ErrorKind, IsTerminal, Write};
 use std::process::ExitCode;
 
 use annotate_snippets::{Level, Renderer, Snippet};
-use sparpath::SyntaxError;
+use sparpath::{Report, SyntaxError};
+
+use crate::escape::harmless_lines;
+use crate::text::Text;
 
 /// The flags do not fit together.
 #[derive(Debug)]
@@ -19,8 +22,7 @@ pub struct AlreadyReported;
 #[derive(Debug)]
 pub struct InQuery {
     pub error: SyntaxError,
-    pub text: String,
-    pub origin: String,
+    pub text: Text,
 }
 
 impl Display for Usage {
@@ -35,21 +37,76 @@ impl Display for AlreadyReported {
     }
 }
 
+impl InQuery {
+    fn render(&self, renderer: &Renderer) -> String {
+        /// Of a long line, so many bytes are shown on each side of the fault.
+        const CONTEXT: usize = 60;
+        let (whole, span) = (&self.text.content, self.error.span());
+        let line_start = whole[..span.start].rfind('\n').map_or(0, |end| end + 1);
+        let boundary =
+            |at: usize| (at..whole.len()).find(|at| whole.is_char_boundary(*at)).unwrap_or(whole.len());
+        let is_cut = span.start - line_start > 4 * CONTEXT;
+        let start = if is_cut { boundary(span.start - CONTEXT) } else { line_start };
+        let end = boundary(span.end.min(span.start + 8 * CONTEXT));
+        let after = whole[end..boundary(end + 2 * CONTEXT)].lines().next().unwrap_or_default();
+        // One character for one, so that columns stay right.
+        let shown = |text: &str| {
+            text.replace("\r\n", "\n").replace(
+                |c: char| c.is_control() && !c.is_ascii_whitespace() || matches!(c, '\r' | '\x0C'),
+                "\u{FFFD}",
+            )
+        };
+        let (before, fault) = (shown(&whole[start..span.start]), shown(&whole[span.start..end]));
+        // An empty span at the end of the text still needs a character to point at.
+        let text = format!("{before}{fault}{} ", shown(after));
+        let length = fault.len().max(text[before.len()..].chars().next().map_or(0, char::len_utf8));
+        let (origin, title) = (harmless_lines(&self.text.origin), harmless_lines(self.error.message()));
+        let (place, hint) = (
+            format!("at {origin}:{}:{}", self.error.line(), self.error.column()),
+            self.error.hint().map(harmless_lines),
+        );
+        let snippet = Snippet::source(&text).line_start(self.error.line()).fold(true);
+        let snippet = if is_cut { snippet } else { snippet.origin(&origin) };
+        let message = Level::Error
+            .title(&title)
+            .snippet(snippet.annotation(Level::Error.span(before.len()..before.len() + length)));
+        let message = message
+            .footers(is_cut.then(|| Level::Note.title(&place)))
+            .footers(hint.iter().map(|hint| Level::Help.title(hint)));
+        renderer.render(message).to_string()
+    }
+}
+
 impl Display for InQuery {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        // An empty span at the end of the text still needs a character to point at.
-        let (text, span) = (format!("{} ", self.text), self.error.span());
-        let end = span.end.max(span.start + text[span.start..].chars().next().map_or(0, char::len_utf8));
-        let snippet = Snippet::source(&text)
-            .origin(&self.origin)
-            .fold(true)
-            .annotation(Level::Error.span(span.start..end));
-        let message = Level::Error.title(self.error.message()).snippet(snippet);
-        let message = message.footers(self.error.hint().map(|hint| Level::Help.title(hint)));
-        let colours = io::stderr().is_terminal() && std::env::var_os("NO_COLOR").is_none();
-        let renderer = if colours { Renderer::styled() } else { Renderer::plain() };
-        renderer.render(message).fmt(f)
+        f.write_str(&self.render(&Renderer::plain()))
     }
+}
+
+/// What the command line and the server say of an error.
+pub fn message(error: &anyhow::Error) -> String {
+    if let Some(in_query) = error.downcast_ref::<InQuery>() {
+        return in_query.to_string();
+    }
+    // Many errors repeat their cause.
+    let whole = error
+        .chain()
+        .map(ToString::to_string)
+        .reduce(|text, cause| if text.contains(&cause) { text } else { format!("{text}: {cause}") });
+    harmless_lines(&format!("error: {}", whole.unwrap_or_default()))
+}
+
+/// For standard error. If that is closed, there is nobody to tell.
+pub fn tell(text: impl Display) {
+    let _ = io::stderr().write_all(harmless_lines(&text.to_string()).as_bytes());
+}
+
+pub fn warn(warning: impl Display) {
+    tell(format_args!("warning: {warning}\n"));
+}
+
+pub fn warn_of(report: &Report) {
+    report.warnings().iter().for_each(warn);
 }
 
 pub fn report(error: &anyhow::Error) -> ExitCode {
@@ -59,11 +116,11 @@ pub fn report(error: &anyhow::Error) -> ExitCode {
     if error.chain().any(is_closed_pipe) {
         return ExitCode::SUCCESS;
     }
-    // If standard error is closed too, there is nobody to tell.
+    let has_colours = io::stderr().is_terminal() && std::env::var_os("NO_COLOR").is_none();
     let _ = match error.downcast_ref::<InQuery>() {
-        Some(in_query) => writeln!(io::stderr(), "{in_query}"),
-        None if error.is::<AlreadyReported>() => Ok(()),
-        None => writeln!(io::stderr(), "error: {error:#}"),
+        Some(in_query) if has_colours => writeln!(io::stderr(), "{}", in_query.render(&Renderer::styled())),
+        _ if error.is::<AlreadyReported>() => Ok(()),
+        _ => writeln!(io::stderr(), "{}", message(error)),
     };
     ExitCode::from(if error.is::<Usage>() { 2 } else { 1 })
 }

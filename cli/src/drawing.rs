@@ -9,7 +9,7 @@ use oxigraph::sparql::QueryResults;
 use sparpath::{PreparedPathQuery, Route};
 
 use crate::diagnostic::Usage;
-use crate::table::harmless;
+use crate::escape::harmless;
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Language {

@@ -2,21 +2,28 @@
 
 mod args;
 mod data;
+mod database;
 mod diagnostic;
 mod drawing;
+mod escape;
+mod file;
+mod guard;
 mod output;
 mod query;
+mod remote;
+mod serve;
 mod snapshot;
 mod table;
 mod text;
 mod translate;
+mod update;
 
-use std::io::{self, Write};
+use std::path::PathBuf;
 use std::process::ExitCode;
 
 use anyhow::{Result, bail};
 use args::{Arguments, Backend, Command, TestArguments};
-use clap::Parser;
+use clap::{CommandFactory, Parser};
 use sparpath::fixture::{Runner, Summary, Target};
 
 // Parsers and the evaluator make many small allocations.
@@ -26,6 +33,11 @@ static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 fn main() -> ExitCode {
     let outcome = match Arguments::parse().command {
         Command::Query(arguments) => query::run(*arguments),
+        Command::Update(arguments) => update::run(*arguments),
+        Command::Serve(arguments) => serve::run(*arguments),
+        Command::Worker => serve::work(),
+        Command::Completions { shell } => completions(shell),
+        Command::Man { output } => man(output),
         Command::Build(arguments) => snapshot::build(arguments),
         Command::Info(arguments) => snapshot::info(arguments),
         Command::Translate(arguments) => translate::run(arguments),
@@ -43,9 +55,23 @@ fn test(arguments: TestArguments) -> Result<()> {
     let runner = if arguments.bless { runner.bless() } else { runner };
     let summary: Summary =
         arguments.manifests.iter().map(|manifest| runner.run(manifest)).collect::<Result<_, _>>()?;
-    let printed = writeln!(io::stdout(), "{summary}");
+    let printed = output::to(None, true, |out| Ok(writeln!(out, "{summary}")?));
     if !summary.is_success() {
         bail!(diagnostic::AlreadyReported);
     }
-    Ok(printed?)
+    printed
+}
+
+fn completions(shell: clap_complete::Shell) -> Result<()> {
+    let mut script = Vec::new();
+    clap_complete::generate(shell, &mut Arguments::command(), "sparpath", &mut script);
+    output::to(None, false, |out| Ok(out.write_all(&script)?))
+}
+
+fn man(folder: Option<PathBuf>) -> Result<()> {
+    match folder {
+        Some(folder) => Ok(std::fs::create_dir_all(&folder)
+            .and_then(|()| clap_mangen::generate_to(Arguments::command(), folder))?),
+        None => output::to(None, false, |out| Ok(clap_mangen::Man::new(Arguments::command()).render(out)?)),
+    }
 }

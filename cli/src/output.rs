@@ -1,10 +1,9 @@
 //! Writes results, in any of oxigraph's formats or as a table.
 
-use std::fs::File;
-use std::io::{self, BufWriter, IsTerminal, Write};
+use std::io::{self, IsTerminal, Write};
 use std::path::{Path, PathBuf};
 
-use anyhow::{Context, Result, bail};
+use anyhow::{Result, bail};
 use oxigraph::io::{RdfFormat, RdfSerializer};
 use oxigraph::model::Quad;
 use oxigraph::sparql::QueryResults;
@@ -14,7 +13,8 @@ use sparpath::PreparedPathQuery;
 use crate::args::rdf_format;
 use crate::diagnostic::Usage;
 use crate::drawing::{self, Language};
-use crate::table;
+use crate::escape::{Harmless, without_formula};
+use crate::{file, table};
 
 /// What a name means for rows and for graphs. `xml` and `json` mean something for both.
 #[derive(Clone, Copy)]
@@ -44,79 +44,90 @@ _ if matches!(name, "mermaid" | "mmd") => Ok(Self::Drawing(Language::Mermaid)),
 pub struct Output {
     pub format: Option<Format>,
     pub file: Option<PathBuf>,
+    pub escapes_formulas: bool,
 }
 
 impl Output {
     /// Gives the number of rows or triples. `names` shortens terms.
     pub fn write(&self, results: QueryResults<'_>, names: &PreparedPathQuery) -> Result<u64> {
-        let by_extension = || Format::named(self.file.as_ref()?.extension()?.to_str()?).ok();
-        let is_read_by_a_person =
-            self.file.is_none() && io::stdout().is_terminal() && !matches!(results, QueryResults::Graph(_));
+        let by_extension = || Format::named(&file::extensions(self.file.as_ref()?).0).ok();
+        let (is_graph, on_terminal) =
+            (matches!(results, QueryResults::Graph(_)), self.file.is_none() && io::stdout().is_terminal());
         let usual = Format::Standard(Some(QueryResultsFormat::Tsv), Some(RdfFormat::Turtle));
-        let format = self.format.or_else(by_extension).unwrap_or(if is_read_by_a_person {
+        let format = self.format.or_else(by_extension).unwrap_or(if on_terminal && !is_graph {
             Format::Table
         } else {
             usual
         });
-        let write = |target: &mut dyn Write| {
-            let mut buffered = BufWriter::with_capacity(1 << 16, target);
-            let rows = serialize(results, format, names, &mut buffered)?;
-            buffered.flush()?;
-            Ok(rows)
+        let has_escapes = match format {
+            Format::Standard(_, for_graphs) if is_graph => for_graphs != Some(RdfFormat::RdfXml),
+            Format::Standard(for_rows, _) => {
+                matches!(for_rows, Some(QueryResultsFormat::Tsv | QueryResultsFormat::Json))
+            }
+            _ => false,
         };
-        match &self.file {
-            Some(file) => replace(file, write),
-            None => write(&mut io::stdout().lock()),
-        }
+        to(self.file.as_deref(), has_escapes, |out| {
+            serialize(results, format, names, self.escapes_formulas, out)
+        })
     }
 }
 
-/// In the format that the file's extension names, or else as N-Quads.
-pub fn write_quads(file: &Path, quads: &[Quad], names: &PreparedPathQuery) -> Result<u64> {
-    let format = file
-        .extension()
-        .and_then(|extension| rdf_format(extension.to_str()?).ok())
-        .unwrap_or(RdfFormat::NQuads);
-    if !format.supports_datasets() && quads.iter().any(|quad| !quad.graph_name.is_default_graph()) {
-        bail!("the query read named graphs, which {} cannot hold; name a .trig or .nq file", format.name());
+/// Writes to a file, or else to standard output. Control characters are escaped on a terminal, and in a format that
+/// `has_escapes`.
+pub fn to<T>(
+    file: Option<&Path>,
+    has_escapes: bool,
+    write: impl FnOnce(&mut dyn Write) -> Result<T>,
+) -> Result<T> {
+    let escapes = has_escapes || file.is_none() && io::stdout().is_terminal();
+    let write = |out: &mut dyn Write| {
+        if escapes { file::buffered(&mut Harmless::new(out), write) } else { write(out) }
+    };
+    match file {
+        Some(file) => file::replace(file, write),
+        None => file::buffered(&mut io::stdout().lock(), write),
     }
-    replace(file, |target| {
-        let mut writer = with_prefixes(format, names)?.for_writer(BufWriter::new(target));
-        quads.iter().try_for_each(|quad| writer.serialize_quad(quad))?;
-        writer.finish()?.flush()?;
-        Ok(quads.len() as u64)
+}
+
+/// The RDF format that a file's extension names.
+pub fn format_of(file: &Path) -> Option<RdfFormat> {
+    rdf_format(&file::extensions(file).0).ok()
+}
+
+pub fn write_quads<'p>(
+    file: Option<&Path>,
+    format: RdfFormat,
+    mut quads: impl Iterator<Item = Result<Quad>>,
+    prefixes: impl Iterator<Item = (&'p str, &'p str)>,
+) -> Result<()> {
+    to(file, format != RdfFormat::RdfXml, |out| {
+        let mut writer = with_prefixes(format, prefixes)?.for_writer(out);
+        quads.try_for_each(|quad| match quad? {
+            quad if quad.graph_name.is_default_graph() || format.supports_datasets() => {
+                Ok(writer.serialize_quad(&quad)?)
+            }
+            _ => bail!(
+                "there are named graphs, which {} cannot hold; write a .trig or .nq file",
+                format.name()
+            ),
+        })?;
+        Ok(writer.finish().map(drop)?)
     })
 }
 
-fn with_prefixes(format: RdfFormat, names: &PreparedPathQuery) -> Result<RdfSerializer> {
-    Ok(names
-        .prefixes()
+fn with_prefixes<'p>(
+    format: RdfFormat,
+    mut prefixes: impl Iterator<Item = (&'p str, &'p str)>,
+) -> Result<RdfSerializer> {
+    Ok(prefixes
         .try_fold(RdfSerializer::from_format(format), |all, (name, iri)| all.with_prefix(name, iri))?)
 }
 
-/// Leaves an existing file as it was unless `write` succeeds.
-fn replace(file: &Path, write: impl FnOnce(&mut dyn Write) -> Result<u64>) -> Result<u64> {
-    let cannot_write = || format!("cannot write {}", file.display());
-    let (existing, target) = (file.metadata().ok(), file.canonicalize().unwrap_or_else(|_| file.to_owned()));
-    if existing.as_ref().is_some_and(|metadata| !metadata.is_file()) {
-        return write(&mut File::create(file).with_context(cannot_write)?);
-    }
-    let folder = target.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
-    let partial = tempfile::Builder::new().prefix(".sparpath").make_in(folder, |name| File::create_new(name));
-    let mut partial = partial.with_context(cannot_write)?;
-    let rows = write(partial.as_file_mut())?;
-    existing
-        .into_iter()
-        .try_for_each(|old| partial.as_file().set_permissions(old.permissions()))
-        .with_context(cannot_write)?;
-    partial.persist(&target).map_err(|failure| failure.error).with_context(cannot_write)?;
-    Ok(rows)
-}
-
-fn serialize(
+pub fn serialize(
     results: QueryResults<'_>,
     format: Format,
     names: &PreparedPathQuery,
+    escapes_formulas: bool,
     mut out: impl Write,
 ) -> Result<u64> {
     let mut count = 0;
@@ -136,14 +147,20 @@ fn serialize(
             let mut writer = QueryResultsSerializer::from_format(format)
                 .serialize_solutions_to_writer(&mut out, variables)?;
             for row in rows {
-                writer.serialize(&row?)?;
+                if escapes_formulas && format == QueryResultsFormat::Csv {
+                    let cells: Vec<_> =
+                        row?.iter().map(|(name, term)| (name.clone(), without_formula(term))).collect();
+                    writer.serialize(cells.iter().map(|(name, term)| (name, term)))?;
+                } else {
+                    writer.serialize(&row?)?;
+                }
                 count += 1;
             }
             writer.finish()?;
             matches!(format, QueryResultsFormat::Json | QueryResultsFormat::Xml)
         }
         (QueryResults::Graph(triples), Format::Standard(_, Some(format))) => {
-            let mut writer = with_prefixes(format, names)?.for_writer(&mut out);
+            let mut writer = with_prefixes(format, names.prefixes())?.for_writer(&mut out);
             for triple in triples {
                 writer.serialize_triple(&triple?)?;
                 count += 1;

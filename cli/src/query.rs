@@ -1,33 +1,28 @@
 //! `sparpath query`.
 
-use std::io::{self, Write};
-use std::time::{Duration, Instant};
-use std::{process, thread};
+use std::time::Instant;
 
 use anyhow::{Result, anyhow};
+use oxigraph::io::RdfFormat;
 use oxigraph::model::{Term, Variable};
 use oxigraph::sparql::{CancellationToken, QueryEvaluationError, QueryResults, SparqlEvaluator};
 use oxigraph::store::Store;
-use sparpath::{BoundPathQuery, PathEvaluator, PreparedPathQuery, Report, Snapshot, SyntaxError};
+use sparpath::{PathEvaluator, PreparedPathQuery, Report};
 
 use crate::args::{Backend, QueryArguments};
-use crate::data;
-use crate::diagnostic::{InQuery, Usage};
+use crate::data::{self, Data};
+use crate::diagnostic::{Usage, tell, warn_of};
+use crate::guard::Passed;
 use crate::output::{self, Output};
+use crate::remote::Services;
+use crate::text::Text;
 
-/// After the timeout, the query has this long to stop by itself. oxigraph's sorts and joins, and loading, do not.
-const GRACE: Duration = Duration::from_millis(500);
-
-enum Data {
-    Snapshot(Snapshot),
-    Store(Store),
-}
+const STOCK_STACK: usize = if cfg!(debug_assertions) { 1 << 30 } else { 1 << 28 };
 
 /// All that is settled before the first run.
 struct Job<'a> {
     arguments: &'a QueryArguments,
-    text: String,
-    origin: String,
+    text: Text,
     data: Data,
     evaluator: PathEvaluator,
     stock: SparqlEvaluator,
@@ -35,36 +30,39 @@ struct Job<'a> {
 }
 
 pub fn run(arguments: QueryArguments) -> Result<()> {
-    let (text, origin) = arguments.text.read(&arguments.data)?;
+    let limits = arguments.limits.limits();
+    let (cancellation, text) = (limits.enforce(), arguments.text.read(&arguments.data)?);
     arguments
         .results_file
         .iter()
         .chain(&arguments.needed_subgraph)
         .try_for_each(|file| arguments.data.refuse_to_overwrite(file))?;
-    let cancellation = CancellationToken::new();
-    let timed_out =
-        arguments.timeout_s.map(|limit| start_watchdog(limit, cancellation.clone())).transpose()?;
-    let outcome = load_and_run(&arguments, text, origin, cancellation);
-    outcome.map_err(|error| match (error.downcast_ref(), timed_out) {
-        (Some(QueryEvaluationError::Cancelled), Some(message)) => anyhow!(message),
-        (Some(QueryEvaluationError::NotExistingSubstitutedVariable(name)), _) => {
-            anyhow!("--var names {name}, which the query does not have")
+    // oxigraph alone has no guard on its recursion. This is enough for all that our parser lets through.
+    let stack = if arguments.stock { STOCK_STACK } else { 0 };
+    stacker::maybe_grow(stack, stack, || load_and_run(&arguments, text, cancellation)).map_err(|error| {
+        match error.downcast_ref() {
+            Some(QueryEvaluationError::Cancelled) => anyhow!(limits.message(Passed::Time)),
+            Some(QueryEvaluationError::NotExistingSubstitutedVariable(name)) => {
+                anyhow!("--var names {name}, which the query does not have")
+            }
+            _ => error,
         }
-        _ => error,
     })
 }
 
-fn load_and_run(
-    arguments: &QueryArguments,
-    text: String,
-    origin: String,
-    cancellation: CancellationToken,
-) -> Result<()> {
+fn load_and_run(arguments: &QueryArguments, text: Text, cancellation: CancellationToken) -> Result<()> {
     let started = Instant::now();
-    let job = Job::new(arguments, text, origin, cancellation)?;
+    let job = Job::new(arguments, text, cancellation)?;
     let load_time = started.elapsed();
     let names = job.parse()?;
 
+    if let Some(file) = &arguments.needed_subgraph {
+        let (format, quads) = (
+            output::format_of(file).unwrap_or(RdfFormat::NQuads),
+            job.data.bind(job.parse()?).needed_subgraph()?,
+        );
+        output::write_quads(Some(file), format, quads.into_iter().map(Ok), names.prefixes())?;
+    }
     let mut times = Vec::new();
     for _ in 1..arguments.repeat.get() {
         let started = Instant::now();
@@ -77,79 +75,62 @@ fn load_and_run(
     }
     let started = Instant::now();
     let (results, report) = job.execute(arguments.explain)?;
-    let output = Output { format: arguments.results_format, file: arguments.results_file.clone() };
+    let output = Output {
+        format: arguments.results_format,
+        file: arguments.results_file.clone(),
+        escapes_formulas: arguments.escape_formulas,
+    };
     let rows = results.and_then(|results| output.write(results, &names));
     times.push(started.elapsed());
 
-    let mut errors = io::stderr().lock();
     if arguments.explain {
-        write!(errors, "{}", report.trace())?;
+        tell(report.trace());
     }
-    report.warnings().iter().try_for_each(|warning| writeln!(errors, "warning: {warning}"))?;
+    warn_of(&report);
     let rows = rows?;
-    if let Some(file) = &arguments.needed_subgraph {
-        output::write_quads(file, &job.bind()?.needed_subgraph()?, &names)?;
-    }
     if arguments.stats {
         let [load, first, best] = [load_time, times[0], times.into_iter().min().unwrap_or_default()]
             .map(|time| time.as_secs_f64() * 1e3);
         let edges = if arguments.stock { "null".to_owned() } else { report.edges_read().to_string() };
-        writeln!(
-            errors,
-            r#"{{"load_ms":{load:.4},"first_query_ms":{first:.4},"query_ms":{best:.4},"rows":{rows},"edges_read":{edges}}}"#
-        )?;
+        let times = format!(r#""load_ms":{load:.4},"first_query_ms":{first:.4},"query_ms":{best:.4}"#);
+        tell(format_args!("{{{times},\"rows\":{rows},\"edges_read\":{edges}}}\n"));
     }
     // Taking a large store apart takes seconds, and the process is about to end.
     std::mem::forget(job);
     Ok(())
 }
 
-/// Gives the message for a timeout.
-fn start_watchdog(limit: Duration, cancellation: CancellationToken) -> Result<String> {
-    let message =
-        format!("the time limit of {} s has passed; raise --timeout-s to wait longer", limit.as_secs_f64());
-    let last_words = format!("error: {message}\n");
-    thread::Builder::new().spawn(move || {
-        thread::sleep(limit);
-        cancellation.cancel();
-        thread::sleep(GRACE);
-        let _ = io::stderr().write_all(last_words.as_bytes());
-        process::exit(1);
-    })?;
-    Ok(message)
-}
-
 impl<'a> Job<'a> {
-    fn new(
-        arguments: &'a QueryArguments,
-        text: String,
-        origin: String,
-        cancellation: CancellationToken,
-    ) -> Result<Self> {
-        let (data, prefixes) = if arguments.stock || arguments.on == Backend::Store {
+    fn new(arguments: &'a QueryArguments, text: Text, cancellation: CancellationToken) -> Result<Self> {
+        let (data, prefixes) = if arguments.stock
+            || arguments.on.map_or(arguments.data.location.is_some(), |on| on == Backend::Store)
+        {
             let (store, prefixes) = data::store(&arguments.data)?;
             (Data::Store(store), prefixes)
         } else {
             let snapshot = data::snapshot(&arguments.data)?;
-            let prefixes = snapshot.prefixes().map(|(name, iri)| (name.to_owned(), iri.to_owned())).collect();
+            let prefixes = data::prefixes_of(&snapshot);
             (Data::Snapshot(snapshot), prefixes)
         };
-        let mut stock = SparqlEvaluator::new().with_cancellation_token(cancellation.clone());
-        let mut evaluator =
-            PathEvaluator::new().with_native_plain_paths().with_cancellation_token(cancellation);
+        let base = arguments.text.query_base.as_ref();
+        let mut stock = SparqlEvaluator::new()
+            .with_cancellation_token(cancellation.clone())
+            .with_default_service_handler(Services { is_allowed: true });
+        stock = prefixes.iter().rev().try_fold(stock, |all, (name, iri)| all.with_prefix(name, iri))?;
+        stock = base.into_iter().try_fold(stock, |stock, base| stock.with_base_iri(base.as_str()))?;
+        let mut evaluator = data::evaluator(&prefixes, base)?
+            .with_cancellation_token(cancellation)
+            .with_default_service_handler(Services { is_allowed: true });
         evaluator = arguments.data.threads.into_iter().fold(evaluator, PathEvaluator::with_threads);
-        evaluator = arguments.work_budget.into_iter().fold(evaluator, PathEvaluator::with_work_budget);
+        evaluator = arguments.limits.work_budget.into_iter().fold(evaluator, PathEvaluator::with_work_budget);
         evaluator = arguments.without.iter().copied().fold(evaluator, PathEvaluator::without);
-        for (name, iri) in prefixes.iter().rev() {
-            (evaluator, stock) = (evaluator.with_prefix(name, iri)?, stock.with_prefix(name, iri)?);
-        }
-        if let Some(base) = &arguments.text.query_base {
-            (evaluator, stock) =
-                (evaluator.with_base_iri(base.as_str())?, stock.with_base_iri(base.as_str())?);
-        }
-        let mut job = Self { arguments, text, origin, data, evaluator, stock, values: Vec::new() };
+        let mut job = Self { arguments, text, data, evaluator, stock, values: Vec::new() };
         if !arguments.variables.is_empty() {
-            let query = job.evaluator.clone().parse_query(&job.text).map_err(|error| job.in_query(error))?;
+            let query = job
+                .evaluator
+                .clone()
+                .parse_query(&job.text.content)
+                .map_err(|error| job.text.blame(error))?;
             for (name, term) in &arguments.variables {
                 let value = query.parse_term(term).map_err(|error| {
                     Usage(format!("--var {}={term}: {}; write a term as in SPARQL, such as 30, :ann, <urn:x> or '\"text\"'", name.as_str(), error.message()))
@@ -160,29 +141,19 @@ impl<'a> Job<'a> {
         Ok(job)
     }
 
-    fn in_query(&self, error: SyntaxError) -> anyhow::Error {
-        anyhow::Error::msg(InQuery { error, text: self.text.clone(), origin: self.origin.clone() })
-    }
-
     fn parse(&self) -> Result<PreparedPathQuery> {
-        let query = self.evaluator.clone().parse_query(&self.text).map_err(|error| self.in_query(error))?;
+        let query =
+            self.evaluator.clone().parse_query(&self.text.content).map_err(|error| self.text.blame(error))?;
         let mut query = self
             .values
             .iter()
             .cloned()
             .fold(query, |query, (name, term)| query.substitute_variable(name, term));
-        query.check().map_err(|error| self.in_query(error))?;
+        query.check().map_err(|error| self.text.blame(error))?;
         if self.arguments.union_default_graph && query.dataset().is_default_dataset() {
             query.dataset_mut().set_default_graph_as_union();
         }
         Ok(query)
-    }
-
-    fn bind(&self) -> Result<BoundPathQuery<'_>> {
-        Ok(match &self.data {
-            Data::Snapshot(snapshot) => self.parse()?.on_snapshot(snapshot),
-            Data::Store(store) => self.parse()?.on_store(store),
-        })
     }
 
     /// One run, from the text on. Nothing of an earlier run is used.
@@ -191,14 +162,14 @@ impl<'a> Job<'a> {
             Data::Store(store) if self.arguments.stock => {
                 return Ok((self.execute_stock(store, explain), Report::default()));
             }
-            _ => self.bind()?,
+            data => data.bind(self.parse()?),
         };
         let report = bound.report();
         if !explain {
             return Ok((bound.execute().map_err(Into::into), report));
         }
         let (results, plan) = bound.explain();
-        write!(io::stderr(), "{plan}")?;
+        tell(plan);
         Ok((results.map_err(Into::into), report))
     }
 
@@ -207,7 +178,7 @@ impl<'a> Job<'a> {
         let query = self
             .stock
             .clone()
-            .parse_query(&self.text)
+            .parse_query(&self.text.content)
             .map_err(|_| anyhow!("this query uses an extension, and --stock has none"))?;
         let mut query = self
             .values
@@ -221,7 +192,7 @@ impl<'a> Job<'a> {
             return Ok(query.on_store(store).execute()?);
         }
         let (results, plan) = query.on_store(store).explain();
-        writeln!(io::stderr(), "{plan:#?}")?;
+        tell(format_args!("{plan:#?}\n"));
         Ok(results?)
     }
 }

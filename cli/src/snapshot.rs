@@ -6,30 +6,31 @@ use anyhow::{Context, Result, bail};
 use sparpath::Snapshot;
 
 use crate::args::{BuildArguments, InfoArguments};
-use crate::data;
-use crate::diagnostic::{InQuery, Usage};
-use crate::table::harmless;
+use crate::diagnostic::Usage;
+use crate::escape::harmless;
+use crate::text::Text;
+use crate::{data, file};
 
 pub fn build(arguments: BuildArguments) -> Result<()> {
     if arguments.data.is_empty() {
         bail!(Usage("there is nothing to build from: name a file with --data".to_owned()));
     }
     arguments.data.refuse_to_overwrite(&arguments.output)?;
+    arguments.limits.limits().enforce();
     let mut snapshot = data::snapshot(&arguments.data)?;
-    let evaluator = data::with_prefixes_of(&snapshot)?;
-    for text in arguments.index {
-        let in_text =
-            |error| anyhow::Error::msg(InQuery { error, text: text.clone(), origin: "--index".to_owned() });
-        let path = evaluator.parse_path(&text).map_err(in_text)?;
-        snapshot = snapshot.with_index(&path).with_context(|| format!("--index {text}"))?;
+    let evaluator = data::evaluator(&data::prefixes_of(&snapshot), None)?;
+    for content in arguments.index {
+        let text = Text { content, origin: "--index".to_owned() };
+        let path = evaluator.parse_path(&text.content).map_err(|error| text.blame(error))?;
+        snapshot = snapshot.with_index(&path).with_context(|| format!("--index {}", text.content))?;
     }
-    Ok(snapshot.save(&arguments.output)?)
+    file::save(&snapshot, &arguments.output)
 }
 
 pub fn info(arguments: InfoArguments) -> Result<()> {
     let snapshot = Snapshot::open(&arguments.snapshot)?;
     let (inventory, names) =
-        (snapshot.inventory()?, data::with_prefixes_of(&snapshot)?.parse_query("ASK {}")?);
+        (snapshot.inventory()?, data::evaluator(&data::prefixes_of(&snapshot), None)?.parse_query("ASK {}")?);
     let mut out = io::BufWriter::new(io::stdout().lock());
     writeln!(
         out,

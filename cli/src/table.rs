@@ -8,6 +8,8 @@ use oxigraph::model::{Term, TermRef};
 use oxigraph::sparql::QueryResults;
 use sparpath::{PreparedPathQuery, Route};
 
+use crate::escape::harmless;
+
 /// Rows are aligned in pages of this many, so that a long result starts at once and is never held whole.
 const PAGE: usize = 5000;
 /// A rule under the header, and nothing else.
@@ -67,10 +69,4 @@ fn pages(
         }
         writeln!(out)?;
     }
-}
-
-/// Data must not drive the terminal.
-pub fn harmless(text: &str) -> String {
-    let escaped = |c: char| if c.is_control() { format!("\\u{:04X}", u32::from(c)) } else { c.to_string() };
-    if text.contains(char::is_control) { text.chars().map(escaped).collect() } else { text.to_owned() }
 }

@@ -1,44 +1,73 @@
-//! Finds the text of the query.
+//! Finds the text of a query or an update.
 
-use std::fs;
+use std::fs::{self, File};
 use std::io::{self, IsTerminal};
+use std::path::PathBuf;
 
 use anyhow::{Context, Result, bail};
+use sparpath::{SyntaxError, read_text};
 
-use crate::args::{DataArguments, TextArguments};
+use crate::args::{DataArguments, TextArguments, UpdateArguments};
 use crate::data::is_standard_input;
-use crate::diagnostic::Usage;
+use crate::diagnostic::{InQuery, Usage};
 
-impl TextArguments {
-    /// The query, and what to call it in an error.
-    pub fn read(&self, data: &DataArguments) -> Result<(String, String)> {
-        let given = self.query.as_ref().or(self.positional.as_ref()).filter(|text| *text != "-");
-        let file = self.query_file.as_ref().filter(|file| !is_standard_input(file));
-        let from_standard_input = given.is_none() && file.is_none();
-        if data.reads_of_standard_input() + usize::from(from_standard_input) > 1 {
-            bail!(Usage(
-            "standard input can hold only one thing: give the query as an argument, or the data as a file"
-                .to_owned()
-        ));
+#[derive(Debug, Clone)]
+pub struct Text {
+    pub content: String,
+    /// What to call it in an error.
+    pub origin: String,
+}
+
+impl Text {
+    pub fn blame(&self, error: SyntaxError) -> anyhow::Error {
+        anyhow::Error::msg(InQuery { error, text: self.clone() })
+    }
+
+    /// `what` is `query` or `update`, as in the names of the flags.
+    fn read(
+        what: &str,
+        given: Option<&String>,
+        file: Option<&PathBuf>,
+        data: &DataArguments,
+    ) -> Result<Self> {
+        let (given, file) = (given.filter(|text| *text != "-"), file.filter(|file| !is_standard_input(file)));
+        if data.reads_of_standard_input() + usize::from(given.is_none() && file.is_none()) > 1 {
+            bail!(Usage(format!(
+                "standard input can hold only one thing: give the {what} as an argument, or the data as a file"
+            )));
         }
-        let (text, origin) = match (given, file) {
+        let (content, origin) = match (given, file) {
             (Some(text), _)
                 if !text.contains('{') && fs::metadata(text).is_ok_and(|metadata| metadata.is_file()) =>
             {
                 bail!(Usage(format!(
-                    "{text} is a file, not a query: write --query-file {text}, or --data {text}"
+                    "{text} is a file, not the {what} itself: write --{what}-file {text}, or --data {text}"
                 )));
             }
-            (Some(text), _) => (text.clone(), "query".to_owned()),
-            (_, Some(file)) => (
-                fs::read_to_string(file).with_context(|| file.display().to_string())?,
-                file.display().to_string(),
-            ),
+            (Some(text), _) => (Ok(text.trim_start_matches('\u{feff}').to_owned()), what.to_owned()),
+            (_, Some(file)) => (File::open(file).and_then(read_text), file.display().to_string()),
             _ if io::stdin().is_terminal() => {
-                bail!(Usage("there is no query: give one as an argument, or with --query-file".to_owned()))
+                bail!(Usage(format!("there is no {what}: give one as an argument, or with --{what}-file")))
             }
-            _ => (io::read_to_string(io::stdin()).context("standard input")?, "standard input".to_owned()),
+            _ => (read_text(io::stdin()), "standard input".to_owned()),
         };
-        Ok((text.trim_start_matches('\u{feff}').to_owned(), origin))
+        Ok(Self { content: content.context(origin.clone())?, origin })
+    }
+}
+
+impl TextArguments {
+    pub fn read(&self, data: &DataArguments) -> Result<Text> {
+        Text::read("query", self.query.as_ref().or(self.positional.as_ref()), self.query_file.as_ref(), data)
+    }
+}
+
+impl UpdateArguments {
+    pub fn read(&self) -> Result<Text> {
+        Text::read(
+            "update",
+            self.update.as_ref().or(self.positional.as_ref()),
+            self.update_file.as_ref(),
+            &self.data,
+        )
     }
 }

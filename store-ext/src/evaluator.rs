@@ -1,6 +1,7 @@
 //! The facade: the options, and a query that is parsed.
 
 use std::num::NonZeroUsize;
+use std::sync::Arc;
 
 use oxigraph::sparql::{PreparedSparqlQuery, SparqlEvaluator};
 use oxigraph::store::{Store, Transaction};
@@ -11,14 +12,15 @@ use spareval::{
     ServiceHandler,
 };
 
+use crate::bridge::Handler;
 use crate::execution::{BoundPathQuery, Data};
 use crate::expr::Path;
 use crate::graph::Snapshot;
 use crate::plan::{self, SortKeys, Substitutions};
-use crate::translate::{self, TranslateError};
-
 use crate::settings::{Optimization, Settings};
 use crate::syntax::{self, Parsed, Printer, Prologue, Route, SyntaxError};
+use crate::translate::{self, TranslateError};
+use crate::update::Loader;
 
 /// Evaluates SPARQL with extended paths. It reads like oxigraph's `SparqlEvaluator`, and gives the same types.
 ///
@@ -49,6 +51,8 @@ pub struct PathEvaluator {
     pub(crate) cancellation: Option<CancellationToken>,
     pub(crate) settings: Settings,
     pub(crate) takes_plain_paths: bool,
+    pub(crate) services: Vec<Handler>,
+    pub(crate) loader: Option<Arc<Loader>>,
 }
 
 impl PathEvaluator {
@@ -75,18 +79,21 @@ impl PathEvaluator {
 
     /// Answers `SERVICE` for one name.
     pub fn with_service_handler(
-        mut self,
+        self,
         name: impl Into<NamedNode>,
         handler: impl ServiceHandler + 'static,
     ) -> Self {
-        self.oxigraph = self.oxigraph.with_service_handler(name, handler);
-        self
+        self.with_handler(Handler::named(name.into(), handler))
     }
 
     /// Answers `SERVICE` for every name that has no handler of its own.
-    pub fn with_default_service_handler(mut self, handler: impl DefaultServiceHandler + 'static) -> Self {
-        self.oxigraph = self.oxigraph.with_default_service_handler(handler);
-        self
+    pub fn with_default_service_handler(self, handler: impl DefaultServiceHandler + 'static) -> Self {
+        self.with_handler(Handler::for_others(handler))
+    }
+
+    fn with_handler(mut self, handler: Handler) -> Self {
+        self.services.push(handler.clone());
+        Self { oxigraph: handler.add_to(self.oxigraph), ..self }
     }
 
     /// Adds a function, for expressions and for `FILTER` tests in paths. A test may remember its results.
@@ -292,7 +299,7 @@ impl PreparedPathQuery {
     }
 
     pub(crate) fn for_oxigraph(self) -> PreparedSparqlQuery {
-        let mut prepared = self.evaluator.oxigraph.for_query(self.parsed.query);
+        let mut prepared = self.evaluator.oxigraph.for_query(self.parsed.query.into_inner());
         *prepared.dataset_mut() = self.dataset;
         self.substitutions
             .into_iter()

@@ -132,9 +132,16 @@ fn native<'a>(
     explanation: Option<&mut String>,
 ) -> Results<'a> {
     let PreparedPathQuery { evaluator, parsed, dataset, substitutions } = query;
-    let PathEvaluator { oxigraph, prologue, settings, .. } = evaluator;
+    let PathEvaluator { mut oxigraph, prologue, settings, services, .. } = evaluator;
     let (whole_dataset, control) =
         (Graph::new(Rc::clone(&backend), Scope::All), Arc::clone(backend.control()));
+    if let Some(calls) =
+        plan::ServiceCalls::of(parsed.definitions.iter().chain([&parsed]).map(|part| &*part.query))
+    {
+        oxigraph = services
+            .into_iter()
+            .fold(oxigraph, |all, handler| handler.latching(&control, &calls).add_to(all));
+    }
     let session_on = |backend| {
         let (engine, scope) =
             Engine::new(backend, oxigraph.clone(), settings, prologue.base.clone(), &dataset, report.clone());
@@ -144,10 +151,13 @@ fn native<'a>(
         Session::new(engine, view, scope)
     };
 
+    if dataset.is_default_dataset() {
+        report.check_default_graph(&*backend, || plan::reads_default_graph(&parsed.query));
+    }
     let (session, is_explained) = (session_on(backend), explanation.is_some());
     let plan = session
         .planner(&parsed.extensions, &parsed.placeholders, &substitutions, is_explained)
-        .query(parsed.query);
+        .query(parsed.query.into_inner());
     let plan = plan.map_err(QueryEvaluationError::NotExistingSubstitutedVariable)?;
     if let Some(text) = explanation {
         let steps = Explanation::new(&plan.explanation, &prologue.prefixes);

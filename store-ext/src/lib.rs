@@ -19,6 +19,7 @@
 //! # Ok::<_, Box<dyn std::error::Error>>(())
 //! ```
 //!
+//! - [`PathEvaluator::parse_update`] runs SPARQL Update, with the same paths.
 //! - [`Path`] is a path on its own, parsed or built in code, and [`Snapshot::reachable`] follows one.
 //! - [`Route`] reads the routes that `MATCH` returns.
 //! - [`SnapshotBuilder`] and [`RdfInput`] load RDF files.
@@ -43,13 +44,14 @@ mod reachable;
 mod report;
 mod settings;
 mod translate;
+mod update;
 
 pub use evaluator::{PathEvaluator, PreparedPathQuery};
 pub use execution::BoundPathQuery;
 pub use expr::{BoundsError, Comparison, Operand, Path, Step, Test, Value};
 pub use graph::{Snapshot, SnapshotError};
 pub use index::{IndexError, Inventory};
-pub use load::{LoadError, Loaded, RdfInput, SnapshotBuilder};
+pub use load::{LoadError, Loaded, RdfInput, SnapshotBuilder, read_text};
 /// The version of oxigraph whose types this crate takes and gives.
 pub use oxigraph;
 pub use reachable::Reachable;
@@ -58,3 +60,4 @@ pub use search::MatchError;
 pub use settings::Optimization;
 pub use syntax::{NotARoute, Route, RouteStep, SyntaxError, SyntaxErrorKind};
 pub use translate::{TranslateError, datalog_fact};
+pub use update::{BoundPathUpdate, PreparedPathUpdate};

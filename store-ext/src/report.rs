@@ -5,10 +5,9 @@ use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
 use oxrdf::{NamedNode, Term};
 
-use crate::expr::{Match, Part, Path, PathKind, StepKind, Value, ValueKind};
-use crate::graph::{Control, Graph};
-
 use crate::explanation::Explanation;
+use crate::expr::{Match, Part, Path, PathKind, StepKind, Value, ValueKind};
+use crate::graph::{Backend, Control, Graph, NO_TERM, Scope};
 use crate::search::Findings;
 
 /// The warnings and statistics of one evaluation. Results are lazy, so read it after them.
@@ -75,6 +74,9 @@ pub enum Warning {
         /// The part of the query that made it hard, for people.
         cause: String,
     },
+    /// The query reads the default graph, which is empty, and the data has named graphs.
+    #[non_exhaustive]
+    EmptyDefaultGraph,
 }
 
 impl fmt::Display for Warning {
@@ -95,6 +97,9 @@ impl fmt::Display for Warning {
             Self::UnevenParallelEdges { sum, triple } => write!(
                 f,
                 "{triple} has one edge with a value for {sum} and one without, which counts as 0; each annotation makes an edge, and ~ :r adds to one"
+            ),
+            Self::EmptyDefaultGraph => f.write_str(
+                "the default graph is empty, and the data is in named graphs; read them with GRAPH ?g { … }, or with --union-default-graph",
             ),
             Self::StoppedInHardSearch { cause } => {
                 write!(f, "the query was stopped in a MATCH that is hard because of {cause}")
@@ -162,6 +167,23 @@ impl Report {
 
     pub(crate) fn follow(&self, control: &Arc<Control>) {
         self.0.control.get_or_init(|| Arc::clone(control));
+    }
+
+    /// Adds the warnings and the edges of a part of the work.
+    pub(crate) fn absorb(&self, part: &Self) {
+        part.warnings().into_iter().for_each(|warning| self.warn(warning));
+        self.0.control.get_or_init(Arc::default).add_edges_read(part.edges_read());
+    }
+
+    /// `is_read` says whether the query reads the default graph.
+    pub(crate) fn check_default_graph(&self, data: &dyn Backend<'_>, is_read: impl FnOnce() -> bool) {
+        let is_empty = |scope| data.quads(&scope, [None; 3]).next().is_none();
+        if !data.has_default_graph().unwrap_or_else(|| !is_empty(Scope::One(NO_TERM)))
+            && is_read()
+            && !is_empty(Scope::Named)
+        {
+            self.warn(Warning::EmptyDefaultGraph);
+        }
     }
 
     fn warn(&self, warning: Warning) {

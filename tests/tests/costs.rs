@@ -77,7 +77,8 @@ fn the_order_of_writing_does_not_matter() {
     ] {
         assert_cost(&data, &format!("SELECT ?x {{ {pattern} }}"), "n0,n1", 50);
     }
-    assert_cost(&data, "SELECT ?x { ?x :v 2 MINUS { ?x :next+ ?y . ?y :v 1 } }", "n2", 200);
+    // A test reads 1,024 edges forward before it tries the other way.
+    assert_cost(&data, "SELECT ?x { ?x :v 2 MINUS { ?x :next+ ?y . ?y :v 1 } }", "n2", 1024 + 200);
 }
 
 #[test]

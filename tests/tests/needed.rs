@@ -12,7 +12,7 @@ use sparpath_tests::slow::Slow;
 #[test]
 fn a_path_reads_within_its_top_down_needed_subgraph() {
     let mut smaller = 0;
-    for seed in seeds(600) {
+    for seed in seeds(900) {
         let mut random = Random::new(seed, 6 + seed as usize % 20);
         let (triples, path, start) =
             (random.graph(), random.nested(2 + seed as usize % 7), Term::from(random.node()));

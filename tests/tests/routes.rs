@@ -77,7 +77,7 @@ fn check(results: QueryResults<'_>, groups: &Groups, count: usize, whole_ranks: 
 #[test]
 fn every_selector_and_mode_over_every_kind_of_path() {
     let (k, mut telling) = (Variable::new_unchecked("k"), 0);
-    for seed in seeds(900) {
+    for seed in seeds(1100) {
         let mut random = Random::new(seed, 3 + seed as usize % 3);
         let (triples, weights) = weighted(&mut random, if seed % 4 == 0 { -1 } else { 0 });
         let (has_result, size) = (seed % 7 == 0, 1 + seed as usize % 4);

@@ -42,6 +42,7 @@ fn the_file_of_format_1_opens_whole() {
         (saved.len(), saved.prefixes().collect::<Vec<_>>()),
         (source.len(), source.prefixes().collect())
     );
+    assert_eq!(saved.inventory().unwrap().indexes, [("<urn:t:p>+".parse().unwrap(), 12)]);
     for query in QUERIES {
         assert_eq!(answer(&saved, query), answer(&source, query));
         assert!(!answer(&saved, query).unwrap().is_empty(), "{query}");

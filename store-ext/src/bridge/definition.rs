@@ -39,7 +39,7 @@ fn construct<'a>(
 ) -> Result<Triples, QueryEvaluationError> {
     let plan = session
         .planner(&definition.extensions, &definition.placeholders, &Substitutions::new(), false)
-        .query(definition.query);
+        .query(definition.query.into_inner());
     let plan = plan.map_err(QueryEvaluationError::NotExistingSubstitutedVariable)?;
     let (results, _) = session.run(plan.query, plan.calls, definition.placeholders, false);
     let QueryResults::Graph(constructed) = results? else { return Ok(Triples::default()) };

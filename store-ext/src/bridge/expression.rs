@@ -26,7 +26,7 @@ impl<'a> Filters<'a> {
             let bound = &asked.variables[..asked.bound];
             let plan = session
                 .planner(&parsed.extensions, &parsed.placeholders, &Substitutions::new(), false)
-                .expression(parsed.query, bound, asked.read);
+                .expression(parsed.query.into_inner(), bound, asked.read);
             session.run(plan.query, plan.calls, parsed.placeholders, false)
         });
         let QueryResults::Solutions(mut rows) = results? else {

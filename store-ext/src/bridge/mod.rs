@@ -7,7 +7,9 @@ mod definition;
 mod expression;
 mod held;
 mod results;
+mod service;
 mod session;
 
 pub(crate) use results::guarded;
+pub(crate) use service::Handler;
 pub(crate) use session::{Engine, Session};

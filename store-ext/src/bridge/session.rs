@@ -13,7 +13,7 @@ use spargebra::Query;
 use super::dataset::Bridge;
 use super::expression::Filters;
 use crate::graph::{Backend, Graph, Id, NO_TERM, Scope};
-use crate::plan::{Call, Planner, Statistics, Substitutions};
+use crate::plan::{self, Call, Planner, Statistics, Substitutions};
 use crate::report::Report;
 use crate::search::{Searcher, Values};
 use crate::settings::Settings;
@@ -112,12 +112,17 @@ impl<'a> Session<'a> {
     /// Starts a query that was planned.
     pub fn run(
         self,
-        query: Query,
+        mut query: Query,
         calls: Vec<Call>,
         placeholders: Placeholders,
         is_explained: bool,
     ) -> (Result<QueryResults<'a>, QueryEvaluationError>, Bridge<'a>) {
-        let mut prepared = self.engine.evaluator.clone().for_query(query);
+        let mut evaluator = self.engine.evaluator.clone();
+        if plan::is_large(&query) {
+            plan::order_joins(&mut query);
+            evaluator = evaluator.without_optimizations();
+        }
+        let mut prepared = evaluator.for_query(query);
         *prepared.dataset_mut() = self.engine.dataset.clone();
         let bridge = Bridge::new(self, placeholders, calls, is_explained);
         (prepared.on_queryable_dataset(bridge.clone()).execute(), bridge)

@@ -17,9 +17,9 @@ pub(crate) use active::{Adjacency, Graph};
 pub(crate) use control::Control;
 pub(crate) use live::{Live, as_stored};
 pub(crate) use overlay::{Overlay, Triples};
-use oxrdf::{Term, TermRef};
+use oxrdf::{GraphName, NamedOrBlankNode, Term, TermRef};
 pub(crate) use recording::Recording;
-pub(crate) use snapshot::{Assembler, Batch, MAGIC, OwnedTable, Stored, Table};
+pub(crate) use snapshot::{Assembler, Batch, MAGIC, OwnedTable, Stored, Table, blank_prefix_of_document};
 pub use snapshot::{Snapshot, SnapshotError};
 
 use crate::expr::Direction;
@@ -74,6 +74,15 @@ impl Size {
     }
 }
 
+/// `None` for the default graph.
+pub(crate) fn name_of(graph: &GraphName) -> Option<NamedOrBlankNode> {
+    match graph {
+        GraphName::NamedNode(iri) => Some(iri.clone().into()),
+        GraphName::BlankNode(blank) => Some(blank.clone().into()),
+        GraphName::DefaultGraph => None,
+    }
+}
+
 fn open_ends(quads: Iter<'_, Quad>, pattern: &Pattern) -> Vec<Id> {
     quads.map(|[subject, _, object, _]| if pattern[0].is_none() { subject } else { object }).collect()
 }
@@ -121,6 +130,11 @@ pub(crate) trait Backend<'a> {
 
     /// The value of an `xsd:integer`, without making its term.
     fn integer(&self, _term: Id) -> Option<i64> {
+        None
+    }
+
+    /// Whether the default graph holds a triple.
+    fn has_default_graph(&self) -> Option<bool> {
         None
     }
 

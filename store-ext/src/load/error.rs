@@ -1,21 +1,65 @@
-//! [`LoadError`].
+//! [`LoadError`], and the fix for each common one.
 
 use std::error::Error;
-use std::fmt;
+use std::{fmt, io};
 
 use oxigraph::io::RdfSyntaxError;
 
-/// An RDF document cannot be read. It prints as `name:line:column: cause`.
+use super::encoding::CONVERT;
+use super::watch::Refusal;
+
+/// An RDF document cannot be read. It prints as `name:line:column: cause; fix`, with what is known of those.
 #[derive(Debug)]
 pub struct LoadError {
     name: String,
-    position: Option<(u64, u64)>,
+    line: Option<u64>,
+    column: Option<u64>,
     cause: Box<dyn Error + Send + Sync>,
 }
 
+/// Words of the parsers' messages, in lower case, and what to do about them.
+const FIXES: [(&str, &str); 11] = [
+    ("utf-8", CONVERT),
+    (
+        "invalid iri code point ' '",
+        "an IRI holds no space, so write %20, or load the file leniently (--lenient)",
+    ),
+    ("invalid iri", "percent-encode it, or load the file leniently (--lenient)"),
+    ("no scheme found", "write the IRI in full, or give a base (--base)"),
+    ("has not been declared", "declare it at the top, with PREFIX"),
+    ("dot", "check that the statement before this place ends with `.`"),
+    ("unexpected end", "the last statement needs its final `.`, or the file is truncated"),
+    ("remote context", "loading never uses the network, so put the remote context into the file"),
+    ("unrecognized entity", "declare it as text in the file's own DOCTYPE; no other file is read"),
+    ("buffer maximal size", "a term of this format holds at most 16 MiB, and one of N-Triples far more"),
+    ("“", "write straight quotes, not curly ones"),
+];
+
+fn with_fix(message: &str) -> String {
+    // A message may quote a term of any length.
+    let shown = message
+        .char_indices()
+        .nth(400)
+        .map_or_else(|| message.to_owned(), |(end, _)| format!("{}…", &message[..end]));
+    let words = shown.to_lowercase();
+    match FIXES.iter().find(|(sign, _)| words.contains(sign)) {
+        Some((_, fix)) => format!("{}; {fix}", shown.trim_end_matches('.')),
+        None => shown,
+    }
+}
+
 impl LoadError {
-    pub(super) fn new(name: &str, cause: impl Into<Box<dyn Error + Send + Sync>>) -> Self {
-        Self { name: name.to_owned(), position: None, cause: cause.into() }
+    pub(crate) fn new(name: &str, cause: impl Into<Box<dyn Error + Send + Sync>>) -> Self {
+        Self { name: name.to_owned(), line: None, column: None, cause: cause.into() }
+    }
+
+    pub(super) fn io(name: &str, cause: io::Error) -> Self {
+        let line =
+            cause.get_ref().and_then(|inner| inner.downcast_ref::<Refusal>()).map(|refusal| refusal.line);
+        if cause.kind() == io::ErrorKind::OutOfMemory {
+            return Self::new(name, with_fix(&cause.to_string()));
+        }
+        Self { line, ..Self::new(name, cause) }
     }
 
     /// An error of a parser that started after `lines_before` lines.
@@ -27,25 +71,25 @@ impl LoadError {
             .and_then(|rest| rest.split_once(": "))
             .map_or(&*text, |(_, m)| m);
         let position = place.map(|place| (lines_before + place.start.line + 1, place.start.column + 1));
-        Self { position, ..Self::new(name, message) }
+        Self::new(name, with_fix(message)).or_at(position)
     }
 
     pub(super) fn or_at(self, position: Option<(u64, u64)>) -> Self {
-        Self { position: self.position.or(position), ..self }
+        let (line, column) = position.unzip();
+        if self.line.is_some() { self } else { Self { line, column, ..self } }
     }
 
-    /// The line and the column of a syntax error, both from 1.
+    /// The line and the column of a syntax error, both from 1. The column is 1 where only the line is known.
     pub fn position(&self) -> Option<(u64, u64)> {
-        self.position
+        Some((self.line?, self.column.unwrap_or(1)))
     }
 }
 
 impl fmt::Display for LoadError {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self.position {
-            Some((line, column)) => write!(f, "{}:{line}:{column}: {}", self.name, self.cause),
-            None => write!(f, "{}: {}", self.name, self.cause),
-        }
+        f.write_str(&self.name)?;
+        self.line.iter().chain(&self.column).try_for_each(|number| write!(f, ":{number}"))?;
+        write!(f, ": {}", self.cause)
     }
 }
 

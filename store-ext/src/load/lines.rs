@@ -1,15 +1,16 @@
 //! N-Triples and N-Quads on all cores. No statement spans a line, so any line end is a safe place to split.
 
-use std::io::{self, Read};
+use std::io::{self, Cursor, Read};
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Mutex, PoisonError};
 
 use oxigraph::io::RdfParser;
 
-use super::input::Opened;
+use super::document::Document;
+use super::gather::Gather;
 use super::validity::{Validity, may_hold_surrogates};
-use super::{LoadError, Loaded};
-use crate::graph::Batch;
+use super::watch::{MAX_TOKEN, Refusal};
+use super::{Add, LoadError, Loaded};
 use crate::parallel;
 
 const CHUNK_BYTES: u64 = 1 << 18;
@@ -34,6 +35,12 @@ impl<R: Read> Chunks<R> {
         bytes.append(&mut self.carried);
         loop {
             let known = bytes.len();
+            if known > MAX_TOKEN {
+                return Err(Refusal::at(
+                    self.lines + 1,
+                    format!("this line is longer than {} MiB", MAX_TOKEN >> 20),
+                ));
+            }
             bytes.reserve(CHUNK_BYTES as usize);
             if self.reader.by_ref().take(CHUNK_BYTES).read_to_end(&mut bytes)? == 0 {
                 break;
@@ -53,49 +60,63 @@ impl<R: Read> Chunks<R> {
 }
 
 /// `None` if the strict parser must have a look.
-fn parse_quickly(chunk: &Chunk, parser: &RdfParser, blank_prefix: &str) -> Option<Batch> {
+fn parse_quickly<G: Gather>(chunk: &Chunk, parser: &RdfParser, blank_prefix: &str) -> Option<G> {
     (!may_hold_surrogates(&chunk.bytes)).then_some(())?;
-    let (mut batch, mut validity) = (Batch::new(blank_prefix), Validity::default());
+    let (mut part, mut validity) = (G::new(blank_prefix), Validity::default());
     for quad in parser.clone().lenient().for_slice(&chunk.bytes) {
-        let quad = quad.ok()?;
-        batch.push(Some(quad.as_ref()).filter(|quad| validity.passes(*quad))?);
+        part.push(quad.ok().filter(|quad| validity.passes(quad.as_ref()))?);
     }
-    Some(batch)
+    Some(part)
 }
 
-fn parse(chunk: &Chunk, parser: &RdfParser, name: &str, blank_prefix: &str) -> (Batch, Loaded) {
-    let (mut batch, mut errors) = (Batch::new(blank_prefix), Loaded::default());
+fn parse<G: Gather>(
+    chunk: &Chunk,
+    parser: &RdfParser,
+    name: &str,
+    blank_prefix: &str,
+    lenient: bool,
+) -> (G, Loaded) {
+    let (mut part, mut errors) = (G::new(blank_prefix), Loaded::default());
     for quad in parser.clone().for_slice(&chunk.bytes) {
         match quad {
-            Ok(quad) => batch.push(quad.as_ref()),
+            Ok(quad) => part.push(quad),
             Err(cause) => errors.skip(LoadError::syntax(name, &cause, chunk.lines_before)),
         }
+        if errors.skipped > 0 && !lenient {
+            break;
+        }
     }
-    (batch, errors)
+    (part, errors)
 }
 
-/// Hands `add` the batches in the order of the file. While one thread adds a round, the others parse the next.
-pub(super) fn read(
-    opened: Opened<'_>,
+/// Hands `add` the parts in the order of the file. While one thread adds a round, the others parse the next.
+///
+/// The inner error is one of syntax. The document is then left at the start of the first line that was not added.
+pub(super) fn read<G: Gather>(
+    document: &mut Document<'_>,
     blank_prefix: &str,
     threads: usize,
-    add: &mut (impl FnMut(Batch) -> Result<(), LoadError> + Send),
-) -> Result<Loaded, LoadError> {
-    let Opened { name, reader, parser, lenient, .. } = opened;
+    add: &mut Add<'_, G>,
+) -> Result<Result<Loaded, LoadError>, LoadError> {
+    let (name, parser, lenient) = (document.name, document.parser()?, document.options.lenient);
+    let reader = std::mem::replace(&mut document.stream, Box::new(io::empty()));
     let mut source = Chunks { reader, carried: Vec::new(), lines: 0 };
+    let mut add = |part| add(part).map_err(|cause| LoadError::new(name, cause));
     let (mut loaded, mut chunks, mut parsed) = (Loaded::default(), Vec::<Chunk>::new(), Vec::new());
     loop {
         let mut buffers = std::mem::take(&mut chunks).into_iter().map(|chunk| chunk.bytes);
-        while chunks.len() < CHUNKS_PER_THREAD * threads.min(16) {
+        let mut room = CHUNK_BYTES as usize * CHUNKS_PER_THREAD * threads.min(16);
+        while room > 0 {
             let chunk = source
                 .next(buffers.next().unwrap_or_default())
-                .map_err(|cause| LoadError::new(&name, cause))?;
+                .map_err(|cause| LoadError::io(name, cause))?;
             let Some(chunk) = chunk else { break };
+            room = room.saturating_sub(chunk.bytes.len());
             chunks.push(chunk);
         }
         // Chunks that are close are alike, so after one has needed the strict parser, the rest of its round get that.
         let is_plain = AtomicBool::new(!lenient);
-        let adding = Mutex::new((&mut *add, std::mem::take(&mut parsed)));
+        let adding = Mutex::new((&mut add, std::mem::take(&mut parsed)));
         let threads = if source.lines < 1 << 12 { 1 } else { threads };
         let outcomes = parallel::map(
             threads,
@@ -108,7 +129,7 @@ pub(super) fn read(
                         .then(|| parse_quickly(&chunks[number], &parser, blank_prefix));
                     Ok(Some(quickly.flatten().map(|batch| (batch, Loaded::default())).unwrap_or_else(|| {
                         is_plain.store(false, Ordering::Relaxed);
-                        parse(&chunks[number], &parser, &name, blank_prefix)
+                        parse(&chunks[number], &parser, name, blank_prefix, lenient)
                     })))
                 }
                 None => {
@@ -118,16 +139,20 @@ pub(super) fn read(
             },
         );
         for outcome in outcomes {
-            let Some((batch, errors)) = outcome? else { continue };
-            match errors.first_skipped {
-                Some(error) if !lenient => return Err(error),
-                error => loaded.first_skipped = loaded.first_skipped.or(error),
+            let Some((part, mut errors)) = outcome? else { continue };
+            if let Some(error) = errors.first_skipped.take_if(|_| !lenient) {
+                let unread = &chunks[parsed.len()..];
+                document.lines_before = unread[0].lines_before;
+                let bytes: Vec<u8> =
+                    unread.iter().flat_map(|chunk| &chunk.bytes).chain(&source.carried).copied().collect();
+                document.stream = Box::new(Cursor::new(bytes).chain(source.reader));
+                return parsed.into_iter().try_for_each(add).map(|()| Err(error));
             }
-            loaded.skipped += errors.skipped;
-            parsed.push(batch);
+            loaded.absorb(errors);
+            parsed.push(part);
         }
         if chunks.is_empty() {
-            return Ok(loaded);
+            return Ok(Ok(loaded));
         }
     }
 }

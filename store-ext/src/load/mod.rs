@@ -1,22 +1,44 @@
 //! From RDF files to a [`Snapshot`] or an oxigraph `Store`, with oxigraph's parsers.
 
+mod compression;
+mod document;
+mod encoding;
 mod error;
+mod files;
+mod gather;
 mod input;
 mod lines;
+mod sniff;
 mod validity;
+mod watch;
+mod xml;
 
+use std::error::Error;
+use std::io::{self, Cursor, Read};
 use std::num::NonZeroUsize;
 
+pub use encoding::read_text;
 pub use error::LoadError;
-use input::Opened;
-pub(crate) use input::file_iri;
+pub(crate) use files::{file_iri, path_of_iri};
+pub(crate) use gather::{Listed, rename_blank_nodes};
 pub use input::{Loaded, RdfInput};
-use oxigraph::io::RdfFormat;
 use oxigraph::store::Store;
-use oxrdf::NamedNode;
+use oxrdf::{BlankNode, NamedOrBlankNode, Quad};
 
-use crate::graph::{Assembler, Batch, Snapshot};
+use crate::graph::{Assembler, Batch, Snapshot, blank_prefix_of_document};
 use crate::parallel;
+
+type Stream<'a> = Box<dyn Read + 'a>;
+type Cause = Box<dyn Error + Send + Sync>;
+/// Takes each part of a document.
+type Add<'f, G> = dyn FnMut(G) -> Result<(), Cause> + Send + 'f;
+
+/// The first bytes of a stream, and the whole stream.
+fn peek(mut stream: Stream<'_>, length: usize) -> io::Result<(Vec<u8>, Stream<'_>)> {
+    let mut start = Vec::new();
+    stream.by_ref().take(length as u64).read_to_end(&mut start)?;
+    Ok((start.clone(), Box::new(Cursor::new(start).chain(stream))))
+}
 
 /// Builds a [`Snapshot`] from any number of RDF documents. Their blank nodes stay apart.
 ///
@@ -54,28 +76,14 @@ impl SnapshotBuilder {
         self.threads.map_or_else(parallel::default_threads, usize::from)
     }
 
-    /// Reads one document. After an error the builder may hold a part of it.
+    /// Reads one input. After an error the builder may hold a part of it.
     pub fn load(&mut self, input: RdfInput<'_>) -> Result<Loaded, LoadError> {
-        let opened = input.open()?;
-        let (name, threads) = (opened.name.clone(), self.threads());
-        let blank_prefix = format!("d{}_", self.documents);
-        self.documents += 1;
-        let mut batch = Batch::new(&blank_prefix);
-        opened.graph.iter().for_each(|graph| batch.push_named_graph(graph.into()));
-        let mut add = |batch: Batch| self.assembler.add(batch).map_err(|cause| LoadError::new(&name, cause));
-        let loaded = if matches!(opened.parser.format(), RdfFormat::NTriples | RdfFormat::NQuads) {
-            lines::read(opened, &blank_prefix, threads, &mut add)?
-        } else {
-            opened.read(|quad| {
-                batch.push(quad.as_ref());
-                if batch.is_full() {
-                    add(std::mem::replace(&mut batch, Batch::new(&blank_prefix)))
-                } else {
-                    Ok(())
-                }
-            })?
+        let threads = self.threads();
+        let mut blank_prefix = || {
+            self.documents += 1;
+            blank_prefix_of_document(self.documents - 1)
         };
-        add(batch)?;
+        let loaded = input.read(threads, &mut blank_prefix, &mut |batch| Ok(self.assembler.add(batch)?))?;
         for (name, iri) in loaded.prefixes() {
             self.assembler.prefixes.entry(name.to_owned()).or_insert_with(|| iri.to_owned());
         }
@@ -90,7 +98,7 @@ impl SnapshotBuilder {
 }
 
 impl Snapshot {
-    /// The snapshot of one RDF document. Its literals stay as they were written.
+    /// The snapshot of one input. Its literals stay as they were written.
     pub fn load(input: RdfInput<'_>) -> Result<Self, LoadError> {
         let mut builder = SnapshotBuilder::new();
         builder.load(input)?;
@@ -109,45 +117,51 @@ impl Snapshot {
     /// # Ok::<_, Box<dyn std::error::Error>>(())
     /// ```
     pub fn from_store(store: &Store) -> Result<Self, LoadError> {
-        const NAME: &str = "the store";
-        let (mut assembler, mut batch) = (Assembler::default(), Batch::new(""));
-        let mut add = |batch: Batch| assembler.add(batch).map_err(|cause| LoadError::new(NAME, cause));
-        for quad in store {
-            batch.push(quad.map_err(|cause| LoadError::new(NAME, cause))?.as_ref());
+        let (quads, graphs) =
+            (store.iter().map(|quad| Ok(quad?)), store.named_graphs().map(|name| Ok(name?)));
+        Self::assemble(quads, graphs, []).map_err(|cause| LoadError::new("the store", cause))
+    }
+
+    /// Blank nodes keep their labels.
+    pub(crate) fn assemble(
+        quads: impl Iterator<Item = Result<Quad, Cause>>,
+        graphs: impl Iterator<Item = Result<NamedOrBlankNode, Cause>>,
+        prefixes: impl IntoIterator<Item = (String, String)>,
+    ) -> Result<Self, Cause> {
+        let (mut assembler, mut batch) = (Assembler::default(), Batch::default());
+        for quad in quads {
+            batch.push(quad?.as_ref());
             if batch.is_full() {
-                add(std::mem::take(&mut batch))?;
+                assembler.add(std::mem::take(&mut batch))?;
             }
         }
-        for name in store.named_graphs() {
-            batch.push_named_graph(name.map_err(|cause| LoadError::new(NAME, cause))?.as_ref());
+        for name in graphs {
+            batch.push_named_graph(name?.as_ref());
         }
-        add(batch)?;
+        assembler.add(batch)?;
+        assembler.prefixes.extend(prefixes);
         Ok(assembler.finish(parallel::default_threads()))
     }
 }
 
 impl RdfInput<'_> {
-    /// Adds the document to an oxigraph store, with new blank nodes. After an error the store may hold a part of it.
+    /// Adds it to an oxigraph store, with new blank nodes. After an error the store may hold a part of it.
     pub fn load_into(self, store: &Store) -> Result<Loaded, LoadError> {
-        const QUADS_AT_ONCE: usize = 1 << 16;
-        let opened = self.open()?;
-        let name = opened.name.clone();
-        let failed = |cause| LoadError::new(&name, cause);
-        opened
-            .graph
-            .iter()
-            .try_for_each(|graph: &NamedNode| store.insert_named_graph(graph))
-            .map_err(failed)?;
-        let (mut loader, mut quads) = (store.bulk_loader(), Vec::new());
-        let loaded = Opened { parser: opened.parser.rename_blank_nodes(), ..opened }.read(|quad| {
-            quads.push(quad);
-            if quads.len() < QUADS_AT_ONCE {
-                Ok(())
-            } else {
-                loader.load_quads(quads.drain(..)).map_err(failed)
-            }
+        // In memory, the loader blocks every other write until its commit.
+        let (mut loader, mut declared) = (store.bulk_loader(), Vec::new());
+        let loaded = self.list(&mut |Listed { quads, graphs, .. }| {
+            declared.extend(graphs);
+            Ok(if quads.is_empty() { Ok(()) } else { loader.load_quads(quads) }?)
         })?;
-        loader.load_quads(quads).and_then(|()| loader.commit()).map_err(failed)?;
+        let stored = loader
+            .commit()
+            .and_then(|()| declared.iter().try_for_each(|graph| store.insert_named_graph(graph)));
+        stored.map_err(|cause| LoadError::new("the store", cause))?;
         Ok(loaded)
+    }
+
+    /// Gives its quads, with new blank nodes.
+    pub(crate) fn list(self, add: &mut Add<'_, Listed>) -> Result<Loaded, LoadError> {
+        self.read(1, &mut || format!("{}_", BlankNode::default().as_str()), add)
     }
 }

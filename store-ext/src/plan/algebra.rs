@@ -265,3 +265,45 @@ pub(crate) fn template_predicates(query: &Query) -> Option<Vec<&NamedNode>> {
         .map(|triple| if let NamedNodePattern::NamedNode(iri) = &triple.predicate { Some(iri) } else { None })
         .collect()
 }
+
+/// Whether a triple or a path stands outside every `GRAPH`.
+pub(crate) fn reads_default_graph(query: &Query) -> bool {
+    let reads = |root| {
+        let patterns = descendants(root, false);
+        patterns.filter(|item| {
+            matches!(item, Item::Pattern(GraphPattern::Path { .. }))
+                || matches!(item, Item::Pattern(GraphPattern::Bgp { patterns }) if !patterns.is_empty())
+        })
+    };
+    let address =
+        |item| if let Item::Pattern(pattern) = item { Some(std::ptr::from_ref(pattern)) } else { None };
+    let (root, mut in_graphs) = (Item::Pattern(pattern_of(query)), rustc_hash::FxHashSet::default());
+    for item in descendants(root, false) {
+        if matches!(item, Item::Pattern(GraphPattern::Graph { .. })) && !in_graphs.contains(&address(item)) {
+            in_graphs.extend(descendants(item, false).map(address));
+        }
+    }
+    matches!(query, Query::Describe { .. }) || reads(root).any(|item| !in_graphs.contains(&address(item)))
+}
+
+/// The name of each `SERVICE` in some queries, and whether it is `SILENT`.
+#[derive(Clone)]
+pub(crate) struct ServiceCalls(Vec<(NamedNodePattern, bool)>);
+
+impl ServiceCalls {
+    /// `None` if there is none.
+    pub fn of<'q>(queries: impl Iterator<Item = &'q Query>) -> Option<Self> {
+        let items = queries.flat_map(|query| descendants(Item::Pattern(pattern_of(query)), false));
+        let calls = items.filter_map(|item| match item {
+            Item::Pattern(GraphPattern::Service { name, silent, .. }) => Some((name.clone(), *silent)),
+            _ => None,
+        });
+        Some(Self(calls.collect())).filter(|calls| !calls.0.is_empty())
+    }
+
+    pub fn may_be_silent(&self, service: &NamedNode) -> bool {
+        self.0.iter().any(|(name, silent)| {
+            *silent && !matches!(name, NamedNodePattern::NamedNode(other) if other != service)
+        })
+    }
+}

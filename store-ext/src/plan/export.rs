@@ -32,7 +32,7 @@ fn extension<'p>(parsed: &'p Parsed, triple: &TriplePattern) -> Option<&'p Exten
 }
 
 fn with_blank_nodes_named(parsed: &Parsed) -> Exported<Query> {
-    let mut query = parsed.query.clone();
+    let mut query = parsed.query.clone().into_inner();
     name_blank_nodes(pattern_mut(&mut query));
     if parsed.definitions.is_empty() { Ok(query) } else { Err("DEFINE") }
 }

@@ -10,25 +10,29 @@ mod estimate;
 mod export;
 mod fuse;
 mod join;
+mod large;
 mod names;
 mod plain;
 mod rewrite;
 mod rollup;
 mod routes;
 mod scoping;
+mod update;
 mod walk;
 
 use std::collections::BTreeMap;
 use std::rc::Rc;
 
-pub(crate) use algebra::{SortKeys, order_of, template_predicates};
+pub(crate) use algebra::{ServiceCalls, SortKeys, order_of, reads_default_graph, template_predicates};
 pub(crate) use call::{Call, Relation};
 pub(crate) use export::{Occurrence, Reached, Replacement, reached_by, with_plain_patterns};
+pub(crate) use large::{is_large, order_joins};
 use oxrdf::{NamedNode, Term, Variable};
 use rustc_hash::{FxHashMap, FxHashSet};
 use spargebra::Query;
 use spargebra::algebra::{AggregateExpression, AggregateFunction, Expression, GraphPattern};
 use spargebra::term::{NamedNodePattern, TermPattern};
+pub(crate) use update::{Graphs, Modification, Operation, operations};
 
 use crate::expr::Path;
 use crate::graph::Scope;
@@ -285,8 +289,11 @@ impl<'p, 'a> Planner<'p, 'a> {
     }
 }
 
-/// Whether oxigraph itself can run the query: it has no extension, and projects each substituted variable.
+/// Whether oxigraph itself can run the query: it has no extension, is not too large for its optimiser,
+/// and projects each substituted variable.
 pub(crate) fn is_stock(parsed: &Parsed, substitutions: &Substitutions) -> bool {
     let projected = algebra::in_scope(algebra::pattern_of(&parsed.query));
-    parsed.is_plain() && substitutions.keys().all(|variable| projected.contains(variable))
+    parsed.is_plain()
+        && !is_large(&parsed.query)
+        && substitutions.keys().all(|variable| projected.contains(variable))
 }

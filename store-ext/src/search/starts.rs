@@ -141,9 +141,26 @@ impl Searcher<'_> {
         Analysis { searcher: self, depth_left: 64 }.of(rel, &Origins::nodes())
     }
 
-    /// About how many starts a search from anywhere must try. `None` if that takes a look at every node.
-    pub(super) fn starts_to_try(&self, rel: &Rel) -> Option<u64> {
-        Some(self.origins(rel).1).filter(|size| *size < EVERY_NODE).map(|size| size as u64)
+    /// About how many edges a search from anywhere reads in its first step. `None` if it takes a look at every node.
+    pub(super) fn edges_to_start(&self, rel: &Rel) -> Option<u64> {
+        let Origins(origins, size) = Some(self.origins(rel)).filter(|origins| origins.1 < EVERY_NODE)?;
+        let (backend, scope) = (&self.graph.backend, &self.graph.scope);
+        let id =
+            |source: &Source| Some(self.resolve(source).get(&Env::default())).filter(|id| *id != NO_TERM);
+        let moves = rel.steps().iter().skip_while(|part| matches!(part.kind(), RelKind::Check(_)));
+        let Origins(first_moves, _) = self.origins(&Rel::sequence(moves.cloned()));
+        let edges_at = |term: &Source, first: &Origin| match first {
+            Origin::Edges(predicate, direction) => {
+                Some(backend.table(scope, id(predicate)?, *direction)?.of(id(term)?).len())
+            }
+            _ => None,
+        };
+        let edges = origins.iter().filter_map(|origin| match origin {
+            Origin::Edges(predicate, _) => Some(backend.size(scope, id(predicate)?)?.edges),
+            Origin::Term(term) => Some(first_moves.iter().filter_map(|first| edges_at(term, first)).sum()),
+            _ => None,
+        });
+        Some((edges.sum::<usize>() as u64).max(size as u64))
     }
 
     /// Whether a path can start only at certain terms, or at what is reached from them.

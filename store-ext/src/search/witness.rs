@@ -17,12 +17,14 @@ use crate::settings::Optimization;
 
 /// The forward search has this much effort to itself before the backward one gets a turn.
 const HEAD_START: u64 = 128;
+/// It also has this many edges to itself, so that what a small search reads does not depend on the rest of the data.
+const EDGES_ALONE: u64 = 1024;
 
 pub(super) struct Witness<'a> {
     rel: Rel,
     forward: AutomatonId,
     holds_off_graph: bool,
-    /// The inverse path and the starts that it must try, unless those are all the nodes.
+    /// The inverse path and the edges of its first step, unless it must start from all the nodes.
     backward: OnceCell<Option<(Rel, u64)>>,
     memo: Memo<Knowledge<'a>>,
 }
@@ -36,6 +38,7 @@ struct Knowledge<'a> {
     backward_is_complete: bool,
     /// Forward effort that the backward search has not yet matched.
     lead: i64,
+    forward_edges: u64,
 }
 
 impl<'a> Witness<'a> {
@@ -69,7 +72,7 @@ impl<'a> Witness<'a> {
         let can_condense = searcher.automaton(self.forward).can_condense();
         let mut plain: Option<Search<'a>> = None;
         let verdict = loop {
-            let before = searcher.effort();
+            let (before, edges_before) = (searcher.effort(), searcher.edges_read.get());
             let forward =
                 known.forward.get_or_insert_with(|| Condensation::new(self.forward, env, Goal::FirstWitness));
             let verdict = if can_condense && !forward.is_overgrown() {
@@ -83,6 +86,7 @@ impl<'a> Witness<'a> {
                 (found || !goes_on).then(|| known.verdicts.verdict(node, || found))
             };
             known.lead += (searcher.effort() - before) as i64;
+            known.forward_edges += searcher.edges_read.get().saturating_sub(edges_before);
             self.catch_up(searcher, env, known);
             if let Some(verdict) = verdict.or_else(|| self.known_backward(searcher, known, node)) {
                 break verdict;
@@ -96,15 +100,15 @@ impl<'a> Witness<'a> {
     }
 
     fn catch_up(&self, searcher: &Searcher<'a>, env: &Env, known: &mut Knowledge<'a>) {
-        if known.lead < HEAD_START as i64 || known.backward_is_complete {
+        if known.lead < HEAD_START as i64 || known.forward_edges < EDGES_ALONE || known.backward_is_complete {
             return;
         }
         let inverse = || {
             let rel = searcher.settings.uses(Optimization::BackwardTests).then(|| self.rel.inverse())?;
-            searcher.starts_to_try(&rel).map(|starts| (rel, starts))
+            searcher.edges_to_start(&rel).map(|edges| (rel, edges))
         };
-        // Until the forward search has read as much as there are starts, it is sure to be the cheaper one.
-        let is_due = |(_, starts): &&(Rel, u64)| known.backward.is_some() || known.lead as u64 >= *starts;
+        // Until the forward search has read as many edges as the other starts with, it is sure to be the cheaper one.
+        let is_due = |(_, edges): &&(Rel, u64)| known.forward_edges >= *edges;
         let Some((rel, _)) = self.backward.get_or_init(inverse).as_ref().filter(is_due) else { return };
         let before = searcher.effort();
         let backward = known.backward.get_or_insert_with(|| searcher.search_from_anywhere(rel, env));

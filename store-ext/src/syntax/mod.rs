@@ -13,8 +13,11 @@ mod route;
 mod scan;
 mod scope;
 mod selection;
+mod size;
 mod sparql;
+mod tall;
 mod test;
+mod update;
 
 use std::ops::Range;
 use std::str::FromStr;
@@ -27,8 +30,10 @@ pub(crate) use print::Printer;
 pub(crate) use route::Leg;
 pub use route::{NotARoute, Route, RouteStep};
 pub(crate) use scope::Origin;
-use spargebra::Query;
-pub(crate) use sparql::{LARGEST_STACK, stack_needed};
+pub(crate) use size::{LARGEST_STACK, MAX_TEXT, stack_needed};
+use spargebra::SparqlParser;
+pub(crate) use tall::Tall;
+pub(crate) use update::{ParsedUpdate, parse_update};
 
 use crate::expr::{MAX_SLOTS, Match, Path, Test, lower, lower_routes};
 use cursor::Cursor;
@@ -37,7 +42,7 @@ use scan::Scanner;
 /// A query in which each extended path has become a triple pattern with a placeholder predicate.
 #[derive(Clone)]
 pub(crate) struct Parsed {
-    pub query: Query,
+    pub query: Tall,
     pub extensions: Vec<Extension>,
     pub placeholders: Placeholders,
     /// Stack space that oxigraph's recursions over this query may need.
@@ -128,13 +133,13 @@ pub(crate) fn parse_query(
     prologue: &Prologue,
     given: &[Variable],
 ) -> Result<Parsed, SyntaxError> {
-    let stack = sparql::stack_needed(text)?;
+    let stack = stack_needed(text)?;
     let placeholders = Placeholders::new();
     stacker::maybe_grow(stack, stack, || {
         // Rule zero: whatever spargebra accepts keeps spargebra's reading.
         if let Ok(query) = sparql::parser(prologue).parse_query(text) {
             return Ok(Parsed {
-                query,
+                query: Tall::new(query, stack),
                 extensions: Vec::new(),
                 placeholders,
                 stack,
@@ -153,9 +158,9 @@ pub(crate) fn parse_query(
                 extensions.iter().enumerate().map(|(n, extension)| stand_in(&placeholders, n, extension));
             edits.extend(places.into_iter().zip(stand_ins));
             edits.extend((span.end < text.len()).then(|| (span.end..text.len(), String::new())));
-            let query = sparql::parse_edited(text, edits, prologue)?;
+            let query = sparql::parse_edited(text, edits, prologue, SparqlParser::parse_query)?;
             Ok(Parsed {
-                query,
+                query: Tall::new(query, stack),
                 extensions,
                 placeholders: placeholders.clone(),
                 stack,
@@ -306,6 +311,8 @@ mod tests {
     use std::fs;
     use std::path::{Path, PathBuf};
 
+    use spargebra::Query;
+
     use super::*;
 
     fn queries_under(folder: &Path, found: &mut Vec<PathBuf>) {
@@ -331,7 +338,7 @@ mod tests {
         let prologue = Prologue { base: "http://example.org/".parse().ok(), ..Prologue::default() };
         let mut valid = 0;
         for file in files {
-            let text = fs::read_to_string(&file).unwrap();
+            let text = crate::read_text(fs::File::open(&file).unwrap()).unwrap();
             let Ok(alone) = sparql::parser(&prologue).parse_query(&text) else { continue };
             let mut scanner = Scanner::new(Cursor::new(&text, prologue.clone()), &[]);
             scanner.query().unwrap_or_else(|error| panic!("{}: {error}", file.display()));

@@ -79,7 +79,7 @@ impl<'t> Scanner<'t> {
         read
     }
 
-    fn without_extensions<T>(
+    pub fn without_extensions<T>(
         &mut self,
         reason: &'static str,
         read: impl FnOnce(&mut Self) -> Result<T>,
@@ -90,13 +90,28 @@ impl<'t> Scanner<'t> {
         read
     }
 
-    pub fn query(&mut self) -> Result<()> {
+    pub fn prologue(&mut self) -> Result<()> {
         while self.cursor.declaration()? || self.cursor.eat("VERSION") && self.cursor.literal().is_ok() {}
+        Ok(())
+    }
+
+    pub fn forget_blank_labels(&mut self) {
+        self.blank_labels.clear();
+    }
+
+    pub fn query(&mut self) -> Result<()> {
+        self.prologue()?;
         while self.cursor.peek().is("DEFINE") {
             self.definition()?;
         }
         if !self.cursor.peek().is_any(&["SELECT", "ASK", "CONSTRUCT", "DESCRIBE"]) {
-            return Err(self.cursor.expected("SELECT, ASK, CONSTRUCT or DESCRIBE"));
+            let error = self.cursor.expected("SELECT, ASK, CONSTRUCT or DESCRIBE");
+            let is_update = self.cursor.peek().is_any(&super::update::OPERATIONS);
+            return Err(if is_update {
+                error.with_hint("this is an update, and a query is expected here")
+            } else {
+                error
+            });
         }
         if self.cursor.eat("CONSTRUCT") {
             while !self.cursor.peek().is("{") && self.cursor.peek().kind != Kind::End {
@@ -119,7 +134,7 @@ impl<'t> Scanner<'t> {
         self.without_extensions("a DEFINE template holds triples, not paths", |this| this.group(true))?;
         self.cursor.expect("WHERE")?;
         self.group(true)?;
-        self.blank_labels.clear();
+        self.forget_blank_labels();
         self.definitions.push(keyword.start..self.cursor.position());
         Ok(())
     }
@@ -154,7 +169,7 @@ impl<'t> Scanner<'t> {
     }
 
     /// Passes one token, or one literal, checking the names in it.
-    fn skip(&mut self) -> Result<()> {
+    pub fn skip(&mut self) -> Result<()> {
         let token = self.cursor.peek();
         if token.is_iri() {
             self.cursor.iri()?;

@@ -1,20 +1,12 @@
-//! The calls to spargebra: guarding its recursion, and turning its errors into ours.
+//! The calls to spargebra: its options, and its errors as ours.
 
 use std::ops::Range;
 
-use spargebra::{Query, SparqlParser};
+use spargebra::{SparqlParser, SparqlSyntaxError};
 
 use super::cursor::{Cursor, Prologue, Result};
 use super::error::{SyntaxError, SyntaxErrorKind};
-use super::lexer::{Kind, token_at};
-
-/// Limits the depth of the trees that spargebra builds, which oxigraph walks by recursion.
-const MAX_HEIGHT: usize = 20_000;
-const STACK_PER_LEVEL: usize = if cfg!(debug_assertions) { 48 << 10 } else { 12 << 10 };
-/// Enough for any query that is accepted.
-pub(crate) const LARGEST_STACK: usize = MAX_HEIGHT * STACK_PER_LEVEL;
-/// A bracket takes several levels of spargebra's grammar.
-const BRACKET_HEIGHT: usize = 4;
+use super::lexer::Kind;
 
 pub(super) fn parser(prologue: &Prologue) -> SparqlParser {
     // The prologue holds only IRIs that were checked, so these calls do not fail.
@@ -25,64 +17,21 @@ pub(super) fn parser(prologue: &Prologue) -> SparqlParser {
     prologue.aggregates.iter().cloned().fold(parser, SparqlParser::with_custom_aggregate_function)
 }
 
-/// The stack that is enough for this query, from an upper bound on the height of its algebra.
-pub(crate) fn stack_needed(text: &str) -> Result<usize> {
-    /// What one bracket holds: a chain of operators is a tree as high as the chain is long.
-    #[derive(Default)]
-    struct Level {
-        links: usize,
-        highest_inside: usize,
-        /// Rows of `VALUES` and members of `IN` stay a flat list.
-        flat: bool,
-    }
-    let (mut open, mut level, mut flat_next) = (Vec::new(), Level::default(), false);
-    let (mut enclosing, mut highest) = (0, 0);
-    let mut token = token_at(text, 0, false);
-    while token.kind != Kind::End {
-        if token.is_any(&["(", "[", "{", "{|", "<<", "<<("]) {
-            let flat = level.flat && token.is("(") && open.len() < 64 || flat_next && token.is("{");
-            flat_next &= !token.is("{");
-            level.links += usize::from(!level.flat);
-            enclosing += level.links + BRACKET_HEIGHT;
-            open.push(std::mem::replace(&mut level, Level { flat, ..Level::default() }));
-        } else if token.is_any(&[")", "]", "}", "|}", ">>", ")>>"]) {
-            let height = level.links + level.highest_inside + BRACKET_HEIGHT;
-            level = open.pop().unwrap_or_default();
-            enclosing = enclosing.saturating_sub(level.links + BRACKET_HEIGHT);
-            level.highest_inside = level.highest_inside.max(height);
-        } else if token.is("VALUES") {
-            flat_next = true;
-        } else if !level.flat && !token.is(",") {
-            // Outside an expression, each term may be a triple of a list. An IRI may be `<` and `>` around brackets.
-            level.links +=
-                1 + BRACKET_HEIGHT * token.text.matches('(').count() * usize::from(token.kind == Kind::Iri);
-        }
-        highest = highest.max(enclosing + level.links + level.highest_inside);
-        if highest > MAX_HEIGHT {
-            let message =
-                format!("this query is too large: its brackets and chains pass {MAX_HEIGHT} levels");
-            let error = SyntaxError::new(SyntaxErrorKind::TooLarge, message, text, token.span());
-            return Err(error.with_hint("long lists of terms fit in VALUES"));
-        }
-        token = token_at(text, token.end(), false);
-    }
-    Ok((64 << 10) + highest * STACK_PER_LEVEL)
-}
-
 /// Parses `text` with each span replaced. An error points into `text` itself.
-pub(super) fn parse_edited(
+pub(super) fn parse_edited<T>(
     text: &str,
     edits: Vec<(Range<usize>, String)>,
     prologue: &Prologue,
-) -> Result<Query> {
+    parse: fn(SparqlParser, &str) -> std::result::Result<T, SparqlSyntaxError>,
+) -> Result<T> {
     let (mut edited, mut copied) = (String::new(), 0);
     for (span, replacement) in &edits {
         edited.extend([&text[copied..span.start], replacement]);
         copied = span.end;
     }
     edited.push_str(&text[copied..]);
-    let report = match parser(prologue).parse_query(&edited) {
-        Ok(query) => return Ok(query),
+    let report = match parse(parser(prologue), &edited) {
+        Ok(parsed) => return Ok(parsed),
         Err(error) => error.to_string(),
     };
     let original = |offset: usize| {
@@ -101,7 +50,7 @@ pub(super) fn parse_edited(
     }
     // spargebra reports a keyword that it missed at that keyword's end, so leave room and step back.
     edited.push_str("\n                    ");
-    let report = parser(prologue).parse_query(&edited).err().map_or(report, |error| error.to_string());
+    let report = parse(parser(prologue), &edited).err().map_or(report, |error| error.to_string());
     let keywords =
         expectations(&report).filter(|word| word.chars().all(|c| c.is_ascii_alphanumeric() || c == '_'));
     let overshoot = keywords.map(str::len).min().unwrap_or(0);

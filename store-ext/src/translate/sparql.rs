@@ -193,7 +193,13 @@ impl Writer {
 
     fn nodes(&mut self, terms: [&str; 2]) -> String {
         let node = |term: &str, [predicate, other]: [String; 2]| {
-            format!("{{ {term} {predicate} {other} }} UNION {{ {other} {predicate} {term} }}")
+            let edges =
+                format!("{{ {{ {term} {predicate} {other} }} UNION {{ {other} {predicate} {term} }} }}");
+            if term.starts_with('?') {
+                format!("{{ SELECT DISTINCT {term} {edges} }}")
+            } else {
+                format!("FILTER EXISTS {edges}")
+            }
         };
         terms.map(|term| node(term, [self.variable(), self.variable()])).join(" ")
     }

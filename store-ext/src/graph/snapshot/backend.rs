@@ -166,6 +166,10 @@ impl<'a> Backend<'a> for Stored<'a> {
         self.intact(term.map(Some)).unwrap_or_else(|| BlankNode::default().into())
     }
 
+    fn has_default_graph(&self) -> Option<bool> {
+        Some(!self.intact(self.view().relations_in(NO_TERM)).is_empty())
+    }
+
     fn integer(&self, term: Id) -> Option<i64> {
         key::integer(self.view().key(term)?)
     }

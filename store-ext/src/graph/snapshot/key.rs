@@ -12,6 +12,23 @@ const TRIPLE: u8 = b'(';
 const BEFORE_VALUE: u8 = 0xFF;
 const BETWEEN_TERMS: u8 = 0xFE;
 
+const FIRST_DOCUMENT: &str = "d0_";
+
+/// What keeps the blank nodes of the documents of one snapshot apart.
+pub(crate) fn blank_prefix_of_document(number: usize) -> String {
+    format!("d{number}_")
+}
+
+/// The first document keeps each label that no later one can get.
+fn prefix_for<'p>(label: &str, blank_prefix: &'p str) -> &'p str {
+    let is_like_later = || {
+        label
+            .strip_prefix('d')
+            .is_some_and(|rest| rest.trim_start_matches(|c: char| c.is_ascii_digit()).starts_with('_'))
+    };
+    if blank_prefix == FIRST_DOCUMENT && !is_like_later() { "" } else { blank_prefix }
+}
+
 /// Appends the key of a term. A blank node's label gets `blank_prefix`, which keeps files apart.
 pub(super) fn write(mut term: TermRef<'_>, blank_prefix: &str, key: &mut Vec<u8>) {
     // Only the object of a triple term can be one, so a loop is enough.
@@ -26,7 +43,11 @@ pub(super) fn write(mut term: TermRef<'_>, blank_prefix: &str, key: &mut Vec<u8>
     let mut append = |parts: &[&[u8]]| parts.iter().for_each(|part| key.extend_from_slice(part));
     match term {
         TermRef::NamedNode(iri) => append(&[&[IRI], iri.as_str().as_bytes()]),
-        TermRef::BlankNode(blank) => append(&[&[BLANK], blank_prefix.as_bytes(), blank.as_str().as_bytes()]),
+        TermRef::BlankNode(blank) => append(&[
+            &[BLANK],
+            prefix_for(blank.as_str(), blank_prefix).as_bytes(),
+            blank.as_str().as_bytes(),
+        ]),
         TermRef::Literal(literal) => {
             let value = literal.value().as_bytes();
             if let Some(language) = literal.language() {

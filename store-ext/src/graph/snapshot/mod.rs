@@ -7,6 +7,7 @@ mod backend;
 mod dictionary;
 mod file;
 mod key;
+mod listing;
 mod numbering;
 mod table;
 mod view;
@@ -20,6 +21,7 @@ pub(crate) use backend::Stored;
 pub(crate) use dictionary::widened;
 pub(crate) use file::MAGIC;
 use file::Mapped;
+pub(crate) use key::blank_prefix_of_document;
 pub(crate) use table::{OwnedTable, Table};
 use view::{END_OF_PATH, Relation, SECTIONS, Sections, View};
 

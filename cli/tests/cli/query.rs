@@ -1,40 +1,9 @@
-//! The binary, as a user runs it.
+//! `query`, `build` and `test`, and the commands of the manual.
 
 use std::fs;
-use std::io::Write;
-use std::path::Path;
 use std::process::{Command, Stdio};
 
-const BINARY: &str = env!("CARGO_BIN_EXE_sparpath");
-const PEOPLE: &str = "fixtures/people.ttl";
-
-fn root() -> &'static Path {
-    Path::new(env!("CARGO_MANIFEST_DIR")).parent().unwrap()
-}
-
-/// The exit code, standard output and standard error.
-fn run_with(input: &str, arguments: &[&str]) -> (i32, String, String) {
-    let mut command = Command::new(BINARY);
-    command
-        .args(arguments)
-        .current_dir(root())
-        .stdin(Stdio::piped())
-        .stdout(Stdio::piped())
-        .stderr(Stdio::piped());
-    let mut child = command.spawn().unwrap();
-    // The command may be over before it reads.
-    let _ = child.stdin.take().unwrap().write_all(input.as_bytes());
-    let output = child.wait_with_output().unwrap();
-    (
-        output.status.code().unwrap(),
-        String::from_utf8(output.stdout).unwrap(),
-        String::from_utf8(output.stderr).unwrap(),
-    )
-}
-
-fn query(arguments: &[&str]) -> (i32, String, String) {
-    run_with("", &[&["query", "-d", PEOPLE], arguments].concat())
-}
+use crate::{BINARY, PEOPLE, query, root, run_with};
 
 /// Runs the `$` lines of each `console` block. The lines after one are what it prints.
 #[cfg(unix)]

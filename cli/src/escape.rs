@@ -1,0 +1,86 @@
+//! Keeps users' text from driving a terminal or a spreadsheet.
+
+use std::io::{self, Write};
+
+use oxigraph::model::vocab::xsd;
+use oxigraph::model::{Literal, Term};
+
+fn escaped(text: &str, keeps: impl Fn(char) -> bool) -> String {
+    let is_harmful = |c: char| c.is_control() && !keeps(c);
+    let escape = |c: char| if is_harmful(c) { format!("\\u{:04X}", u32::from(c)) } else { c.to_string() };
+    if text.contains(is_harmful) { text.chars().map(escape).collect() } else { text.to_owned() }
+}
+
+/// On one line, with each control character as `\uXXXX`.
+pub fn harmless(text: &str) -> String {
+    escaped(text, |_| false)
+}
+
+/// The same for a message, which keeps its lines.
+pub fn harmless_lines(text: &str) -> String {
+    escaped(text, |c| matches!(c, '\n' | '\t'))
+}
+
+/// Writes each control character but a tab and a line end as `\uXXXX`. In TSV, JSON and Turtle that means the same.
+pub struct Harmless<W> {
+    target: W,
+    /// The last byte, if the next one decides what it is: a carriage return, or the start of U+0080 to U+00BF.
+    held: Option<u8>,
+}
+
+impl<W: Write> Harmless<W> {
+    pub fn new(target: W) -> Self {
+        Self { target, held: None }
+    }
+
+    fn put(&mut self, byte: u8) -> io::Result<()> {
+        match (self.held.take(), byte) {
+            (Some(0xC2), 0x80..0xA0) | (None, 0..9 | 11 | 12 | 14..32 | 0x7F) => {
+                write!(self.target, "\\u{byte:04X}")
+            }
+            (Some(b'\r'), _) if byte != b'\n' => {
+                self.target.write_all(b"\\u000D").and_then(|()| self.put(byte))
+            }
+            (Some(first), _) => self.target.write_all(&[first, byte]),
+            (None, b'\r' | 0xC2) => {
+                self.held = Some(byte);
+                Ok(())
+            }
+            (None, _) => self.target.write_all(&[byte]),
+        }
+    }
+}
+
+impl<W: Write> Write for Harmless<W> {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        let may_harm = |byte: &u8| matches!(byte, 0..9 | 11..32 | 0x7F | 0xC2);
+        if self.held.is_some() || bytes.iter().any(may_harm) {
+            bytes.iter().try_for_each(|byte| self.put(*byte))?;
+        } else {
+            self.target.write_all(bytes)?;
+        }
+        Ok(bytes.len())
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        self.target.flush()
+    }
+}
+
+/// A spreadsheet takes a cell for text if it starts with `'`.
+pub fn without_formula(term: &Term) -> Term {
+    let text = match term {
+        Term::Literal(literal)
+            if literal.datatype() != xsd::STRING
+                && literal.value().parse::<f64>().is_ok_and(f64::is_finite) =>
+        {
+            ""
+        }
+        Term::Literal(literal) => literal.value(),
+        Term::NamedNode(iri) => iri.as_str(),
+        _ => "",
+    };
+    let is_formula = text.starts_with(['\t', '\r'])
+        || text.trim_start().starts_with(['=', '+', '-', '@', '＝', '＋', '－', '＠']);
+    if is_formula { Literal::from(format!("'{text}")).into() } else { term.clone() }
+}

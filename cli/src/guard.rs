@@ -1,0 +1,185 @@
+//! Hard limits on time and memory, and Ctrl-C. Loading, and oxigraph's sorts and joins, cannot be asked to stop,
+//! so a thread watches, removes what is half written, and ends the process.
+
+use std::io::{self, Write};
+use std::path::{Path, PathBuf};
+use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::{Arc, Mutex, MutexGuard, Once, PoisonError};
+use std::time::{Duration, Instant};
+use std::{fs, process, thread};
+
+use bytesize::ByteSize;
+use oxigraph::sparql::CancellationToken;
+use serde::{Deserialize, Serialize};
+use signal_hook::consts::{SIGINT, SIGTERM};
+use tempfile::TempDir;
+
+const INTERVAL: Duration = Duration::from_millis(10);
+/// After the timeout, a query has this long to stop by itself and say where it was.
+const GRACE: Duration = Duration::from_millis(300);
+
+#[derive(Clone, Copy, Default, Serialize, Deserialize)]
+pub struct Limits {
+    pub time: Option<Duration>,
+    pub memory: Option<u64>,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Passed {
+    Time,
+    Memory,
+}
+
+struct Watch {
+    limits: Limits,
+    since: Instant,
+    cancellation: CancellationToken,
+    /// Says what has happened, and gives the exit code.
+    last_words: fn(Limits, Passed) -> i32,
+}
+
+struct State {
+    watch: Option<Watch>,
+    is_spared_until: Option<Instant>,
+    scratch: Vec<PathBuf>,
+}
+
+/// The process is only ended by one who holds this.
+static STATE: Mutex<State> = Mutex::new(State { watch: None, is_spared_until: None, scratch: Vec::new() });
+
+fn state() -> MutexGuard<'static, State> {
+    STATE.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+impl Limits {
+    pub fn message(self, passed: Passed) -> String {
+        match passed {
+            Passed::Time => format!(
+                "the time limit of {} s has passed; raise --timeout-s to wait longer",
+                self.time.unwrap_or_default().as_secs_f64()
+            ),
+            Passed::Memory => format!(
+                "the memory limit of {} has been passed; raise --max-memory to allow more",
+                ByteSize(self.memory.unwrap_or(0))
+            ),
+        }
+    }
+
+    /// From now on. The token is cancelled a little before the process is ended for its time.
+    pub fn enforce(self) -> CancellationToken {
+        self.enforce_with(|limits, passed| {
+            let _ = writeln!(io::stderr(), "error: {}", limits.message(passed));
+            1
+        })
+    }
+
+    pub fn enforce_with(self, last_words: fn(Self, Passed) -> i32) -> CancellationToken {
+        static WATCHDOG: Once = Once::new();
+        let cancellation = CancellationToken::new();
+        if self.time.is_some() || self.memory.is_some() {
+            state().watch = Some(Watch {
+                limits: self,
+                since: Instant::now(),
+                cancellation: cancellation.clone(),
+                last_words,
+            });
+            WATCHDOG.call_once(|| every_interval(check_limits));
+        }
+        cancellation
+    }
+}
+
+fn every_interval(look: impl Fn() + Send + 'static) {
+    thread::spawn(move || {
+        loop {
+            thread::sleep(INTERVAL);
+            look();
+        }
+    });
+}
+
+fn check_limits() {
+    let state = state();
+    let Some(Watch { limits, since, cancellation, last_words }) = &state.watch else { return };
+    let overdue = limits.time.and_then(|limit| since.elapsed().checked_sub(limit));
+    overdue.iter().for_each(|_| cancellation.cancel());
+    let passed = match overdue {
+        _ if state.is_spared_until.is_some_and(|end| Instant::now() < end) => return,
+        _ if limits.memory.is_some_and(|limit| memory_in_use() > limit) => Passed::Memory,
+        Some(overdue) if overdue > GRACE => Passed::Time,
+        _ => return,
+    };
+    state.clean_up();
+    // Standard error may be a pipe that nobody reads.
+    thread::spawn(|| {
+        thread::sleep(GRACE);
+        process::exit(1)
+    });
+    process::exit(last_words(*limits, passed));
+}
+
+impl State {
+    fn clean_up(&self) {
+        self.scratch.iter().for_each(|folder| drop(fs::remove_dir_all(folder)));
+    }
+}
+
+/// The resident memory of this process, without the files that it has mapped.
+#[cfg(target_os = "linux")]
+pub fn memory_in_use() -> u64 {
+    let status = fs::read_to_string("/proc/self/status").unwrap_or_default();
+    let field = |name| {
+        status
+            .lines()
+            .find_map(|line| line.strip_prefix(name)?.split_whitespace().next()?.parse::<u64>().ok())
+    };
+    field("RssAnon:").or_else(|| field("VmRSS:")).unwrap_or(0) << 10
+}
+
+#[cfg(not(target_os = "linux"))]
+pub fn memory_in_use() -> u64 {
+    memory_stats::memory_stats().map_or(0, |stats| stats.physical_mem as u64)
+}
+
+/// Takes a step that is not cut off. The process then has a moment to end by itself.
+pub fn uninterrupted<T>(step: impl FnOnce() -> T) -> T {
+    let mut state = state();
+    let outcome = step();
+    state.is_spared_until = Some(Instant::now() + GRACE);
+    outcome
+}
+
+/// Ends the limits.
+pub fn relax() {
+    state().watch = None;
+}
+
+/// Ends the process, though not during an [`uninterrupted`] step.
+pub fn exit(code: i32) -> ! {
+    let state = state();
+    state.clean_up();
+    process::exit(code)
+}
+
+/// A folder in `parent` that is removed when it is dropped, and also on a limit, Ctrl-C or SIGTERM.
+pub fn scratch_in(parent: &Path) -> io::Result<TempDir> {
+    static SIGNALS: Once = Once::new();
+    SIGNALS.call_once(|| {
+        let caught = Arc::new(AtomicUsize::new(0));
+        for signal in [SIGINT, SIGTERM] {
+            // Without a handler, the signal still ends the process.
+            let _ = signal_hook::flag::register_usize(signal, Arc::clone(&caught), signal as usize);
+        }
+        every_interval(move || {
+            if let signal @ 1.. = caught.load(Ordering::Relaxed) as i32 {
+                let state = state();
+                state.clean_up();
+                let _ = signal_hook::low_level::emulate_default_handler(signal);
+            }
+        });
+    });
+    let mut state = state();
+    let folder = tempfile::Builder::new().prefix(".sparpath").tempdir_in(parent)?;
+    state.scratch.push(folder.path().to_owned());
+    Ok(folder)
+}

@@ -1,0 +1,81 @@
+//! Keeps the web pages of other sites out.
+//!
+//! A page can make a browser send requests here. It shows its origin when it does, unless it has pointed its own host
+//! name at this machine, and then it shows that name.
+
+use std::net::IpAddr;
+
+use hyper::header::{HOST, HeaderValue, ORIGIN};
+use hyper::http::request::Parts;
+use hyper::http::uri::Authority;
+
+use super::wire::Failure;
+use crate::args::ServeArguments;
+
+pub struct Access {
+    hosts: Vec<String>,
+    origins: Vec<String>,
+}
+
+pub struct Caller {
+    /// With its port.
+    pub host: String,
+    /// Of a page from another origin.
+    pub origin: Option<HeaderValue>,
+    pub may_update: bool,
+}
+
+fn host_name(authority: &str) -> Option<String> {
+    Some(
+        authority
+            .parse::<Authority>()
+            .ok()?
+            .host()
+            .trim_matches(['[', ']'])
+            .trim_end_matches('.')
+            .to_ascii_lowercase(),
+    )
+}
+
+impl Access {
+    pub fn new(arguments: &ServeArguments) -> Self {
+        let hosts = arguments.allow_host.iter().chain([&arguments.bind]).filter_map(|name| host_name(name));
+        let origins = arguments.cors.iter().map(|origin| origin.trim_end_matches('/').to_ascii_lowercase());
+        Self { hosts: hosts.chain(["localhost".to_owned()]).collect(), origins: origins.collect() }
+    }
+
+    pub fn admit(&self, request: &Parts) -> Result<Caller, Failure> {
+        let text = |value: &HeaderValue| String::from_utf8_lossy(value.as_bytes()).to_ascii_lowercase();
+        // No browser leaves the host out.
+        let host = request.headers.get(HOST).map_or_else(|| "localhost".to_owned(), text);
+        if host.contains('@')
+            || !host_name(&host)
+                .is_some_and(|name| name.parse::<IpAddr>().is_ok() || self.hosts.contains(&name))
+        {
+            return Err(Failure::new(
+                403,
+                "this server does not answer under that host name; start it with --allow-host NAME",
+            ));
+        }
+        let is_foreign = |origin: &&HeaderValue| {
+            text(origin).split_once("://").is_none_or(|(_, authority)| authority != host)
+        };
+        let origin = request.headers.get(ORIGIN).filter(is_foreign).cloned();
+        let is_named =
+            origin.as_ref().is_none_or(|origin| origin != "*" && self.origins.contains(&text(origin)));
+        // An image or a script is asked for with no origin.
+        let is_embedded = origin.is_none()
+            && request
+                .headers
+                .get("sec-fetch-site")
+                .is_some_and(|site| site == "cross-site" || site == "same-site")
+            && request.headers.get("sec-fetch-dest").is_some_and(|destination| destination != "document");
+        if (!is_named || is_embedded) && !self.origins.iter().any(|origin| origin == "*") {
+            return Err(Failure::new(
+                403,
+                "this server does not answer pages from other origins; start it with --cors",
+            ));
+        }
+        Ok(Caller { host, origin, may_update: is_named && !is_embedded })
+    }
+}

@@ -1,0 +1,94 @@
+//! `sparpath serve`: the SPARQL 1.1 Protocol.
+//!
+//! This process only speaks HTTP. Each request runs in a worker process, which can be ended whatever it is doing.
+
+mod accept;
+mod access;
+mod pages;
+mod pool;
+mod process;
+mod protocol;
+mod routes;
+mod version;
+mod wire;
+mod worker;
+
+use std::io;
+use std::pin::pin;
+use std::sync::Arc;
+use std::time::Duration;
+
+use anyhow::{Context, Result};
+use hyper::server::conn::http1;
+use hyper::service::service_fn;
+use hyper_util::rt::{TokioIo, TokioTimer};
+use hyper_util::server::graceful::GracefulShutdown;
+use pool::Pool;
+use routes::Server;
+use tokio::net::TcpListener;
+use tokio::time::{sleep, timeout};
+pub use worker::work;
+
+use crate::args::ServeArguments;
+use crate::diagnostic::tell;
+
+/// How long running requests may go on after a signal to end.
+const LAST_CALL: Duration = Duration::from_secs(2);
+
+pub fn run(arguments: ServeArguments) -> Result<()> {
+    // A port that is taken is told before a long load.
+    let listener = std::net::TcpListener::bind(&arguments.bind).with_context(|| {
+        format!("cannot listen on {}; choose another address with --bind", arguments.bind)
+    })?;
+    listener.set_nonblocking(true)?;
+    let prepared = version::first(&arguments)?;
+    tokio::runtime::Builder::new_current_thread().enable_all().build()?.block_on(async {
+        let ended = signal_to_end()?;
+        let pool = Pool::start(prepared, &arguments).await?;
+        let server = Arc::new(Server::new(&arguments, Arc::clone(&pool)));
+        tell(format_args!("Listening for requests at http://{}\n", listener.local_addr()?));
+        listen(TcpListener::from_std(listener)?, server, ended).await;
+        pool.close().await;
+        Ok(())
+    })
+}
+
+async fn listen(listener: TcpListener, server: Arc<Server>, ended: impl Future<Output = ()>) {
+    let (connections, mut ended) = (GracefulShutdown::new(), pin!(ended));
+    loop {
+        let accepted = tokio::select! {
+            accepted = listener.accept() => accepted,
+            () = &mut ended => break,
+        };
+        let Ok((stream, _)) = accepted else {
+            // There may be no file descriptor left for now.
+            sleep(Duration::from_millis(50)).await;
+            continue;
+        };
+        let _ = stream.set_nodelay(true);
+        let server = Arc::clone(&server);
+        let service = service_fn(move |request| Arc::clone(&server).respond(request));
+        tokio::spawn(connections.watch(
+            http1::Builder::new().timer(TokioTimer::new()).serve_connection(TokioIo::new(stream), service),
+        ));
+    }
+    drop(listener);
+    let _ = timeout(LAST_CALL, connections.shutdown()).await;
+}
+
+#[cfg(unix)]
+fn signal_to_end() -> io::Result<impl Future<Output = ()>> {
+    use tokio::signal::unix::{SignalKind, signal};
+    let (mut interrupt, mut terminate) = (signal(SignalKind::interrupt())?, signal(SignalKind::terminate())?);
+    Ok(async move {
+        tokio::select! {
+            _ = interrupt.recv() => (),
+            _ = terminate.recv() => (),
+        }
+    })
+}
+
+#[cfg(not(unix))]
+fn signal_to_end() -> io::Result<impl Future<Output = ()>> {
+    Ok(async { drop(tokio::signal::ctrl_c().await) })
+}

@@ -1,0 +1,233 @@
+//! Hands each request to a worker, on the current version of the data.
+
+use std::path::PathBuf;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::time::Duration;
+
+use anyhow::Result;
+use http_body_util::channel::{Channel, Sender};
+use hyper::body::Bytes;
+use tokio::sync::{OwnedSemaphorePermit, Semaphore, oneshot};
+use tokio::time::timeout;
+
+use super::process::Worker;
+use super::version::{VERSIONS, Version};
+use super::wire::{Failure, Frame, Head, Message, Operation, Setup, Task};
+use crate::args::ServeArguments;
+use crate::data::Prefixes;
+use crate::guard::Passed;
+
+const MOST_IDLE: usize = 8;
+/// A worker watches its own time. This is for a client that does not read.
+const LEEWAY: Duration = Duration::from_millis(500);
+
+pub struct Pool {
+    program: PathBuf,
+    setup: Setup,
+    pub prefixes: Prefixes,
+    /// The database that updates change.
+    database: Option<PathBuf>,
+    slots: Arc<Semaphore>,
+    current: Mutex<Current>,
+    /// Updates take turns. The worker is the one process that has the database open to write.
+    writer: tokio::sync::Mutex<Option<Worker>>,
+    closing: tokio::sync::Notify,
+}
+
+struct Current {
+    version: Option<Arc<Version>>,
+    /// They have that version open.
+    idle: Vec<Worker>,
+}
+
+pub type Streamed = Channel<Bytes, Failure>;
+
+impl Pool {
+    pub async fn start(
+        (version, prefixes): (Option<Version>, Prefixes),
+        arguments: &ServeArguments,
+    ) -> Result<Arc<Self>> {
+        let setup = Setup {
+            limits: arguments.limits.limits(),
+            work_budget: arguments.limits.work_budget,
+            threads: arguments.data.threads,
+            union_default_graph: arguments.union_default_graph,
+            allows_service: arguments.allow_service,
+            allows_load: arguments.allow_load,
+            is_database: arguments.data.location.is_some(),
+        };
+        let pool = Self {
+            program: std::env::current_exe()?,
+            setup,
+            prefixes,
+            database: arguments.data.location.clone().filter(|_| arguments.allow_update),
+            slots: Arc::new(Semaphore::new(arguments.max_queries.into())),
+            current: Mutex::new(Current { version: version.map(Arc::new), idle: Vec::new() }),
+            writer: Default::default(),
+            closing: Default::default(),
+        };
+        if pool.database.is_some() {
+            pool.next_version(&mut *pool.writer.lock().await, None, std::future::pending()).await?;
+        }
+        Ok(Arc::new(pool))
+    }
+
+    fn current(&self) -> MutexGuard<'_, Current> {
+        self.current.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    fn version(&self) -> Result<Arc<Version>, Failure> {
+        self.current().version.clone().ok_or_else(|| Failure::new(503, "the data is not open"))
+    }
+
+    pub fn take_slot(&self) -> Result<OwnedSemaphorePermit, Failure> {
+        let full = |_| Failure::new(503, "too many requests are running; try again, or raise --max-queries");
+        Arc::clone(&self.slots).try_acquire_owned().map_err(full)
+    }
+
+    pub fn patience(&self) -> Duration {
+        self.setup.limits.time.unwrap_or(Duration::MAX).saturating_add(LEEWAY)
+    }
+
+    /// Dropping the future, or the body, ends the query.
+    pub async fn query(
+        self: Arc<Self>,
+        slot: OwnedSemaphorePermit,
+        operation: Operation,
+        accept: String,
+        streams: bool,
+    ) -> Result<(Head, Streamed, oneshot::Sender<()>), Failure> {
+        let (version, idle) = (self.version()?, self.current().idle.pop());
+        let mut worker = match idle.and_then(|mut worker| worker.is_alive().then_some(worker)) {
+            Some(worker) => worker,
+            None => Worker::start(&self.program, &self.setup).await?,
+        };
+        let (started, late) =
+            (tokio::time::Instant::now(), Failure::new(503, self.setup.limits.message(Passed::Time)));
+        worker.send(&Task::Query { data: version.path.clone(), operation, accept, streams }).await?;
+        let head = match timeout(self.patience(), worker.receive()).await.map_err(|_| late)?? {
+            Frame::Message(Message::Head(head)) => head,
+            Frame::Message(Message::End { failure: Some(failure), has_grown }) => {
+                self.give_back(worker, &version, has_grown);
+                return Err(failure);
+            }
+            _ => return Err(Failure::new(500, "a worker has answered out of turn")),
+        };
+        let ((mut sender, body), (interest, left)) = (Channel::new(2), oneshot::channel::<()>());
+        let is_whole = head.length.is_some();
+        tokio::spawn(async move {
+            let relayed =
+                timeout(self.patience().saturating_sub(started.elapsed()), relay(&mut worker, &mut sender));
+            let outcome = tokio::select! {
+                outcome = relayed => outcome.unwrap_or_else(|_| Err(Failure::new(503, "the time is up"))),
+                // With a known length, the body is dropped before the worker's last frame is read.
+                _ = left, if !is_whole => return,
+            };
+            drop(slot);
+            match outcome {
+                Ok(has_grown) => self.give_back(worker, &version, has_grown),
+                Err(failure) => sender.abort(failure),
+            }
+        });
+        Ok((head, body, interest))
+    }
+
+    fn give_back(&self, worker: Worker, version: &Arc<Version>, has_grown: bool) {
+        let mut current = self.current();
+        if !has_grown
+            && current.idle.len() < MOST_IDLE
+            && current.version.as_ref().is_some_and(|current| Arc::ptr_eq(current, version))
+        {
+            current.idle.push(worker);
+        }
+    }
+
+    /// Dropping the future ends the update, unless it has begun to commit.
+    pub async fn update(
+        self: Arc<Self>,
+        slot: OwnedSemaphorePermit,
+        operation: Operation,
+    ) -> Result<(), Failure> {
+        let (mut sender, outcome) = oneshot::channel();
+        tokio::spawn(async move {
+            let mut writer = self.writer.lock().await;
+            let stopped = async {
+                tokio::select! {
+                    () = sender.closed() => (),
+                    () = self.closing.notified() => (),
+                }
+            };
+            let outcome = self.next_version(&mut writer, Some(operation), stopped).await;
+            // A writer that was cut off may have committed. Either way its successor must hold the database.
+            if writer.is_none() && self.database.is_some() && !self.slots.is_closed() {
+                let _ = self.next_version(&mut writer, None, std::future::pending()).await;
+            }
+            drop(slot);
+            let _ = sender.send(outcome);
+        });
+        outcome.await.map_err(|cause| Failure::new(500, cause))?
+    }
+
+    /// Leaves `writer` empty if its worker has ended.
+    async fn next_version(
+        &self,
+        writer: &mut Option<Worker>,
+        operation: Option<Operation>,
+        stopped: impl Future<Output = ()>,
+    ) -> Result<(), Failure> {
+        if self.slots.is_closed() {
+            return Err(Failure::new(503, "the server is ending"));
+        }
+        let mut worker = match writer.take().and_then(|mut worker| worker.is_alive().then_some(worker)) {
+            Some(worker) => worker,
+            None => Worker::start(&self.program, &self.setup).await?,
+        };
+        let (data, parent) = match &self.database {
+            Some(folder) => (folder.clone(), folder.join(VERSIONS)),
+            None => (self.version()?.path.clone(), std::env::temp_dir()),
+        };
+        let next = Version::new_in(&parent).map_err(|cause| Failure::new(500, cause))?;
+        worker.send(&Task::Update { data, operation, version: next.path.clone() }).await?;
+        let answer = tokio::select! {
+            biased;
+            () = stopped => None,
+            answer = worker.receive() => Some(answer?),
+        };
+        let Some(Frame::Message(Message::End { failure, has_grown })) = answer else {
+            worker.stop().await;
+            return Err(Failure::new(503, "the update was stopped"));
+        };
+        if failure.is_none() {
+            *self.current() = Current { version: Some(Arc::new(next)), idle: Vec::new() };
+        }
+        if has_grown && self.database.is_none() {
+            worker.stop().await
+        } else {
+            *writer = Some(worker)
+        }
+        failure.map_or(Ok(()), Err)
+    }
+
+    pub async fn close(&self) {
+        self.slots.close();
+        self.closing.notify_one();
+        if let Some(worker) = self.writer.lock().await.take() {
+            worker.stop().await;
+        }
+        *self.current() = Current { version: None, idle: Vec::new() };
+        self.database.iter().for_each(|folder| drop(std::fs::remove_dir_all(folder.join(VERSIONS))));
+    }
+}
+
+/// Passes the body on. Says whether the worker has grown.
+async fn relay(worker: &mut Worker, sender: &mut Sender<Bytes, Failure>) -> Result<bool, Failure> {
+    loop {
+        match worker.receive().await? {
+            Frame::Body(bytes) => {
+                sender.send_data(bytes.into()).await.map_err(|cause| Failure::new(500, cause))?
+            }
+            Frame::Message(Message::End { failure, has_grown }) => return failure.map_or(Ok(has_grown), Err),
+            Frame::Message(Message::Head(_)) => (),
+        }
+    }
+}

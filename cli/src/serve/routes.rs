@@ -1,0 +1,183 @@
+//! From a request to its response.
+
+use std::convert::Infallible;
+use std::sync::Arc;
+
+use http_body_util::combinators::UnsyncBoxBody;
+use http_body_util::{BodyExt, Full, LengthLimitError, Limited};
+use hyper::body::{Body, Bytes, Incoming};
+use hyper::header::{self, HeaderName, HeaderValue};
+use hyper::http::request::Parts;
+use hyper::{Method, Request, StatusCode, Version};
+use percent_encoding::{CONTROLS, utf8_percent_encode};
+use tokio::time::timeout;
+
+use super::access::{Access, Caller};
+use super::pages::{self, Abilities};
+use super::pool::Pool;
+use super::protocol::{self, Asked};
+use super::wire::Failure;
+use crate::args::ServeArguments;
+use crate::escape::harmless_lines;
+use crate::remote::Forbidden;
+
+type Response = hyper::Response<UnsyncBoxBody<Bytes, Failure>>;
+
+const METHODS: &str = "GET, HEAD, POST, OPTIONS";
+const WARNING: &str = "sparpath-warning";
+const MOST_WARNINGS: usize = 5;
+
+pub struct Server {
+    access: Access,
+    abilities: Abilities,
+    max_body: u64,
+    pool: Arc<Pool>,
+}
+
+fn set(response: &mut Response, name: impl header::IntoHeaderName, value: &str) {
+    if let Ok(value) = HeaderValue::from_str(value) {
+        response.headers_mut().append(name, value);
+    }
+}
+
+fn whole(status: u16, content_type: Option<&str>, body: impl Into<Bytes>) -> Response {
+    let mut response = Response::new(Full::new(body.into()).map_err(|never| match never {}).boxed_unsync());
+    *response.status_mut() = StatusCode::from_u16(status).unwrap_or(StatusCode::INTERNAL_SERVER_ERROR);
+    content_type.iter().for_each(|content_type| set(&mut response, header::CONTENT_TYPE, content_type));
+    response
+}
+
+fn refusal(Failure { status, message }: Failure) -> Response {
+    let mut response = whole(status, Some("text/plain; charset=utf-8"), harmless_lines(&message) + "\n");
+    if status == 405 {
+        set(&mut response, header::ALLOW, METHODS);
+    }
+    response
+}
+
+impl Server {
+    pub fn new(arguments: &ServeArguments, pool: Arc<Pool>) -> Self {
+        let abilities = Abilities {
+            updates: arguments.allow_update,
+            services: arguments.allow_service,
+            union_default_graph: arguments.union_default_graph,
+        };
+        Self { access: Access::new(arguments), abilities, max_body: arguments.max_body, pool }
+    }
+
+    pub async fn respond(self: Arc<Self>, request: Request<Incoming>) -> Result<Response, Infallible> {
+        let (request, body) = request.into_parts();
+        let mut response = match self.access.admit(&request) {
+            Err(failure) => refusal(failure),
+            Ok(caller) => {
+                let mut response = self.route(&request, body, &caller).await.unwrap_or_else(refusal);
+                if let Some(origin) = caller.origin {
+                    response.headers_mut().insert(header::ACCESS_CONTROL_ALLOW_ORIGIN, origin);
+                    set(&mut response, header::ACCESS_CONTROL_ALLOW_METHODS, METHODS);
+                    set(&mut response, header::ACCESS_CONTROL_ALLOW_HEADERS, "Accept, Content-Type, *");
+                    set(&mut response, header::ACCESS_CONTROL_EXPOSE_HEADERS, WARNING);
+                }
+                response
+            }
+        };
+        set(&mut response, header::VARY, "Accept, Origin");
+        set(&mut response, header::X_CONTENT_TYPE_OPTIONS, "nosniff");
+        set(&mut response, header::CONTENT_SECURITY_POLICY, pages::POLICY);
+        Ok(response)
+    }
+
+    async fn route(&self, request: &Parts, body: Incoming, caller: &Caller) -> Result<Response, Failure> {
+        let path = request.uri.path();
+        let (is_endpoint, file) =
+            (matches!(path, "/query" | "/update" | "/sparql"), pages::file(path, &self.pool.prefixes));
+        match (&request.method, file) {
+            (_, None) if !is_endpoint => {
+                Err(Failure::new(404, "there is nothing here; the endpoints are /query, /update and /sparql"))
+            }
+            (&Method::OPTIONS, _) => Ok(whole(204, None, "")),
+            (&Method::GET | &Method::HEAD, Some((content_type, content))) => {
+                Ok(whole(200, Some(content_type), content))
+            }
+            (&Method::GET | &Method::HEAD | &Method::POST, None) => {
+                self.endpoint(request, body, caller).await
+            }
+            (method, _) => Err(Failure::new(405, format_args!("{path} takes no {method}"))),
+        }
+    }
+
+    async fn read(&self, body: Incoming) -> Result<Vec<u8>, Failure> {
+        let too_large = || {
+            Failure::new(
+                413,
+                format_args!(
+                    "a request holds at most {}; raise --max-body",
+                    bytesize::ByteSize(self.max_body)
+                ),
+            )
+        };
+        if body.size_hint().lower() > self.max_body {
+            return Err(too_large());
+        }
+        match timeout(
+            self.pool.patience(),
+            Limited::new(body, self.max_body.try_into().unwrap_or(usize::MAX)).collect(),
+        )
+        .await
+        {
+            Ok(Ok(collected)) => Ok(collected.to_bytes().into()),
+            Ok(Err(cause)) if cause.is::<LengthLimitError>() => Err(too_large()),
+            Ok(Err(cause)) => Err(Failure::new(400, cause)),
+            Err(_) => Err(Failure::new(408, "the body did not arrive in time")),
+        }
+    }
+
+    async fn endpoint(&self, request: &Parts, body: Incoming, caller: &Caller) -> Result<Response, Failure> {
+        // Taken first, so that it also bounds the bodies in memory.
+        let slot = self.pool.take_slot()?;
+        let accept = request
+            .headers
+            .get_all(header::ACCEPT)
+            .iter()
+            .filter_map(|value| value.to_str().ok())
+            .collect::<Vec<_>>()
+            .join(",");
+        let (iri, pool) = (format!("http://{}{}", caller.host, request.uri.path()), Arc::clone(&self.pool));
+        match protocol::read(request, self.read(body).await?, iri.clone())? {
+            Asked::Description => self
+                .abilities
+                .describe(&iri, &accept)
+                .map(|(content_type, content)| whole(200, Some(&content_type), content)),
+            Asked::Update(_) if !self.abilities.updates => {
+                Err(Failure::new(403, Forbidden { what: "update", flag: "--allow-update" }))
+            }
+            Asked::Update(_) if !caller.may_update => {
+                Err(Failure::new(403, Forbidden { what: "update from this origin", flag: "--cors ORIGIN" }))
+            }
+            Asked::Update(update) => pool.update(slot, update).await.map(|()| whole(204, None, "")),
+            Asked::Query(query) => {
+                // HTTP/1.0 cannot tell a body that is cut off from one that has ended.
+                let (head, body, interest) =
+                    pool.query(slot, query, accept, request.version != Version::HTTP_10).await?;
+                let body = body.map_frame(move |frame| {
+                    let _kept_as_long_as_the_body = &interest;
+                    frame
+                });
+                let mut response = Response::new(body.boxed_unsync());
+                set(&mut response, header::CONTENT_TYPE, &head.media_type);
+                head.length
+                    .iter()
+                    .for_each(|length| set(&mut response, header::CONTENT_LENGTH, &length.to_string()));
+                for warning in head.warnings.iter().filter(|warning| warning.len() < 1000).take(MOST_WARNINGS)
+                {
+                    const ESCAPED: &percent_encoding::AsciiSet = &CONTROLS.add(b'%').add(b',');
+                    set(
+                        &mut response,
+                        HeaderName::from_static(WARNING),
+                        &utf8_percent_encode(warning, ESCAPED).to_string(),
+                    );
+                }
+                Ok(response)
+            }
+        }
+    }
+}

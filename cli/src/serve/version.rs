@@ -1,0 +1,50 @@
+//! A version of the data never changes: it is a snapshot file, or a copy of a database made of links to its files.
+//! An update makes the next one, and a query keeps the one that it started on.
+
+use std::io;
+use std::path::{Path, PathBuf};
+
+use anyhow::Result;
+use tempfile::TempDir;
+
+use crate::args::ServeArguments;
+use crate::data::{self, Prefixes};
+use crate::database;
+
+/// The folder for the versions of a database. It is inside that, so that files can be linked.
+pub const VERSIONS: &str = "sparpath-versions";
+
+pub struct Version {
+    pub path: PathBuf,
+    /// Removes it when the last query is over.
+    _folder: Option<TempDir>,
+}
+
+impl Version {
+    pub fn new_in(parent: &Path) -> io::Result<Self> {
+        let folder = tempfile::Builder::new().prefix("sparpath-").tempdir_in(parent)?;
+        Ok(Self { path: folder.path().join("data"), _folder: Some(folder) })
+    }
+}
+
+/// The first version, unless a worker must make it, and the prefixes of the data.
+pub fn first(arguments: &ServeArguments) -> Result<(Option<Version>, Prefixes)> {
+    let given = |path: &PathBuf| Some(Version { path: path.clone(), _folder: None });
+    Ok(match (&arguments.data.location, data::saved(&arguments.data)?) {
+        (Some(folder), _) if arguments.allow_update => {
+            // Whoever can open it is the only writer, so any versions are those of a server that was killed.
+            let _store = database::to_write(folder)?;
+            let _ = std::fs::remove_dir_all(folder.join(VERSIONS));
+            std::fs::create_dir(folder.join(VERSIONS))?;
+            (None, Prefixes::new())
+        }
+        (Some(folder), _) => database::to_read(folder).map(|_| (given(folder), Prefixes::new()))?,
+        (None, Some(snapshot)) => (given(&arguments.data.data[0]), data::prefixes_of(&snapshot)),
+        (None, None) => {
+            let (snapshot, version) =
+                (data::snapshot(&arguments.data)?, Version::new_in(&std::env::temp_dir())?);
+            snapshot.save(&version.path)?;
+            (Some(version), data::prefixes_of(&snapshot))
+        }
+    })
+}

@@ -1,0 +1,116 @@
+//! What the server and a worker say to each other, over the worker's standard input and output.
+//!
+//! The server sends lines of JSON: a [`Setup`], and then one [`Task`] at a time. The worker answers each with frames:
+//! a kind, a length and that many bytes. Closing its input ends it.
+
+use std::io::{self, Write};
+use std::num::NonZeroUsize;
+use std::path::PathBuf;
+
+use serde::{Deserialize, Serialize};
+use tokio::io::{AsyncRead, AsyncReadExt};
+
+use crate::guard::Limits;
+
+/// The exit codes of a worker that has passed a limit.
+pub const OUT_OF_TIME: i32 = 10;
+pub const OUT_OF_MEMORY: i32 = 11;
+
+#[derive(Clone, Serialize, Deserialize)]
+pub struct Setup {
+    pub limits: Limits,
+    pub work_budget: Option<u64>,
+    pub threads: Option<NonZeroUsize>,
+    pub union_default_graph: bool,
+    pub allows_service: bool,
+    pub allows_load: bool,
+    pub is_database: bool,
+}
+
+#[derive(Serialize, Deserialize)]
+pub enum Task {
+    Query {
+        data: PathBuf,
+        operation: Operation,
+        accept: String,
+        streams: bool,
+    },
+    /// Writes the data after the update, if there is one, to `version`. A database is changed itself too.
+    Update {
+        data: PathBuf,
+        operation: Option<Operation>,
+        version: PathBuf,
+    },
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct Operation {
+    pub text: String,
+    pub base: String,
+    /// The default graphs and the named ones, if the request names any.
+    pub dataset: Option<[Vec<String>; 2]>,
+}
+
+#[derive(Default, Serialize, Deserialize)]
+pub struct Head {
+    pub media_type: String,
+    /// Both are only known if the body is complete.
+    pub length: Option<usize>,
+    pub warnings: Vec<String>,
+}
+
+#[derive(Debug, Serialize, Deserialize)]
+pub struct Failure {
+    pub status: u16,
+    pub message: String,
+}
+
+#[derive(Serialize, Deserialize)]
+pub enum Message {
+    Head(Head),
+    /// The last frame of an answer. A worker that has grown is not used again.
+    End {
+        failure: Option<Failure>,
+        has_grown: bool,
+    },
+}
+
+pub enum Frame {
+    Message(Message),
+    Body(Vec<u8>),
+}
+
+fn write_frame(kind: u8, bytes: &[u8]) -> io::Result<()> {
+    let mut out = io::stdout().lock();
+    out.write_all(&[&[kind][..], &(bytes.len() as u32).to_be_bytes(), bytes].concat())?;
+    out.flush()
+}
+
+pub fn send_message(message: &Message) -> io::Result<()> {
+    write_frame(0, &serde_json::to_vec(message)?)
+}
+
+pub fn send_body(bytes: &[u8]) -> io::Result<()> {
+    bytes.chunks(1 << 18).try_for_each(|chunk| write_frame(1, chunk))
+}
+
+pub async fn receive(source: &mut (impl AsyncRead + Unpin)) -> io::Result<Frame> {
+    let kind = source.read_u8().await?;
+    let mut bytes = vec![0; source.read_u32().await? as usize];
+    source.read_exact(&mut bytes).await?;
+    Ok(if kind == 0 { Frame::Message(serde_json::from_slice(&bytes)?) } else { Frame::Body(bytes) })
+}
+
+impl Failure {
+    pub fn new(status: u16, cause: impl std::fmt::Display) -> Self {
+        Self { status, message: format!("error: {cause}") }
+    }
+}
+
+impl std::fmt::Display for Failure {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.write_str(self.message.trim_start_matches("error: "))
+    }
+}
+
+impl std::error::Error for Failure {}

@@ -1,0 +1,214 @@
+//! The process in which requests run, one at a time.
+
+use std::io::{self, BufRead, Write};
+use std::path::{Path, PathBuf};
+use std::sync::mpsc;
+use std::thread;
+
+use anyhow::{Result, bail};
+use oxigraph::model::NamedNode;
+use oxigraph::sparql::{
+    CancellationToken, QueryDatasetSpecification, QueryEvaluationError, QueryResults, UpdateEvaluationError,
+};
+use sparpath::{MatchError, PathEvaluator, PreparedPathUpdate, Report, Snapshot};
+
+use super::accept;
+use super::wire::{self, Failure, Head, Message, Operation, Setup, Task};
+use crate::data::{self, Data};
+use crate::diagnostic::{self, InQuery};
+use crate::guard::{self, Passed};
+use crate::remote::{self, Forbidden, Services};
+use crate::text::Text;
+use crate::{database, output, update};
+
+/// A failure before this much of the body gets a status of its own.
+const HELD_BACK: usize = 1 << 16;
+/// A worker that holds more than this after a request ends, which gives the memory back.
+const LEAN: u64 = 96 << 20;
+
+struct Worker {
+    setup: Setup,
+    opened: Option<(PathBuf, Data)>,
+}
+
+pub fn work() -> Result<()> {
+    let (sender, lines) = mpsc::channel();
+    thread::spawn(move || {
+        let _ = io::stdin().lock().lines().map_while(Result::ok).try_for_each(|line| sender.send(line));
+        guard::exit(0)
+    });
+    let mut worker = Worker { setup: serde_json::from_str(&lines.recv()?)?, opened: None };
+    for line in lines {
+        let task = serde_json::from_str(&line)?;
+        let cancellation = match task {
+            // Opening a database may replay its log, which no limit should cut off.
+            Task::Update { operation: None, .. } => CancellationToken::new(),
+            _ => worker.setup.limits.enforce_with(|_, passed| {
+                if passed == Passed::Time { wire::OUT_OF_TIME } else { wire::OUT_OF_MEMORY }
+            }),
+        };
+        let failure =
+            worker.run(task, &cancellation).err().map(|error| worker.failure(&error, &cancellation));
+        guard::relax();
+        wire::send_message(&Message::End { failure, has_grown: guard::memory_in_use() > LEAN })?;
+    }
+    Ok(())
+}
+
+impl Worker {
+    fn run(&mut self, task: Task, cancellation: &CancellationToken) -> Result<()> {
+        let (Task::Query { data: path, .. } | Task::Update { data: path, .. }) = &task;
+        let data = match self.opened.take() {
+            Some((known, data)) if known == *path => data,
+            _ if !self.setup.is_database => Data::Snapshot(Snapshot::open(path)?),
+            _ if matches!(task, Task::Query { .. }) => Data::Store(database::to_read(path)?),
+            _ => Data::Store(database::to_write(path)?),
+        };
+        let (_, data) = self.opened.insert((path.clone(), data));
+        let request = Request { setup: &self.setup, data, cancellation };
+        match task {
+            Task::Query { operation, accept, streams, .. } => request.query(operation, &accept, streams),
+            Task::Update { operation, version, .. } => request.update(operation, &version),
+        }
+    }
+
+    fn failure(&self, error: &anyhow::Error, cancellation: &CancellationToken) -> Failure {
+        let is_forbidden = |cause: &(dyn std::error::Error + 'static)| {
+            cause.is::<Forbidden>()
+                || cause
+                    .downcast_ref::<io::Error>()
+                    .and_then(io::Error::get_ref)
+                    .is_some_and(|inner| inner.is::<Forbidden>())
+        };
+        let status = match (error.downcast_ref(), error.downcast_ref()) {
+            _ if cancellation.is_cancelled() => {
+                return Failure::new(503, self.setup.limits.message(Passed::Time));
+            }
+            _ if error.is::<InQuery>() => 400,
+            _ if error.chain().any(is_forbidden) => 403,
+            (Some(QueryEvaluationError::Unexpected(cause)), _) if cause.is::<MatchError>() => 400,
+            (
+                _,
+                Some(
+                    UpdateEvaluationError::GraphAlreadyExists(_)
+                    | UpdateEvaluationError::GraphDoesNotExist(_),
+                ),
+            ) => 400,
+            _ => error.downcast_ref::<Failure>().map_or(500, |failure| failure.status),
+        };
+        Failure { status, message: diagnostic::message(error) }
+    }
+}
+
+struct Request<'a> {
+    setup: &'a Setup,
+    data: &'a Data,
+    cancellation: &'a CancellationToken,
+}
+
+impl Request<'_> {
+    fn evaluator(&self, base: &str) -> Result<PathEvaluator> {
+        let prefixes =
+            if let Data::Snapshot(snapshot) = self.data { data::prefixes_of(snapshot) } else { Vec::new() };
+        let evaluator = data::evaluator(&prefixes, NamedNode::new(base).ok().as_ref())?
+            .with_cancellation_token(self.cancellation.clone());
+        let evaluator =
+            evaluator.with_default_service_handler(Services { is_allowed: self.setup.allows_service });
+        let evaluator = self.setup.threads.into_iter().fold(evaluator, PathEvaluator::with_threads);
+        let evaluator = self.setup.work_budget.into_iter().fold(evaluator, PathEvaluator::with_work_budget);
+        Ok(if self.setup.allows_load {
+            evaluator.with_loader(remote::fetch)
+        } else {
+            evaluator.with_loader(|_| Err(Forbidden { what: "LOAD", flag: "--allow-load" }.into()))
+        })
+    }
+
+    fn choose_graphs(&self, dataset: &mut QueryDatasetSpecification, asked: Option<&[Vec<String>; 2]>) {
+        let iris =
+            |names: &[String]| names.iter().map(NamedNode::new_unchecked).collect::<Vec<_>>().into_iter();
+        if let Some([default, named]) = asked {
+            dataset.set_default_graph(iris(default).map(Into::into).collect());
+            dataset.set_available_named_graphs(iris(named).map(Into::into).collect());
+        } else if self.setup.union_default_graph && dataset.is_default_dataset() {
+            dataset.set_default_graph_as_union();
+        }
+    }
+
+    fn query(&self, Operation { text, base, dataset }: Operation, accept: &str, streams: bool) -> Result<()> {
+        let text = Text { content: text, origin: "query".to_owned() };
+        let query =
+            self.evaluator(&base)?.parse_query(&text.content).and_then(|query| query.check().map(|()| query));
+        let mut query = query.map_err(|error| text.blame(error))?;
+        self.choose_graphs(query.dataset_mut(), dataset.as_ref());
+        let bound = self.data.bind(query.clone());
+        let (report, results) = (bound.report(), bound.execute()?);
+        let (media_type, format) = accept::choose(accept, matches!(results, QueryResults::Graph(_)))?;
+        let mut body = Body { media_type: Some(media_type), held: Vec::new(), streams };
+        output::serialize(results, format, &query, false, &mut body)?;
+        Ok(body.finish(&report)?)
+    }
+
+    fn parse_update(&self, Operation { text, base, dataset }: Operation) -> Result<PreparedPathUpdate> {
+        let text = Text { content: text, origin: "update".to_owned() };
+        let mut update =
+            self.evaluator(&base)?.parse_update(&text.content).map_err(|error| text.blame(error))?;
+        for using in update.using_datasets_mut() {
+            if dataset.is_some() && !using.is_default_dataset() {
+                bail!(Failure::new(
+                    400,
+                    "an update with USING or WITH takes no using-graph-uri and no using-named-graph-uri"
+                ));
+            }
+            self.choose_graphs(using, dataset.as_ref());
+        }
+        Ok(update)
+    }
+
+    fn update(&self, operation: Option<Operation>, version: &Path) -> Result<()> {
+        let update = operation.map(|operation| self.parse_update(operation)).transpose()?;
+        match (self.data, update) {
+            (Data::Store(store), update) => {
+                update.map(|update| update::commit(update, store)).transpose()?;
+                database::copy(store, version)
+            }
+            (Data::Snapshot(snapshot), Some(update)) => {
+                Ok(update.on_snapshot(snapshot).execute()?.save(version)?)
+            }
+            (Data::Snapshot(snapshot), None) => Ok(snapshot.save(version)?),
+        }
+    }
+}
+
+struct Body {
+    /// Until the head is sent.
+    media_type: Option<String>,
+    held: Vec<u8>,
+    streams: bool,
+}
+
+impl Body {
+    fn send(&mut self, length: Option<usize>, warnings: Vec<String>) -> io::Result<()> {
+        if let Some(media_type) = self.media_type.take() {
+            wire::send_message(&Message::Head(Head { media_type, length, warnings }))?;
+        }
+        wire::send_body(&self.held).map(|()| self.held.clear())
+    }
+
+    fn finish(mut self, report: &Report) -> io::Result<()> {
+        self.send(Some(self.held.len()), report.warnings().iter().map(ToString::to_string).collect())
+    }
+}
+
+impl Write for Body {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        self.held.extend_from_slice(bytes);
+        if self.streams && self.held.len() >= HELD_BACK {
+            self.send(None, Vec::new())?;
+        }
+        Ok(bytes.len())
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
+}

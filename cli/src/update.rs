@@ -1,0 +1,109 @@
+//! `sparpath update`.
+
+use std::path::Path;
+
+use anyhow::{Result, anyhow, bail};
+use oxigraph::io::RdfFormat;
+use oxigraph::sparql::CancellationToken;
+use oxigraph::store::Store;
+use sparpath::{PathEvaluator, PreparedPathUpdate, Report};
+
+use crate::args::UpdateArguments;
+use crate::data::{self, Prefixes, is_standard_input};
+use crate::diagnostic::{Usage, warn_of};
+use crate::guard::{self, Passed};
+use crate::remote::{self, Services};
+use crate::text::Text;
+use crate::{database, file, output};
+
+pub fn run(arguments: UpdateArguments) -> Result<()> {
+    let limits = arguments.limits.limits();
+    let (cancellation, text) = (limits.enforce(), arguments.read()?);
+    let parse = |prefixes| parse(&arguments, &text, prefixes, cancellation.clone());
+    let outcome = match &arguments.data.location {
+        Some(folder) => {
+            parse(Prefixes::new()).and_then(|update| commit(update, &database::to_write(folder)?))
+        }
+        None => on_files(&arguments, parse),
+    };
+    let timed_out =
+        |error| if cancellation.is_cancelled() { anyhow!(limits.message(Passed::Time)) } else { error };
+    outcome.map(|report| warn_of(&report)).map_err(timed_out)
+}
+
+fn parse(
+    arguments: &UpdateArguments,
+    text: &Text,
+    prefixes: Prefixes,
+    cancellation: CancellationToken,
+) -> Result<PreparedPathUpdate> {
+    let evaluator =
+        data::evaluator(&prefixes, arguments.update_base.as_ref())?.with_cancellation_token(cancellation);
+    let evaluator = evaluator
+        .with_default_service_handler(Services { is_allowed: true })
+        .with_loader(remote::fetch_or_open);
+    let evaluator = arguments.data.threads.into_iter().fold(evaluator, PathEvaluator::with_threads);
+    let evaluator = arguments.limits.work_budget.into_iter().fold(evaluator, PathEvaluator::with_work_budget);
+    evaluator.parse_update(&text.content).map_err(|error| text.blame(error))
+}
+
+/// The limits end with the commit, so an update that is said to have failed has changed nothing.
+pub fn commit(update: PreparedPathUpdate, store: &Store) -> Result<Report> {
+    let mut transaction = store.start_transaction()?;
+    let bound = update.on_transaction(&mut transaction);
+    let report = bound.report();
+    bound.execute()?;
+    guard::relax();
+    guard::uninterrupted(|| transaction.commit())?;
+    Ok(report)
+}
+
+fn target(arguments: &UpdateArguments) -> Result<Option<&Path>> {
+    match (&arguments.data.data[..], &arguments.output) {
+        _ if !arguments.in_place => {
+            let refused =
+                arguments.output.iter().try_for_each(|file| arguments.data.refuse_to_overwrite(file));
+            refused.map_err(|error| anyhow!(Usage(format!("{error}, or ask for that with --in-place"))))?;
+            Ok(arguments.output.as_deref())
+        }
+        ([only], _)
+            if only.is_file() && !is_standard_input(only) && arguments.data.named_graph.is_empty() =>
+        {
+            Ok(Some(only))
+        }
+        _ => bail!(Usage("--in-place needs one file as all the data".to_owned())),
+    }
+}
+
+fn on_files(
+    arguments: &UpdateArguments,
+    parse: impl FnOnce(Prefixes) -> Result<PreparedPathUpdate>,
+) -> Result<Report> {
+    let target = target(arguments)?;
+    let is_snapshot = match target {
+        _ if arguments.output_format.is_some() => false,
+        Some(_) if arguments.in_place => data::saved(&arguments.data)?.is_some(),
+        target => target.is_some_and(|file| file::extensions(file).0 == "sparpath"),
+    };
+    let format = arguments
+        .output_format
+        .or(target.and_then(output::format_of))
+        .or(arguments.data.format.filter(|_| arguments.in_place));
+    if let (Some(file), None, false) = (target, format, is_snapshot) {
+        bail!(Usage(format!("the name {} gives no format; choose one with --output-format", file.display())));
+    }
+    let before = data::snapshot(&arguments.data)?;
+    let bound = parse(data::prefixes_of(&before))?.on_snapshot(&before);
+    let (report, after) = (bound.report(), bound.execute()?);
+    match target {
+        Some(file) if is_snapshot => file::save(&after, file)?,
+        // With no named graph, TriG is Turtle.
+        _ => output::write_quads(
+            target,
+            format.unwrap_or(RdfFormat::TriG),
+            after.quads().map(|quad| Ok(quad?)),
+            after.prefixes(),
+        )?,
+    }
+    Ok(report)
+}

@@ -1,0 +1,86 @@
+//! The caller's `SERVICE` handlers, with their errors latched like those of the data.
+
+use std::sync::Arc;
+
+use oxigraph::sparql::SparqlEvaluator;
+use oxiri::Iri;
+use oxrdf::NamedNode;
+use spareval::{DefaultServiceHandler, QueryEvaluationError, QuerySolutionIter, ServiceHandler};
+use spargebra::algebra::GraphPattern;
+
+use crate::graph::Control;
+use crate::plan::ServiceCalls;
+
+type Rows = Result<QuerySolutionIter<'static>, QueryEvaluationError>;
+type Call = dyn Fn(&NamedNode, &GraphPattern, Option<&Iri<String>>) -> Rows + Send + Sync;
+
+/// For one name, or for all that have no handler of their own.
+#[derive(Clone)]
+pub(crate) struct Handler {
+    name: Option<NamedNode>,
+    call: Arc<Call>,
+}
+
+fn service_error(cause: impl std::error::Error + Send + Sync + 'static) -> QueryEvaluationError {
+    let cause: Box<dyn std::error::Error + Send + Sync> = Box::new(cause);
+    cause.downcast().map_or_else(QueryEvaluationError::Service, |error| *error)
+}
+
+impl Handler {
+    pub fn named(name: NamedNode, handler: impl ServiceHandler + 'static) -> Self {
+        Self {
+            name: Some(name),
+            call: Arc::new(move |_, pattern, base| handler.handle(pattern, base).map_err(service_error)),
+        }
+    }
+
+    pub fn for_others(handler: impl DefaultServiceHandler + 'static) -> Self {
+        Self {
+            name: None,
+            call: Arc::new(move |name, pattern, base| {
+                handler.handle(name, pattern, base).map_err(service_error)
+            }),
+        }
+    }
+
+    pub fn add_to(self, evaluator: SparqlEvaluator) -> SparqlEvaluator {
+        match self.name.clone() {
+            Some(name) => evaluator.with_service_handler(name, self),
+            None => evaluator.with_default_service_handler(self),
+        }
+    }
+
+    /// A handler is not told which `SERVICE` calls it, so the errors of a name that is `SILENT` anywhere stay oxigraph's.
+    pub fn latching(self, control: &Arc<Control>, calls: &ServiceCalls) -> Self {
+        let (control, calls) = (Arc::clone(control), calls.clone());
+        let call = move |name: &NamedNode, pattern: &GraphPattern, base: Option<&Iri<String>>| {
+            let (rows, control) = ((self.call)(name, pattern, base), Arc::clone(&control));
+            let latch = move |error| {
+                control.fail(error);
+                QueryEvaluationError::Cancelled
+            };
+            if calls.may_be_silent(name) {
+                return rows;
+            }
+            let rows = rows.map_err(&latch)?;
+            Ok(QuerySolutionIter::new(rows.variables().into(), rows.map(move |row| row.map_err(&latch))))
+        };
+        Self { name: self.name, call: Arc::new(call) }
+    }
+}
+
+impl DefaultServiceHandler for Handler {
+    type Error = QueryEvaluationError;
+
+    fn handle(&self, name: &NamedNode, pattern: &GraphPattern, base: Option<&Iri<String>>) -> Rows {
+        (self.call)(name, pattern, base)
+    }
+}
+
+impl ServiceHandler for Handler {
+    type Error = QueryEvaluationError;
+
+    fn handle(&self, pattern: &GraphPattern, base: Option<&Iri<String>>) -> Rows {
+        (self.call)(self.name.as_ref().ok_or(QueryEvaluationError::UnboundService)?, pattern, base)
+    }
+}

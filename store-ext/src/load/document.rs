@@ -1,0 +1,154 @@
+//! One document: from its bytes to a parser, and from there to its quads.
+
+use std::cell::Cell;
+use std::collections::BTreeMap;
+use std::io::{self, BufReader, Read};
+
+use oxigraph::io::{RdfFormat, RdfParseError, RdfParser, ReaderQuadParser};
+
+use super::compression::decompressed;
+use super::encoding::as_utf8;
+use super::gather::Gather;
+use super::input::Options;
+use super::watch::{Json, TripleTerms, Watched};
+use super::{Add, LoadError, Loaded, Stream, lines, peek, sniff, xml};
+
+/// How much of a document decides its format.
+const START: usize = 1 << 16;
+/// The parsers clone and drop nested values by recursion. This is enough for the start, and for what is watched.
+const STACK: usize = 32 << 20;
+
+/// A document as UTF-8, whose format is settled.
+pub(super) struct Document<'a> {
+    pub name: &'a str,
+    pub options: &'a Options,
+    pub format: RdfFormat,
+    pub stream: Stream<'a>,
+    /// Of the part that was read in another way.
+    pub lines_before: u64,
+    base_iri: Option<&'a str>,
+    start: Vec<u8>,
+}
+
+impl<'a> Document<'a> {
+    /// `extension` is in lower case.
+    pub fn open(
+        name: &'a str,
+        bytes: Stream<'a>,
+        extension: &str,
+        own_iri: Option<&'a str>,
+        options: &'a Options,
+    ) -> Result<Self, LoadError> {
+        let failed = |cause| LoadError::io(name, cause);
+        let (start, stream) =
+            decompressed(bytes).and_then(as_utf8).and_then(|text| peek(text, START)).map_err(failed)?;
+        let sniffed = || stacker::maybe_grow(STACK, STACK, || sniff::format_of(&start, extension));
+        let format = options.format.map_or_else(sniffed, Ok).map_err(|what| LoadError::new(name, what))?;
+        let stream: Stream<'_> = match format {
+            RdfFormat::RdfXml => xml::prepared(stream).map_err(failed)?,
+            RdfFormat::JsonLd { .. } => Box::new(Watched { stream, watch: Json::default(), line: 1 }),
+            _ => Box::new(Watched { stream, watch: TripleTerms::default(), line: 1 }),
+        };
+        Ok(Self {
+            name,
+            options,
+            format,
+            stream,
+            lines_before: 0,
+            base_iri: options.base_iri.as_deref().or(own_iri),
+            start,
+        })
+    }
+
+    pub fn is_surely_rdf(&self) -> bool {
+        stacker::maybe_grow(STACK, STACK, || sniff::is_rdf(&self.start, self.format))
+    }
+
+    pub fn parser(&self) -> Result<RdfParser, LoadError> {
+        let mut parser = RdfParser::from_format(self.format);
+        if let Some(base) = self.base_iri {
+            let invalid =
+                |cause| LoadError::new(self.name, format!("the base <{base}> is not a valid IRI: {cause}"));
+            parser = parser.with_base_iri(base).map_err(invalid)?;
+        }
+        if let Some(graph) = &self.options.graph {
+            parser = parser.with_default_graph(graph.clone());
+        }
+        Ok(if self.options.lenient { parser.lenient() } else { parser })
+    }
+
+    /// Hands `add` the parts of the document, in order.
+    pub fn read<G: Gather>(
+        mut self,
+        blank_prefix: &str,
+        threads: usize,
+        add: &mut Add<'_, G>,
+    ) -> Result<Loaded, LoadError> {
+        let mut first_error = None;
+        if matches!(self.format, RdfFormat::NTriples | RdfFormat::NQuads) {
+            match lines::read(&mut self, blank_prefix, threads, add)? {
+                Ok(loaded) => return Ok(loaded),
+                Err(error) if self.options.format.is_some() => return Err(error),
+                // All before was whole statements, so the rest may be Turtle.
+                Err(error) => (first_error, self.format) = (Some(error), RdfFormat::TriG),
+            }
+        }
+        stacker::maybe_grow(STACK, STACK, || self.read_in_sequence(blank_prefix, add)).map_err(|error| {
+            let line = |error: &LoadError| error.position().map_or(u64::MAX, |(line, _)| line);
+            first_error.filter(|first| line(first) + 1 >= line(&error)).unwrap_or(error)
+        })
+    }
+
+    fn read_in_sequence<G: Gather>(
+        self,
+        blank_prefix: &str,
+        add: &mut Add<'_, G>,
+    ) -> Result<Loaded, LoadError> {
+        let (parser, position) = (self.parser()?, Cell::new(None));
+        let Self { name, options, format, stream, lines_before, start, .. } = self;
+        let (is_xml, is_json) = (format == RdfFormat::RdfXml, matches!(format, RdfFormat::JsonLd { .. }));
+        let stream: Box<dyn Read> = if is_xml {
+            Box::new(xml::TagByTag { reader: BufReader::new(stream), position: &position })
+        } else {
+            stream
+        };
+        let (mut parser, mut loaded, mut part) =
+            (parser.for_reader(stream), Loaded::default(), G::new(blank_prefix));
+        let (mut add, mut prefixes, mut is_empty) =
+            (|part| add(part).map_err(|cause| LoadError::new(name, cause)), BTreeMap::new(), true);
+        while let Some(quad) = parser.next() {
+            match quad {
+                Ok(quad) => part.push(quad),
+                Err(RdfParseError::Syntax(cause)) if options.lenient && !is_xml && !is_json => {
+                    loaded.skip(LoadError::syntax(name, &cause, lines_before));
+                }
+                Err(RdfParseError::Syntax(cause)) => {
+                    return Err(LoadError::syntax(name, &cause, lines_before).or_at(position.get()));
+                }
+                Err(RdfParseError::Io(cause)) => return Err(LoadError::io(name, cause).or_at(position.get())),
+            }
+            if part.is_full() {
+                add(std::mem::replace(&mut part, G::new(blank_prefix)))?;
+            }
+            // In XML and JSON-LD the prefixes go out of scope before the end.
+            if std::mem::take(&mut is_empty) {
+                prefixes.extend(declared(&parser));
+            }
+        }
+        if is_json && is_empty && start.contains(&b'"') && !sniff::has_keyword(&start) {
+            return Err(LoadError::new(
+                name,
+                "this is JSON, but not JSON-LD: it gives no triple; add an @context to it",
+            ));
+        }
+        add(part)?;
+        prefixes.extend(declared(&parser));
+        Ok(Loaded { prefixes: prefixes.into_iter().collect(), ..loaded })
+    }
+}
+
+fn declared(parser: &ReaderQuadParser<impl io::Read>) -> impl Iterator<Item = (String, String)> {
+    let is_usable =
+        |(name, iri): &(&str, &str)| oxiri::Iri::parse(*iri).is_ok() && !name.contains(char::is_whitespace);
+    parser.prefixes().filter(is_usable).map(|(name, iri)| (name.to_owned(), iri.to_owned()))
+}

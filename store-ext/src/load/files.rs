@@ -1,0 +1,51 @@
+//! Files and folders: their IRIs, their extensions, and which files of a folder are loaded.
+
+use std::path::{Path, PathBuf};
+
+use percent_encoding::{AsciiSet, CONTROLS, percent_decode_str, utf8_percent_encode};
+use walkdir::{DirEntry, WalkDir};
+
+use super::{LoadError, compression};
+
+/// The `file:` IRI of a path.
+pub(crate) fn file_iri(path: &Path) -> Option<String> {
+    const ESCAPED: &AsciiSet =
+        &CONTROLS.add(b' ').add(b'"').add(b'#').add(b'%').add(b'<').add(b'>').add(b'?');
+    const ALL_ESCAPED: &AsciiSet =
+        &ESCAPED.add(b'[').add(b']').add(b'^').add(b'`').add(b'{').add(b'|').add(b'}').add(b'\\');
+    let absolute = path.canonicalize().or_else(|_| std::path::absolute(path)).ok()?;
+    let text = absolute.to_string_lossy().replace(std::path::MAIN_SEPARATOR, "/");
+    Some(format!(
+        "file:///{}",
+        utf8_percent_encode(text.trim_start_matches("//?").trim_start_matches('/'), ALL_ESCAPED)
+    ))
+}
+
+/// The path that a `file:` IRI names.
+pub(crate) fn path_of_iri(iri: &str) -> Option<PathBuf> {
+    let path = iri.strip_prefix("file://")?;
+    let path = if cfg!(windows) { path.trim_start_matches('/') } else { path };
+    Some(percent_decode_str(path).decode_utf8().ok()?.as_ref().into())
+}
+
+/// In lower case, and before any that says how the file is compressed.
+pub(super) fn extension(path: &Path) -> String {
+    let name = path.file_name().unwrap_or_default().to_string_lossy().to_lowercase();
+    let extensions = name.split_once('.').into_iter().flat_map(|(_, extensions)| extensions.rsplit('.'));
+    extensions
+        .into_iter()
+        .find(|extension| !compression::EXTENSIONS.contains(extension))
+        .unwrap_or_default()
+        .to_owned()
+}
+
+/// The files in a folder and below it that are not hidden, in the order of their names.
+pub(super) fn under(folder: &Path) -> Result<Vec<PathBuf>, LoadError> {
+    let is_shown =
+        |entry: &DirEntry| entry.depth() == 0 || !entry.file_name().as_encoded_bytes().starts_with(b".");
+    let entries =
+        WalkDir::new(folder).follow_links(true).sort_by_file_name().into_iter().filter_entry(is_shown);
+    let files = entries.filter(|entry| entry.as_ref().map_or(true, |entry| entry.file_type().is_file()));
+    let files = files.map(|entry| entry.map(DirEntry::into_path)).collect::<Result<_, _>>();
+    files.map_err(|cause| LoadError::new(&folder.display().to_string(), cause.to_string()))
+}

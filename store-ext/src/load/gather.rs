@@ -1,0 +1,83 @@
+//! Where quads go as they are parsed: into a snapshot's batch, or into a list.
+
+use oxrdf::{BlankNode, GraphName, NamedNode, NamedOrBlankNode, Quad, Term};
+
+use crate::graph::Batch;
+
+/// A part of a document, which any thread can fill.
+pub(crate) trait Gather: Send + Sized {
+    /// `blank_prefix` keeps the blank nodes of documents apart.
+    fn new(blank_prefix: &str) -> Self;
+
+    fn push(&mut self, quad: Quad);
+
+    /// Declares a named graph, which may stay empty.
+    fn declare(&mut self, graph: &NamedNode);
+
+    fn is_full(&self) -> bool;
+}
+
+impl Gather for Batch {
+    fn new(blank_prefix: &str) -> Self {
+        Self::new(blank_prefix)
+    }
+
+    #[inline]
+    fn push(&mut self, quad: Quad) {
+        Self::push(self, quad.as_ref());
+    }
+
+    fn declare(&mut self, graph: &NamedNode) {
+        self.push_named_graph(graph.into());
+    }
+
+    fn is_full(&self) -> bool {
+        Self::is_full(self)
+    }
+}
+
+#[derive(Default)]
+pub(crate) struct Listed {
+    blank_prefix: String,
+    pub quads: Vec<Quad>,
+    pub graphs: Vec<NamedNode>,
+}
+
+/// Replaces each blank node of a quad, those in triple terms too.
+pub(crate) fn rename_blank_nodes(quad: &mut Quad, mut rename: impl FnMut(&BlankNode) -> BlankNode) {
+    if let GraphName::BlankNode(blank) = &mut quad.graph_name {
+        *blank = rename(blank);
+    }
+    let (mut subject, mut object) = (&mut quad.subject, &mut quad.object);
+    loop {
+        if let NamedOrBlankNode::BlankNode(blank) = subject {
+            *blank = rename(blank);
+        }
+        match object {
+            Term::Triple(triple) => (subject, object) = (&mut triple.subject, &mut triple.object),
+            Term::BlankNode(blank) => return *blank = rename(blank),
+            _ => return,
+        }
+    }
+}
+
+impl Gather for Listed {
+    fn new(blank_prefix: &str) -> Self {
+        Self { blank_prefix: blank_prefix.to_owned(), ..Self::default() }
+    }
+
+    fn push(&mut self, mut quad: Quad) {
+        rename_blank_nodes(&mut quad, |blank| {
+            BlankNode::new_unchecked([&self.blank_prefix, blank.as_str()].concat())
+        });
+        self.quads.push(quad);
+    }
+
+    fn declare(&mut self, graph: &NamedNode) {
+        self.graphs.push(graph.clone());
+    }
+
+    fn is_full(&self) -> bool {
+        self.quads.len() >= 1 << 13
+    }
+}

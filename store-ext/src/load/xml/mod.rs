@@ -1,0 +1,102 @@
+//! What XML asks of a reader and oxigraph's RDF/XML parser leaves out: encodings, line ends, either kind of quotes
+//! around an entity, a limit on entities, positions, and an error for a file that is cut short.
+
+mod markup;
+mod prolog;
+
+use std::cell::Cell;
+use std::io::{self, BufRead, BufReader, Cursor, Read};
+
+use markup::Markup;
+use prolog::Prolog;
+
+use super::watch::{Refusal, Watched, line_ends};
+use super::{Stream, peek};
+
+/// All before the first element must fit.
+const MAX_PROLOG: usize = 1 << 20;
+
+pub(super) fn declared_encoding(start: &[u8]) -> Option<&[u8]> {
+    let declaration = start.trim_ascii_start().strip_prefix(b"<?xml")?.split(|byte| *byte == b'>').next()?;
+    declaration[memchr::memmem::find(declaration, b"encoding")?..]
+        .split(|byte| matches!(byte, b'"' | b'\''))
+        .nth(1)
+}
+
+/// If this is XML, the inside of its first tag, which is empty if that comes later.
+pub(super) fn root(start: &[u8]) -> Option<&[u8]> {
+    let after = Prolog::read(start).map_or(&[][..], |prolog| &start[prolog.length..]);
+    let tag =
+        after.strip_prefix(b"<").and_then(|tag| Some(&tag[..memchr::memchr(b'>', tag)?])).unwrap_or_default();
+    let is_html = |word: &[u8]| word.eq_ignore_ascii_case(b"html");
+    let is_xml = after.len() < start.len() && start.starts_with(b"<")
+        || memchr::memmem::find(tag, b"xmlns").is_some()
+        || tag.split(u8::is_ascii_whitespace).next().is_some_and(is_html);
+    is_xml.then_some(tag)
+}
+
+/// The same document, which is already UTF-8, in the form that the parser takes.
+pub(super) fn prepared(stream: Stream<'_>) -> io::Result<Stream<'_>> {
+    let (start, mut whole) = peek(Box::new(PlainLineEnds { stream, after_return: false }), MAX_PROLOG)?;
+    let unclosed = || {
+        Refusal::at(
+            1,
+            format!("no element follows the XML declaration and the DOCTYPE within {} MiB", MAX_PROLOG >> 20),
+        )
+    };
+    let prolog = Prolog::read(&start).ok_or_else(unclosed)?;
+    io::copy(&mut whole.by_ref().take(prolog.length as u64), &mut io::sink())?;
+    let entities = prolog.expanded().map_err(|cause| Refusal::at(1, cause))?;
+    let declarations: String =
+        entities.iter().map(|(name, value)| format!("<!ENTITY {name} \"{value}\">")).collect();
+    let lines = line_ends(&start[..prolog.length]);
+    let opening = format!("<!DOCTYPE RDF [{declarations}]>{}", "\n".repeat(lines as usize));
+    let watch =
+        Markup::new(entities.into_iter().map(|(name, value)| (name.into_bytes(), value.len())).collect());
+    Ok(Box::new(Cursor::new(opening).chain(Watched { stream: whole, watch, line: 1 + lines })))
+}
+
+/// XML reads CR and CRLF as LF.
+struct PlainLineEnds<'a> {
+    stream: Stream<'a>,
+    after_return: bool,
+}
+
+impl Read for PlainLineEnds<'_> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        loop {
+            let (length, mut kept) = (self.stream.read(buffer)?, 0);
+            for at in 0..length {
+                let byte = buffer[at];
+                buffer[kept] = if byte == b'\r' { b'\n' } else { byte };
+                kept += usize::from(!(self.after_return && byte == b'\n'));
+                self.after_return = byte == b'\r';
+            }
+            if kept > 0 || length == 0 {
+                return Ok(kept);
+            }
+        }
+    }
+}
+
+/// The parser gives no position. Fed one tag at a time, it fails at the tag that was read last.
+pub(super) struct TagByTag<'p, R> {
+    pub reader: BufReader<R>,
+    pub position: &'p Cell<Option<(u64, u64)>>,
+}
+
+impl<R: Read> Read for TagByTag<'_, R> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        let available = self.reader.fill_buf()?;
+        let length = memchr::memchr(b'>', available).map_or(available.len(), |end| end + 1).min(buffer.len());
+        buffer[..length].copy_from_slice(&available[..length]);
+        self.reader.consume(length);
+        let advance = |(line, column), byte: &u8| match byte {
+            b'\n' => (line + 1, 0),
+            0x80..0xC0 => (line, column),
+            _ => (line, column + 1),
+        };
+        self.position.set(Some(buffer[..length].iter().fold(self.position.get().unwrap_or((1, 0)), advance)));
+        Ok(length)
+    }
+}

@@ -1,0 +1,102 @@
+//! Updates give the same data on a snapshot, on a store, and on oxigraph alone.
+
+use oxigraph::sparql::{CancellationToken, SparqlEvaluator};
+use sparpath::RdfInput;
+use sparpath_tests::random::{Random, seeds};
+use sparpath_tests::run::{Data, PREFIXES, evaluator};
+
+const ALL: &str = "SELECT ?g ?s ?p ?o { { ?s ?p ?o } UNION { GRAPH ?g { ?s ?p ?o } } UNION { GRAPH ?g {} } }";
+
+/// On both back ends. Gives whether it succeeded.
+fn apply(data: &mut Data, text: &str) -> bool {
+    let update = evaluator().parse_update(text).unwrap_or_else(|error| panic!("{text}: {error}"));
+    let on_snapshot = update.clone().on_snapshot(&data.snapshot).execute();
+    let succeeds = update.on_store(&data.store).execute().is_ok();
+    assert_eq!(on_snapshot.map(|after| data.snapshot = after).is_ok(), succeeds, "{text}");
+    succeeds
+}
+
+#[test]
+fn random_requests_agree_with_oxigraph() {
+    let mut failed = 0;
+    for seed in seeds(200) {
+        let mut random = Random::new(seed, 4);
+        let triples = random.graph();
+        let (mut data, stock) = (Data::of(&triples), Data::of(&triples));
+        let operations = (0..1 + random.below(5)).map(|_| {
+            let ([a, b], graph, link) =
+                ([random.node(), random.node()], random.pick(&[":g", ":h"]), random.link());
+            random.pick(&[
+                format!("INSERT DATA {{ {a} :p {b} GRAPH {graph} {{ {b} :q {a} }} }}"),
+                format!("DELETE DATA {{ {a} :p {b} GRAPH {graph} {{ {b} :q {a} }} }}"),
+                format!("DELETE {{ ?x {link} ?y }} INSERT {{ ?y {link} ?x }} WHERE {{ ?x :p ?y }}"),
+                format!("WITH {graph} INSERT {{ ?y :r ?x, ?none }} WHERE {{ ?x :q ?y }}"),
+                format!("INSERT {{ GRAPH ?y {{ ?x :p ?y }} }} USING {graph} WHERE {{ ?x ?p ?y }}"),
+                format!("DELETE WHERE {{ GRAPH ?g {{ ?x {link} ?y }} }}"),
+                format!("COPY DEFAULT TO {graph}"),
+                format!("MOVE {graph} TO DEFAULT"),
+                format!("CREATE GRAPH {graph}"),
+                format!("CLEAR GRAPH {graph}"),
+                format!("DROP SILENT GRAPH {graph}"),
+                "CLEAR NAMED".to_owned(),
+                "DROP ALL".to_owned(),
+            ])
+        });
+        let text = operations.collect::<Vec<_>>().join(" ; ");
+        let expected = SparqlEvaluator::new()
+            .parse_update(&format!("{PREFIXES}{text}"))
+            .unwrap()
+            .on_store(&stock.store)
+            .execute();
+        assert_eq!(apply(&mut data, &text), expected.is_ok(), "seed {seed}: {text}");
+        let stock = Data { snapshot: sparpath::Snapshot::from_store(&stock.store).unwrap(), ..stock };
+        assert_eq!(data.ask(ALL), stock.ask(ALL), "seed {seed}: {text}");
+        failed += usize::from(expected.is_err());
+    }
+    assert!((10..150).contains(&failed), "{failed} requests failed");
+}
+
+#[test]
+fn extensions_stand_in_each_where() {
+    let mut data = Data::new(":a :p :b . :b :p :c . :c :p :d ; :v 1 .");
+    assert!(apply(
+        &mut data,
+        "INSERT { ?x :far ?y } WHERE { ?x :p{2}[:v > 0] ?y } ;
+         PREFIX later: <urn:t:>
+         INSERT { ?y later:depth ?n } WHERE { MATCH SHORTEST { ?r = :a (:p|:far)+ ?y BIND(LENGTH(?r) AS ?n) } } ;
+         INSERT { [] :of :a } WHERE { :a :p{1,} [] } ;"
+    ));
+    assert_eq!(data.ask("SELECT ?y ?n { ?y :depth ?n }"), ["b 1", "c 1", "d 2"]);
+    assert_eq!(data.ask("SELECT (COUNT(DISTINCT ?x) AS ?n) { ?x :of :a }"), ["3"]);
+    for (text, place) in [
+        ("CLEAR ALL ; INSERT { ?x :p{2} ?y } WHERE {}", ":p{2}"),
+        ("CLEAR ALL ; INSERT {} WHERE { ?x :p[:v > ?min] ?y }", "?min"),
+        ("INSERT DATA { _:b :p 1 } ; PREFIX x: <urn:> INSERT DATA { _:b :p 2 }", "_:b"),
+    ] {
+        assert_eq!(evaluator().parse_update(text).err().map(|error| &text[error.span()]), Some(place));
+    }
+}
+
+#[test]
+fn an_index_is_true_after_an_update() {
+    let mut data = Data::new(":a :p :b . :b :p :c .");
+    data.snapshot = data.snapshot.with_index(&evaluator().parse_path(":p+").unwrap()).unwrap();
+    assert!(apply(&mut data, "INSERT DATA { :c :p :d }"));
+    assert_eq!(data.snapshot.inventory().unwrap().indexes[0].1, 6);
+    assert_eq!(data.ask("SELECT ?y { :b :p+ ?y }"), ["c", "d"]);
+}
+
+#[test]
+fn load_needs_a_loader_and_cancelling_changes_nothing() {
+    let (mut data, token) = (Data::new(""), CancellationToken::new());
+    assert!(!apply(&mut data, "LOAD :file") && apply(&mut data, "LOAD SILENT :file"));
+    let loading = evaluator().with_loader(|_| Ok(RdfInput::reader("file", "_:b <urn:p> 1 .".as_bytes())));
+    let update = loading
+        .with_cancellation_token(token.clone())
+        .parse_update("LOAD :file INTO GRAPH :g ; LOAD :file INTO GRAPH :g")
+        .unwrap();
+    update.clone().on_store(&data.store).execute().unwrap();
+    token.cancel();
+    assert!(update.on_store(&data.store).execute().is_err());
+    assert_eq!(data.store.len().unwrap(), 2);
+}
