@@ -28,6 +28,7 @@ class Run:
     megabytes: float
     load_ms: float
     query_ms: float
+    edges_read: int | None
 
 
 class Bench:
@@ -60,7 +61,7 @@ class Bench:
         if status or (len(rows) != query["rows"] if "rows" in query else rows != [str(query["answer"])]):
             raise SystemExit(f"{query['name']} {flags}: {rows[:3]} {messages}")
         stats = json.loads(messages[-1])
-        return Run(seconds, usage.ru_maxrss / 1024, stats["load_ms"], stats["query_ms"])
+        return Run(seconds, usage.ru_maxrss / 1024, stats["load_ms"], stats["query_ms"], stats["edges_read"])
 
     def on_snapshot(self, query: Query, *flags: str, repeat: int = 10) -> float:
         return self.run(query, self.snapshot(self.file(query)), *flags, repeat=repeat).query_ms
@@ -174,8 +175,67 @@ def scaling(bench: Bench) -> None:
     table("Ten times the graph", ["count of", *(f"{size:,} nodes, ms" for size in sizes), "time"], rows)
 
 
+def reading(bench: Bench) -> None:
+    (orders,), (chain,), (yardstick,) = (
+        bench.queries(name) for name in ("orders", "four-legs-to-nz", "through-link-nodes")
+    )
+    plain, indexed = bench.snapshot(bench.file(orders)), bench.work / "indexed.sparpath"
+    index = orders["index"].replace(":parent", "<http://example.org/taxonomy/parent>")
+    index = index.replace(":rank", "<http://example.org/taxonomy/rank>")
+    subprocess.run([bench.binary, "build", "-d", plain, "-o", indexed, "--index", index], check=True)
+    top_down = bench.run(orders, plain, "--without=join-order", "--without=backward-tests", repeat=10)
+    runs = {"top down": top_down, "as planned": bench.run(orders, plain, repeat=10)}
+    runs["with the index"] = bench.run(orders, indexed, repeat=10)
+    rows = [
+        [name, f"{run.edges_read:,}", ms(run.query_ms), ratio(top_down.query_ms / run.query_ms)]
+        for name, run in runs.items()
+    ]
+    table("The orders under a taxon", ["`orders`", "edges read", "ms", "faster"], rows)
+    own, other = bench.on_snapshot(chain), bench.on_snapshot(yardstick)
+    table(
+        "Roll-up",
+        ["query", "ms", "time against our `through-link-nodes`"],
+        [[chain["name"], ms(own), ratio(own / other)]],
+    )
+
+
+def shapes(bench: Bench) -> None:
+    """Loading and one query, as a whole process."""
+    made: dict[str, tuple[int, Callable[[int], str], str]] = {
+        "a chain": (200_000, lambda n: f"<urn:{n}> <urn:p> <urn:{n + 1}>", "<urn:0> <urn:p>+ ?y"),
+        "a star": (200_000, lambda n: f"<urn:0> <urn:p> <urn:{n + 1}>", "<urn:1> (^<urn:p>/<urn:p>)+ ?y"),
+        "predicates": (100_000, lambda n: f"<urn:{n}> <urn:p{n}> <urn:{n + 1}>", "<urn:0> _+ ?y"),
+        "named graphs": (
+            100_000,
+            lambda n: f"<urn:0> <urn:p> <urn:{n + 1}> <urn:g{n}>",
+            "GRAPH ?g { <urn:0> <urn:p>+ ?y }",
+        ),
+        "literals of 100 kB": (200, lambda n: f'<urn:0> <urn:p> "{n:a<100000}"', "<urn:0> <urn:p>[. > ''] ?y"),
+    }
+    rows, file = [], bench.work / "shape.nq"
+    for name, (size, line, pattern) in made.items():
+        runs = []
+        for count in (size, 10 * size):
+            with file.open("w") as lines:
+                lines.writelines(f"{line(n)} .\n" for n in range(count))
+            query = {
+                "name": name,
+                "graph": "taxonomy",
+                "query": f"SELECT (COUNT(*) AS ?n) {{ {pattern} }}",
+                "answer": count,
+            }
+            runs.append(min((bench.run(query, file, repeat=1) for _ in range(3)), key=lambda run: run.seconds))
+        small, large = runs
+        rows.append(
+            [name, f"{size:,}", ms(small.seconds * 1000), f"{small.megabytes:.0f}"]
+            + [ratio(large.seconds / small.seconds), ratio(large.megabytes / small.megabytes)]
+        )
+    table("Ten times the file", ["shape", "lines", "ms", "peak MB", "time at 10×", "memory at 10×"], rows)
+
+
 def main() -> None:
-    sections = {section.__name__: section for section in (paths, routes, live, ordinary, loading, threads, scaling)}
+    parts = (paths, routes, live, ordinary, loading, threads, reading, scaling, shapes)
+    sections = {section.__name__: section for section in parts}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("binary")
     parser.add_argument("data", type=Path, help="directory with the graphs")

@@ -40,8 +40,9 @@ fn table(results: QueryResults<'_>, query: &PreparedPathQuery) -> Vec<String> {
 #[test]
 fn the_queries_of_the_manual_give_what_it_says() {
     let mut queries = 0;
-    for page in fs::read_dir(Path::new(env!("CARGO_MANIFEST_DIR")).join("../docs")).unwrap() {
-        let text = fs::read_to_string(page.unwrap().path()).unwrap();
+    let pages = fs::read_dir(Path::new(env!("CARGO_MANIFEST_DIR")).join("../docs")).unwrap();
+    for page in pages.map(|page| page.unwrap().path()).filter(|page| page.is_file()) {
+        let text = fs::read_to_string(page).unwrap();
         let mut blocks = text.split("```").skip(1).step_by(2).map(|block| block.split_once('\n').unwrap());
         let mut data = String::new();
         while let Some((language, body)) = blocks.next() {

@@ -57,6 +57,7 @@ pub(crate) struct FilterText {
 
 /// One of SPARQL's six comparison operators.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+#[non_exhaustive]
 pub enum Comparison {
     /// `=`
     Equal,

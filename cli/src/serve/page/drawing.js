@@ -29,8 +29,8 @@ export function draw(routes, name) {
   for (const { start, steps } of routes) {
     const terms = [start, ...steps.map((step) => step.to)];
     // A node stands at the latest place at which any route first meets it.
-    [...new Set(terms)].forEach((term, place) => {
-      const node = nodes.get(term) ?? { label: clipped(name(term)), title: name(term), place };
+    [...new Set(terms)].forEach((term, place, all) => {
+      const node = nodes.get(term) ?? { label: clipped(name(term)), title: name(term), place, after: all[place - 1] };
       nodes.set(term, { ...node, place: Math.max(node.place, place), isEnd: node.isEnd || term === start || term === terms.at(-1) });
     });
     if (nodes.size > MOST_NODES) return null;
@@ -44,6 +44,8 @@ export function draw(routes, name) {
   const height = ROW * (Math.max(...columns.map((column) => column.length)) + 1.2);
   let left = 10;
   columns.forEach((column, number) => {
+    // In the order of the nodes that lead to them, so that few edges cross.
+    column.sort((a, b) => (nodes.get(a.after)?.y ?? 0) - (nodes.get(b.after)?.y ?? 0));
     const widest = Math.max(...column.map((node) => (node.width = node.label.length * LETTER + 20)));
     column.forEach((node, row) => Object.assign(node, { column: number, x: left + widest / 2, y: height / 2 + ROW * (row - (column.length - 1) / 2) }));
     left += widest + GAP;
