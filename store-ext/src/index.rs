@@ -4,16 +4,13 @@ use std::collections::BTreeMap;
 use std::rc::Rc;
 use std::sync::Arc;
 
-use oxigraph::sparql::SparqlEvaluator;
 use oxrdf::NamedNode;
-use spareval::{ExpressionTerm, QueryDatasetSpecification, QueryEvaluationError};
+use spareval::{ExpressionTerm, QueryEvaluationError};
 
 use crate::bridge::Engine;
 use crate::expr::{Part, Path, TestKind, lower};
 use crate::graph::{Backend, Control, Graph, NO_TERM, OwnedTable, Scope, Snapshot, SnapshotError, Stored};
-use crate::report::Report;
 use crate::search::{Counting, End, Matcher, PathPattern, Row};
-use crate::settings::Settings;
 use crate::syntax::{SyntaxError, check_closed};
 
 /// Building one of this size takes about two gigabytes.
@@ -105,15 +102,7 @@ impl Snapshot {
 
     fn pairs_of(&self, path: &Path) -> Result<[OwnedTable; 2], IndexError> {
         let backend: Rc<dyn Backend<'_>> = Rc::new(Stored::new(self, Arc::new(Control::default())));
-        let dataset = QueryDatasetSpecification::new();
-        let (engine, scope) = Engine::new(
-            Rc::clone(&backend),
-            SparqlEvaluator::new(),
-            Settings::default(),
-            None,
-            &dataset,
-            Report::default(),
-        );
+        let (engine, scope) = Engine::without_query(Rc::clone(&backend));
         let (searcher, rel) =
             (engine.searcher(scope), lower(path, &[]).unwrap_or_else(crate::expr::Rel::never).on_nodes());
         let (rel, ends) =

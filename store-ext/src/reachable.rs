@@ -3,16 +3,13 @@
 use std::rc::Rc;
 use std::sync::Arc;
 
-use oxigraph::sparql::SparqlEvaluator;
 use oxrdf::{Term, TermRef};
-use spareval::{QueryDatasetSpecification, QueryEvaluationError};
+use spareval::QueryEvaluationError;
 
 use crate::bridge::Engine;
 use crate::expr::{Path, lower};
 use crate::graph::{Backend, Control, Iter, NO_TERM, Snapshot, Stored};
-use crate::report::Report;
 use crate::search::{End, Matcher, PathPattern, Row};
-use crate::settings::Settings;
 use crate::syntax::check_closed;
 
 /// The terms that a path reaches, each once, found as they are asked for. See [`Snapshot::reachable`].
@@ -43,15 +40,7 @@ impl Snapshot {
         if let Err(error) = check_closed(path) {
             backend.control().fail(QueryEvaluationError::Unexpected(error.into()));
         }
-        let dataset = QueryDatasetSpecification::new();
-        let (engine, scope) = Engine::new(
-            Rc::clone(&backend),
-            SparqlEvaluator::new(),
-            Settings::default(),
-            None,
-            &dataset,
-            Report::default(),
-        );
+        let (engine, scope) = Engine::without_query(Rc::clone(&backend));
         let ends = [End::Constant(start.into().into_owned()), End::Column(0)];
         let patterns = lower(path, &[]).map(|rel| PathPattern {
             rel,

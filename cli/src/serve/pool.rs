@@ -12,7 +12,7 @@ use tokio::time::timeout;
 
 use super::process::Worker;
 use super::version::{VERSIONS, Version};
-use super::wire::{Failure, Frame, Head, Message, Operation, Setup, Task};
+use super::wire::{FRAME, Failure, Frame, Head, Message, Operation, Setup, Task};
 use crate::args::ServeArguments;
 use crate::data::Prefixes;
 use crate::guard::Passed;
@@ -114,8 +114,9 @@ impl Pool {
             _ => return Err(Failure::new(500, "a worker has answered out of turn")),
         };
         let ((mut sender, body), (interest, left)) = (Channel::new(2), oneshot::channel::<()>());
-        let is_whole = head.length.is_some();
-        tokio::spawn(async move {
+        let (is_whole, is_one_frame) =
+            (head.length.is_some(), head.length.is_some_and(|length| length <= FRAME));
+        let relaying = tokio::spawn(async move {
             let relayed =
                 timeout(self.patience().saturating_sub(started.elapsed()), relay(&mut worker, &mut sender));
             let outcome = tokio::select! {
@@ -129,6 +130,10 @@ impl Pool {
                 Err(failure) => sender.abort(failure),
             }
         });
+        if is_one_frame {
+            // Then the slot is free before the client can ask again.
+            let _ = relaying.await;
+        }
         Ok((head, body, interest))
     }
 

@@ -2,6 +2,7 @@
 
 use std::convert::Infallible;
 use std::sync::Arc;
+use std::time::Duration;
 
 use http_body_util::combinators::UnsyncBoxBody;
 use http_body_util::{BodyExt, Full, LengthLimitError, Limited};
@@ -26,6 +27,8 @@ type Response = hyper::Response<UnsyncBoxBody<Bytes, Failure>>;
 const METHODS: &str = "GET, HEAD, POST, OPTIONS";
 const WARNING: &str = "sparpath-warning";
 const MOST_WARNINGS: usize = 5;
+/// For so long, the rest of a refused body is read and thrown away.
+const DRAIN: Duration = Duration::from_secs(5);
 
 pub struct Server {
     access: Access,
@@ -66,11 +69,11 @@ impl Server {
     }
 
     pub async fn respond(self: Arc<Self>, request: Request<Incoming>) -> Result<Response, Infallible> {
-        let (request, body) = request.into_parts();
+        let (request, mut body) = request.into_parts();
         let mut response = match self.access.admit(&request) {
             Err(failure) => refusal(failure),
             Ok(caller) => {
-                let mut response = self.route(&request, body, &caller).await.unwrap_or_else(refusal);
+                let mut response = self.route(&request, &mut body, &caller).await.unwrap_or_else(refusal);
                 if let Some(origin) = caller.origin {
                     response.headers_mut().insert(header::ACCESS_CONTROL_ALLOW_ORIGIN, origin);
                     set(&mut response, header::ACCESS_CONTROL_ALLOW_METHODS, METHODS);
@@ -80,13 +83,22 @@ impl Server {
                 response
             }
         };
+        if !body.is_end_stream() && !request.headers.contains_key(header::EXPECT) {
+            // Many clients read no response until they have sent all of the body.
+            tokio::spawn(timeout(DRAIN, async move { while let Some(Ok(_)) = body.frame().await {} }));
+        }
         set(&mut response, header::VARY, "Accept, Origin");
         set(&mut response, header::X_CONTENT_TYPE_OPTIONS, "nosniff");
         set(&mut response, header::CONTENT_SECURITY_POLICY, pages::POLICY);
         Ok(response)
     }
 
-    async fn route(&self, request: &Parts, body: Incoming, caller: &Caller) -> Result<Response, Failure> {
+    async fn route(
+        &self,
+        request: &Parts,
+        body: &mut Incoming,
+        caller: &Caller,
+    ) -> Result<Response, Failure> {
         let path = request.uri.path();
         let (is_endpoint, file) =
             (matches!(path, "/query" | "/update" | "/sparql"), pages::file(path, &self.pool.prefixes));
@@ -105,7 +117,7 @@ impl Server {
         }
     }
 
-    async fn read(&self, body: Incoming) -> Result<Vec<u8>, Failure> {
+    async fn read(&self, body: &mut Incoming) -> Result<Vec<u8>, Failure> {
         let too_large = || {
             Failure::new(
                 413,
@@ -131,7 +143,12 @@ impl Server {
         }
     }
 
-    async fn endpoint(&self, request: &Parts, body: Incoming, caller: &Caller) -> Result<Response, Failure> {
+    async fn endpoint(
+        &self,
+        request: &Parts,
+        body: &mut Incoming,
+        caller: &Caller,
+    ) -> Result<Response, Failure> {
         // Taken first, so that it also bounds the bodies in memory.
         let slot = self.pool.take_slot()?;
         let accept = request

@@ -12,6 +12,8 @@ use tokio::io::{AsyncRead, AsyncReadExt};
 
 use crate::guard::Limits;
 
+/// The most bytes of a body in one frame.
+pub const FRAME: usize = 1 << 18;
 /// The exit codes of a worker that has passed a limit.
 pub const OUT_OF_TIME: i32 = 10;
 pub const OUT_OF_MEMORY: i32 = 11;
@@ -91,7 +93,7 @@ pub fn send_message(message: &Message) -> io::Result<()> {
 }
 
 pub fn send_body(bytes: &[u8]) -> io::Result<()> {
-    bytes.chunks(1 << 18).try_for_each(|chunk| write_frame(1, chunk))
+    bytes.chunks(FRAME).try_for_each(|chunk| write_frame(1, chunk))
 }
 
 pub async fn receive(source: &mut (impl AsyncRead + Unpin)) -> io::Result<Frame> {

@@ -9,7 +9,10 @@ use crate::{BINARY, PEOPLE, query, root, run_with};
 #[cfg(unix)]
 #[test]
 fn the_commands_of_the_manual_print_what_it_says() {
-    let pages = fs::read_dir(root().join("docs")).unwrap().map(|page| page.unwrap().path()).filter(|page| page.is_file());
+    let pages = fs::read_dir(root().join("docs"))
+        .unwrap()
+        .map(|page| page.unwrap().path())
+        .filter(|page| page.is_file());
     let (scratch, mut commands) = (tempfile::tempdir().unwrap(), 0);
     let lines = |text: &str| text.lines().map(str::trim_end).collect::<Vec<_>>().join("\n");
     for page in pages.chain([root().join("README.md")]) {

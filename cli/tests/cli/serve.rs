@@ -57,11 +57,12 @@ fn a_bad_request_gets_its_status() {
         (405, "GET /update?update=CLEAR+ALL", &[], ""),
         (405, "PUT /query", &[], ""),
         (406, "POST /query", &[QUERY, "Accept: text/turtle"], "ASK {}"),
-        (413, "POST /query", &[QUERY, "Content-Length: 1001"], ""),
+        (413, "POST /query", &[QUERY, "Content-Length: 1001", "Expect: 100-continue"], ""),
+        (413, "POST /query", &[QUERY], &" ".repeat(20 << 20)),
         (415, "POST /query", &["Content-Type: text/plain"], "ASK {}"),
     ] {
         let reply = server.send(start, headers, body);
-        assert_eq!(reply.status, status, "{start} {body}: {reply:?}");
+        assert_eq!(reply.status, status, "{start} {body:.80}: {reply:?}");
     }
 }
 

@@ -78,6 +78,12 @@ impl<'a> Engine<'a> {
         (Rc::new(Self { stored, report, evaluator, settings, base, dataset }), scope)
     }
 
+    /// For a path on its own, on the default graph.
+    pub fn without_query(backend: Rc<dyn Backend<'a> + 'a>) -> (Rc<Self>, Scope) {
+        let dataset = QueryDatasetSpecification::new();
+        Self::new(backend, SparqlEvaluator::new(), Settings::default(), None, &dataset, Report::default())
+    }
+
     pub fn searcher(self: &Rc<Self>, scope: Scope) -> Rc<Searcher<'a>> {
         self.searcher_in(self.stored.clone(), scope)
     }

@@ -9,6 +9,8 @@ use super::walk::{Member, Node, Walk};
 use super::{Context, Planner, Variables, Written};
 use crate::expr::{Comparison, Cond, Rel, RelKind, Source};
 
+const FEW_MEMBERS: usize = 32;
+
 impl Planner<'_, '_> {
     /// A walk with one variable, as a condition on that variable's value.
     pub(super) fn condition(&self, walk: &Walk, context: &Context) -> Option<Cond> {
@@ -49,7 +51,7 @@ impl Planner<'_, '_> {
             members.iter().filter(|member| !is_simple(member)).flat_map(|member| self.mentioned_by(member)),
         );
         // Each success removes a variable, and may put another next to a path.
-        let mut tried = pinned.clone();
+        let (mut tried, mut has_progressed) = (pinned.clone(), false);
         loop {
             let paths = members
                 .iter()
@@ -63,12 +65,17 @@ impl Planner<'_, '_> {
                 .flat_map(|walk| walk.bound())
                 .find(|variable| !tried.contains(variable))
                 .cloned();
-            let Some(variable) = next else { return };
-            if self.hide(&variable, members, context).is_some() {
-                tried.clone_from(&pinned);
-                self.has_rolled_up = true;
-            } else {
+            let is_hidden =
+                next.as_ref().is_some_and(|variable| self.hide(variable, members, context).is_some());
+            has_progressed |= is_hidden;
+            self.has_rolled_up |= is_hidden;
+            // In a large group, starting again after each success would take cubic time.
+            if has_progressed && (next.is_none() || members.len() <= FEW_MEMBERS) {
+                (tried, has_progressed) = (pinned.clone(), false);
+            } else if let Some(variable) = next {
                 tried.insert(variable);
+            } else {
+                return;
             }
         }
     }

@@ -30,11 +30,14 @@ pub(crate) fn is_large(query: &Query) -> bool {
 }
 
 fn width(pattern: &GraphPattern) -> usize {
-    let inside = algebra::inside(pattern).0.into_iter().map(width);
+    let inside = algebra::inside(pattern).0.into_iter();
+    // The optimiser works out the variables of a union anew at each look.
+    let as_member =
+        |member: &GraphPattern| width(member) + 4 * usize::from(matches!(member, GraphPattern::Union { .. }));
     match pattern {
         GraphPattern::Bgp { patterns } => patterns.len(),
-        GraphPattern::Union { .. } | GraphPattern::Lateral { .. } => inside.max().unwrap_or(0),
-        _ => inside.sum::<usize>().max(1),
+        GraphPattern::Union { .. } | GraphPattern::Lateral { .. } => inside.map(width).max().unwrap_or(0),
+        _ => inside.map(as_member).sum::<usize>().max(1),
     }
 }
 
