@@ -88,14 +88,22 @@ impl DataArguments {
                     loaded.skipped()
                 ));
             }
-            if let [first, others @ ..] = loaded.ignored_files() {
-                let more =
-                    if others.is_empty() { String::new() } else { format!(", and {} more", others.len()) };
-                warn(format_args!("skipped files that are not RDF: {}{more}", first.display()));
-            }
+            warn_of_ignored(
+                "files that are not RDF",
+                loaded.ignored_files().iter().map(|file| file.display()),
+            );
+            warn_of_ignored("keys of JSON-LD that no @context defines", loaded.ignored_keys().iter());
             prefixes.extend(loaded.prefixes().map(|(name, iri)| (name.to_owned(), iri.to_owned())));
         }
         Ok(prefixes)
+    }
+}
+
+fn warn_of_ignored(what: &str, mut names: impl ExactSizeIterator<Item = impl std::fmt::Display>) {
+    let first: Vec<_> = names.by_ref().take(3).map(|name| name.to_string()).collect();
+    let more = if names.len() == 0 { String::new() } else { format!(", and {} more", names.len()) };
+    if !first.is_empty() {
+        warn(format_args!("skipped {what}: {}{more}", first.join(", ")));
     }
 }
 

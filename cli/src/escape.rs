@@ -21,20 +21,33 @@ pub fn harmless_lines(text: &str) -> String {
     escaped(text, |c| matches!(c, '\n' | '\t'))
 }
 
-/// Writes each control character but a tab and a line end as `\uXXXX`. In TSV, JSON and Turtle that means the same.
+/// How a format writes a control character.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Escapes {
+    /// `\uXXXX`, which keeps its meaning in TSV, JSON and Turtle.
+    Backslash,
+    /// `&#xXX;`, also for a carriage return, which a reader would take for a line feed.
+    Xml,
+}
+
+/// Escapes each control character but a tab and a line end.
 pub struct Harmless<W> {
     target: W,
+    escapes: Escapes,
     /// The last byte, if the next one decides what it is: a carriage return, or the start of U+0080 to U+00BF.
     held: Option<u8>,
 }
 
 impl<W: Write> Harmless<W> {
-    pub fn new(target: W) -> Self {
-        Self { target, held: None }
+    pub fn new(target: W, escapes: Escapes) -> Self {
+        Self { target, escapes, held: None }
     }
 
     fn put(&mut self, byte: u8) -> io::Result<()> {
         match (self.held.take(), byte) {
+            (Some(0xC2), 0x80..0xA0) | (None, 0..9 | 11..32 | 0x7F) if self.escapes == Escapes::Xml => {
+                write!(self.target, "&#x{byte:X};")
+            }
             (Some(0xC2), 0x80..0xA0) | (None, 0..9 | 11 | 12 | 14..32 | 0x7F) => {
                 write!(self.target, "\\u{byte:04X}")
             }

@@ -124,16 +124,27 @@ impl State {
     }
 }
 
+/// A value that Linux gives about this process.
+fn status(name: &str) -> Option<String> {
+    let status = fs::read_to_string("/proc/self/status").ok()?;
+    status.lines().find_map(|line| Some(line.strip_prefix(name)?.split_whitespace().next()?.to_owned()))
+}
+
+/// The signals on which to clean up. A hangup is one only where it is known that `nohup` has not switched it off.
+pub fn signals_to_end() -> impl Iterator<Item = i32> {
+    const SIGHUP: i32 = 1;
+    let ignored = status("SigIgn:").and_then(|mask| u64::from_str_radix(&mask, 16).ok());
+    [SIGINT, SIGTERM].into_iter().chain(ignored.filter(|mask| mask >> (SIGHUP - 1) & 1 == 0).map(|_| SIGHUP))
+}
+
 /// The resident memory of this process, without the files that it has mapped.
 #[cfg(target_os = "linux")]
 pub fn memory_in_use() -> u64 {
-    let status = fs::read_to_string("/proc/self/status").unwrap_or_default();
-    let field = |name| {
-        status
-            .lines()
-            .find_map(|line| line.strip_prefix(name)?.split_whitespace().next()?.parse::<u64>().ok())
-    };
-    field("RssAnon:").or_else(|| field("VmRSS:")).unwrap_or(0) << 10
+    status("RssAnon:")
+        .or_else(|| status("VmRSS:"))
+        .and_then(|kibibytes| kibibytes.parse::<u64>().ok())
+        .unwrap_or(0)
+        << 10
 }
 
 #[cfg(not(target_os = "linux"))]
@@ -166,7 +177,7 @@ pub fn scratch_in(parent: &Path) -> io::Result<TempDir> {
     static SIGNALS: Once = Once::new();
     SIGNALS.call_once(|| {
         let caught = Arc::new(AtomicUsize::new(0));
-        for signal in [SIGINT, SIGTERM] {
+        for signal in signals_to_end() {
             // Without a handler, the signal still ends the process.
             let _ = signal_hook::flag::register_usize(signal, Arc::clone(&caught), signal as usize);
         }

@@ -10,6 +10,7 @@ mod file;
 mod guard;
 mod output;
 mod query;
+mod rdf;
 mod remote;
 mod serve;
 mod snapshot;
@@ -55,7 +56,7 @@ fn test(arguments: TestArguments) -> Result<()> {
     let runner = if arguments.bless { runner.bless() } else { runner };
     let summary: Summary =
         arguments.manifests.iter().map(|manifest| runner.run(manifest)).collect::<Result<_, _>>()?;
-    let printed = output::to(None, true, |out| Ok(writeln!(out, "{summary}")?));
+    let printed = output::to(None, Some(escape::Escapes::Backslash), |out| Ok(writeln!(out, "{summary}")?));
     if !summary.is_success() {
         bail!(diagnostic::AlreadyReported);
     }
@@ -65,13 +66,13 @@ fn test(arguments: TestArguments) -> Result<()> {
 fn completions(shell: clap_complete::Shell) -> Result<()> {
     let mut script = Vec::new();
     clap_complete::generate(shell, &mut Arguments::command(), "sparpath", &mut script);
-    output::to(None, false, |out| Ok(out.write_all(&script)?))
+    output::to(None, None, |out| Ok(out.write_all(&script)?))
 }
 
 fn man(folder: Option<PathBuf>) -> Result<()> {
     match folder {
         Some(folder) => Ok(std::fs::create_dir_all(&folder)
             .and_then(|()| clap_mangen::generate_to(Arguments::command(), folder))?),
-        None => output::to(None, false, |out| Ok(clap_mangen::Man::new(Arguments::command()).render(out)?)),
+        None => output::to(None, None, |out| Ok(clap_mangen::Man::new(Arguments::command()).render(out)?)),
     }
 }

@@ -4,8 +4,8 @@ use std::io::{self, IsTerminal, Write};
 use std::path::{Path, PathBuf};
 
 use anyhow::{Result, bail};
-use oxigraph::io::{RdfFormat, RdfSerializer};
-use oxigraph::model::Quad;
+use oxigraph::io::RdfFormat;
+use oxigraph::model::{GraphName, Quad};
 use oxigraph::sparql::QueryResults;
 use oxigraph::sparql::results::{QueryResultsFormat, QueryResultsSerializer};
 use sparpath::PreparedPathQuery;
@@ -13,8 +13,8 @@ use sparpath::PreparedPathQuery;
 use crate::args::rdf_format;
 use crate::diagnostic::Usage;
 use crate::drawing::{self, Language};
-use crate::escape::{Harmless, without_formula};
-use crate::{file, table};
+use crate::escape::{Escapes, Harmless, without_formula};
+use crate::{file, rdf, table};
 
 /// What a name means for rows and for graphs. `xml` and `json` mean something for both.
 #[derive(Clone, Copy)]
@@ -25,6 +25,16 @@ pub enum Format {
 }
 
 impl Format {
+    pub fn escapes(self, is_graph: bool) -> Option<Escapes> {
+        match (self, is_graph) {
+            (Self::Standard(_, Some(RdfFormat::RdfXml)), true)
+            | (Self::Standard(Some(QueryResultsFormat::Xml), _), false) => Some(Escapes::Xml),
+            (Self::Standard(Some(QueryResultsFormat::Csv), _), false)
+            | (Self::Table | Self::Drawing(_), _) => None,
+            (Self::Standard(..), _) => Some(Escapes::Backslash),
+        }
+    }
+
     pub fn named(name: &str) -> Result<Self, String> {
         let for_rows =
             QueryResultsFormat::from_extension(name).or_else(|| QueryResultsFormat::from_media_type(name));
@@ -59,33 +69,34 @@ impl Output {
         } else {
             usual
         });
-        let has_escapes = match format {
-            Format::Standard(_, for_graphs) if is_graph => for_graphs != Some(RdfFormat::RdfXml),
-            Format::Standard(for_rows, _) => {
-                matches!(for_rows, Some(QueryResultsFormat::Tsv | QueryResultsFormat::Json))
-            }
-            _ => false,
-        };
-        to(self.file.as_deref(), has_escapes, |out| {
+        to(self.file.as_deref(), format.escapes(is_graph), |out| {
             serialize(results, format, names, self.escapes_formulas, out)
         })
     }
 }
 
-/// Writes to a file, or else to standard output. Control characters are escaped on a terminal, and in a format that
-/// `has_escapes`.
+/// Writes to a file, or else to standard output. On a terminal, control characters are escaped in any format.
 pub fn to<T>(
     file: Option<&Path>,
-    has_escapes: bool,
+    escapes: Option<Escapes>,
     write: impl FnOnce(&mut dyn Write) -> Result<T>,
 ) -> Result<T> {
-    let escapes = has_escapes || file.is_none() && io::stdout().is_terminal();
-    let write = |out: &mut dyn Write| {
-        if escapes { file::buffered(&mut Harmless::new(out), write) } else { write(out) }
-    };
+    let escapes =
+        escapes.or_else(|| (file.is_none() && io::stdout().is_terminal()).then_some(Escapes::Backslash));
     match file {
-        Some(file) => file::replace(file, write),
-        None => file::buffered(&mut io::stdout().lock(), write),
+        Some(file) => file::replace(file, |out| escaping(escapes, out, write)),
+        None => file::buffered(&mut io::stdout().lock(), |out| escaping(escapes, out, write)),
+    }
+}
+
+pub fn escaping<T>(
+    escapes: Option<Escapes>,
+    out: &mut dyn Write,
+    write: impl FnOnce(&mut dyn Write) -> Result<T>,
+) -> Result<T> {
+    match escapes {
+        Some(escapes) => file::buffered(&mut Harmless::new(out, escapes), write),
+        None => write(out),
     }
 }
 
@@ -94,33 +105,14 @@ pub fn format_of(file: &Path) -> Option<RdfFormat> {
     rdf_format(&file::extensions(file).0).ok()
 }
 
-pub fn write_quads<'p>(
+pub fn write_quads(
     file: Option<&Path>,
-    format: RdfFormat,
-    mut quads: impl Iterator<Item = Result<Quad>>,
-    prefixes: impl Iterator<Item = (&'p str, &'p str)>,
+    writer: rdf::Writer,
+    quads: impl Iterator<Item = Result<Quad>>,
 ) -> Result<()> {
-    to(file, format != RdfFormat::RdfXml, |out| {
-        let mut writer = with_prefixes(format, prefixes)?.for_writer(out);
-        quads.try_for_each(|quad| match quad? {
-            quad if quad.graph_name.is_default_graph() || format.supports_datasets() => {
-                Ok(writer.serialize_quad(&quad)?)
-            }
-            _ => bail!(
-                "there are named graphs, which {} cannot hold; write a .trig or .nq file",
-                format.name()
-            ),
-        })?;
-        Ok(writer.finish().map(drop)?)
+    to(file, Format::Standard(None, Some(writer.format())).escapes(true), |out| {
+        writer.write(quads, out).map(drop)
     })
-}
-
-fn with_prefixes<'p>(
-    format: RdfFormat,
-    mut prefixes: impl Iterator<Item = (&'p str, &'p str)>,
-) -> Result<RdfSerializer> {
-    Ok(prefixes
-        .try_fold(RdfSerializer::from_format(format), |all, (name, iri)| all.with_prefix(name, iri))?)
 }
 
 pub fn serialize(
@@ -160,13 +152,8 @@ pub fn serialize(
             matches!(format, QueryResultsFormat::Json | QueryResultsFormat::Xml)
         }
         (QueryResults::Graph(triples), Format::Standard(_, Some(format))) => {
-            let mut writer = with_prefixes(format, names.prefixes())?.for_writer(&mut out);
-            for triple in triples {
-                writer.serialize_triple(&triple?)?;
-                count += 1;
-            }
-            writer.finish()?;
-            matches!(format, RdfFormat::RdfXml | RdfFormat::JsonLd { .. })
+            let quads = triples.map(|triple| Ok(triple?.in_graph(GraphName::DefaultGraph)));
+            return rdf::Writer::new(format, names.prefixes())?.write(quads, out);
         }
         (QueryResults::Graph(_), _) => bail!(Usage(
             "this query gives a graph: choose an RDF results format, such as ttl or nt".to_owned()

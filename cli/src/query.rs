@@ -14,6 +14,7 @@ use crate::data::{self, Data};
 use crate::diagnostic::{Usage, tell, warn_of};
 use crate::guard::Passed;
 use crate::output::{self, Output};
+use crate::rdf;
 use crate::remote::Services;
 use crate::text::Text;
 
@@ -61,7 +62,11 @@ fn load_and_run(arguments: &QueryArguments, text: Text, cancellation: Cancellati
             output::format_of(file).unwrap_or(RdfFormat::NQuads),
             job.data.bind(job.parse()?).needed_subgraph()?,
         );
-        output::write_quads(Some(file), format, quads.into_iter().map(Ok), names.prefixes())?;
+        output::write_quads(
+            Some(file),
+            rdf::Writer::new(format, names.prefixes())?,
+            quads.into_iter().map(Ok),
+        )?;
     }
     let mut times = Vec::new();
     for _ in 1..arguments.repeat.get() {

@@ -20,12 +20,13 @@ use ureq::{Agent, Body};
 const RESULTS: &str = "application/sparql-results+json, application/sparql-results+xml;q=0.9";
 const RDF: &str = "application/n-triples, text/turtle, application/rdf+xml;q=0.9, application/n-quads;q=0.8, application/trig;q=0.8, application/ld+json;q=0.7, */*;q=0.1";
 
-/// The server was not told to allow something.
+/// What the server does not allow.
 #[derive(Debug, thiserror::Error)]
-#[error("this server allows no {what}; start it with {flag}")]
-pub struct Forbidden {
-    pub what: &'static str,
-    pub flag: &'static str,
+pub enum Forbidden {
+    #[error("this server allows no {what}; start it with {flag}")]
+    Without { what: &'static str, flag: &'static str },
+    #[error("the server loads no files; use `sparpath update` for that")]
+    Files,
 }
 
 fn agent() -> &'static Agent {
@@ -74,7 +75,7 @@ impl DefaultServiceHandler for Services {
         base_iri: Option<&Iri<String>>,
     ) -> io::Result<QuerySolutionIter<'static>> {
         if !self.is_allowed {
-            return Err(io::Error::other(Forbidden { what: "SERVICE", flag: "--allow-service" }));
+            return Err(io::Error::other(Forbidden::Without { what: "SERVICE", flag: "--allow-service" }));
         }
         let query = Query::Select { dataset: None, pattern: pattern.clone(), base_iri: base_iri.cloned() };
         let ask = || {

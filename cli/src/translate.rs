@@ -15,7 +15,7 @@ pub fn run(arguments: TranslateArguments) -> Result<()> {
     let evaluator = data::evaluator(&data::prefixes_of(&snapshot), arguments.text.query_base.as_ref())?;
     let query = evaluator.parse_query(&text.content).and_then(|query| query.check().map(|()| query));
     let query = query.map_err(|error| text.blame(error))?;
-    output::to(None, false, |out| {
+    output::to(None, None, |out| {
         match arguments.to {
             Target::Sparql => writeln!(out, "{}", query.to_sparql()?)?,
             Target::Datalog => write!(out, "{}", query.to_datalog()?)?,

@@ -6,7 +6,7 @@ use anyhow::{Result, anyhow, bail};
 use oxigraph::io::RdfFormat;
 use oxigraph::sparql::CancellationToken;
 use oxigraph::store::Store;
-use sparpath::{PathEvaluator, PreparedPathUpdate, Report};
+use sparpath::{PathEvaluator, PreparedPathUpdate, RdfInput, Report};
 
 use crate::args::UpdateArguments;
 use crate::data::{self, Prefixes, is_standard_input};
@@ -14,7 +14,7 @@ use crate::diagnostic::{Usage, warn_of};
 use crate::guard::{self, Passed};
 use crate::remote::{self, Services};
 use crate::text::Text;
-use crate::{database, file, output};
+use crate::{database, file, output, rdf};
 
 pub fn run(arguments: UpdateArguments) -> Result<()> {
     let limits = arguments.limits.limits();
@@ -97,13 +97,15 @@ fn on_files(
     let (report, after) = (bound.report(), bound.execute()?);
     match target {
         Some(file) if is_snapshot => file::save(&after, file)?,
-        // With no named graph, TriG is Turtle.
-        _ => output::write_quads(
-            target,
-            format.unwrap_or(RdfFormat::TriG),
-            after.quads().map(|quad| Ok(quad?)),
-            after.prefixes(),
-        )?,
+        _ => {
+            // With no named graph, TriG is Turtle.
+            let writer = rdf::Writer::new(format.unwrap_or(RdfFormat::TriG), after.prefixes())?;
+            let own_iri = target
+                .filter(|_| arguments.data.base.is_none())
+                .and_then(|file| RdfInput::file(file).base_iri());
+            let writer = own_iri.iter().try_fold(writer, |writer, iri| writer.at(iri))?;
+            output::write_quads(target, writer, after.quads().map(|quad| Ok(quad?)))?;
+        }
     }
     Ok(report)
 }

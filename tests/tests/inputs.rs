@@ -68,6 +68,55 @@ fn xml_is_read_as_xml() {
 }
 
 #[test]
+fn a_lenient_load_loses_only_what_it_counts() {
+    let lenient = |text: &str| {
+        let mut builder = SnapshotBuilder::new();
+        let loaded = builder.load(RdfInput::reader("data", text.as_bytes()).lenient());
+        loaded.map(|loaded| (loaded.skipped(), objects(&builder.build())))
+    };
+    for flaw in ["\"open .", "<urn:open .", "'open ."] {
+        for opening in ["", "PREFIX : <urn:> # it's"] {
+            let text = format!(
+                "{opening}\n<urn:a> <urn:p> {flaw}\n<urn:a> <urn:p> \"b\" .\n<urn:a> <urn:p> <urn:t:c d> ."
+            );
+            assert_eq!(lenient(&text).unwrap(), (1, vec!["\"b\"".to_owned(), "c d".to_owned()]), "{text}");
+        }
+    }
+    assert_eq!(lenient("PREFIX : <urn:> :a :p '''it's <\n\"''' {| :q :a\\'b |} .").unwrap().0, 0);
+    for opening in ["<urn:a> <urn:p> <urn:b> .", "PREFIX : <urn:>"] {
+        let garbage = format!("{opening}\n{}", "`".repeat(4 << 20));
+        assert!(lenient(&garbage).unwrap_err().to_string().contains("more than 1000 errors"));
+    }
+    assert!(lenient("PREFIX : <urn:> :g { :a x:b 1 . :c :d :e . }").is_err());
+    assert!(
+        load("<urn:a> <urn:p> \"open .\n<urn:a> <urn:p> <urn:b> .")
+            .unwrap_err()
+            .to_string()
+            .contains("not closed")
+    );
+}
+
+#[test]
+fn json_ld_drops_nothing_in_silence() {
+    for (value, words) in
+        [(r#"{"@id": "urn:b c"}"#, "%20"), (r#"{"@value": "x", "@language": "en_US"}"#, "like en-US")]
+    {
+        assert!(
+            load(format!(r#"{{"@id": "urn:a", "urn:p": {value}}}"#)).unwrap_err().to_string().contains(words)
+        );
+    }
+    for (definition, ignored) in
+        [(r#""urn:p""#, &["age", "de"][..]), (r#"{"@id": "urn:p", "@container": "@language"}"#, &["age"])]
+    {
+        let text = format!(r#"{{"age": 1, "@context": {{"name": {definition}}}, "name": {{"de": "x"}}}}"#);
+        assert_eq!(
+            SnapshotBuilder::new().load(RdfInput::reader("data", text.as_bytes())).unwrap().ignored_keys(),
+            ignored
+        );
+    }
+}
+
+#[test]
 fn turtle_may_start_as_n_triples_for_any_length() {
     let lines: String = (0..20_000).map(|n| format!("_:b <urn:p> <urn:{n}> .\n")).collect();
     let snapshot = load(format!("{lines}PREFIX : <urn:> _:b :q 1, 2 .")).unwrap();

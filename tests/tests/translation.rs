@@ -49,6 +49,25 @@ fn a_translated_query_gives_the_same_rows_on_oxigraph() {
 }
 
 #[test]
+fn the_sparql_around_a_path_keeps_its_meaning() {
+    let data = Data::new(":a :p :b, :c ; :v 1 . :b :p :c ; :v 2 ; :q :a . :c :v 3 .");
+    for pattern in [
+        "BIND((1 + 2) * 3 - (4 - 8 / (4 / 2)) + -(1 + 2) AS ?x) FILTER(!(?x - ?x))",
+        "?x :v ?v OPTIONAL { { ?x :p ?y FILTER(?v = 1) } }",
+        "{ ?x :p ?y FILTER(!BOUND(?v)) } ?y :v ?v",
+        "{ ?x :p ?y FILTER(!BOUND(?v)) } OPTIONAL { ?y :v ?v }",
+        "{ ?x :p ?y FILTER(!BOUND(?v)) } BIND(1 AS ?v)",
+        "?x :v ?v { ?y :v 3 OPTIONAL { ?x :p ?y } { ?y :v ?w } }",
+        "{ SELECT ?x { SELECT DISTINCT ?x ?y { ?x :p{1,2} ?y } } }",
+        "{ SELECT DISTINCT ?x { SELECT ?x ?y { ?x :p ?y } ORDER BY ?x LIMIT 2 } }",
+    ] {
+        let text = format!("SELECT ?x ?y ?v {{ {pattern} }}");
+        let plain = evaluator().parse_query(&text).unwrap().to_sparql().unwrap();
+        assert_eq!(data.ask(&plain), data.ask(&text), "{plain}");
+    }
+}
+
+#[test]
 fn a_refusal_names_the_construct() {
     for (pattern, sparql, datalog) in [
         (":a (:p[:q])+ ?y", Some("a test"), None),

@@ -78,6 +78,13 @@ fn extensions_stand_in_each_where() {
 }
 
 #[test]
+fn a_new_blank_node_is_none_of_the_data() {
+    let mut data = Data::new("_:x :p 1 .");
+    assert!(apply(&mut data, "INSERT { ?b :q 2 } WHERE { BIND(BNODE('x') AS ?b) }"));
+    assert_eq!(data.ask("SELECT (COUNT(DISTINCT ?s) AS ?n) { ?s ?p ?o }"), ["2"]);
+}
+
+#[test]
 fn an_index_is_true_after_an_update() {
     let mut data = Data::new(":a :p :b . :b :p :c .");
     data.snapshot = data.snapshot.with_index(&evaluator().parse_path(":p+").unwrap()).unwrap();

@@ -78,14 +78,17 @@ async fn listen(listener: TcpListener, server: Arc<Server>, ended: impl Future<O
 
 #[cfg(unix)]
 fn signal_to_end() -> io::Result<impl Future<Output = ()>> {
+    use std::task::Poll;
     use tokio::signal::unix::{SignalKind, signal};
-    let (mut interrupt, mut terminate) = (signal(SignalKind::interrupt())?, signal(SignalKind::terminate())?);
-    Ok(async move {
-        tokio::select! {
-            _ = interrupt.recv() => (),
-            _ = terminate.recv() => (),
+    let signals = crate::guard::signals_to_end().map(|number| signal(SignalKind::from_raw(number)));
+    let mut signals = signals.collect::<io::Result<Vec<_>>>()?;
+    Ok(std::future::poll_fn(move |context| {
+        if signals.iter_mut().any(|signal| signal.poll_recv(context).is_ready()) {
+            Poll::Ready(())
+        } else {
+            Poll::Pending
         }
-    })
+    }))
 }
 
 #[cfg(not(unix))]

@@ -165,11 +165,12 @@ impl Server {
                 .describe(&iri, &accept)
                 .map(|(content_type, content)| whole(200, Some(&content_type), content)),
             Asked::Update(_) if !self.abilities.updates => {
-                Err(Failure::new(403, Forbidden { what: "update", flag: "--allow-update" }))
+                Err(Failure::new(403, Forbidden::Without { what: "update", flag: "--allow-update" }))
             }
-            Asked::Update(_) if !caller.may_update => {
-                Err(Failure::new(403, Forbidden { what: "update from this origin", flag: "--cors ORIGIN" }))
-            }
+            Asked::Update(_) if !caller.may_update => Err(Failure::new(
+                403,
+                Forbidden::Without { what: "update from this origin", flag: "--cors ORIGIN" },
+            )),
             Asked::Update(update) => pool.update(slot, update).await.map(|()| whole(204, None, "")),
             Asked::Query(query) => {
                 // HTTP/1.0 cannot tell a body that is cut off from one that has ended.

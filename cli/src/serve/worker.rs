@@ -117,9 +117,15 @@ impl Request<'_> {
         let evaluator = self.setup.threads.into_iter().fold(evaluator, PathEvaluator::with_threads);
         let evaluator = self.setup.work_budget.into_iter().fold(evaluator, PathEvaluator::with_work_budget);
         Ok(if self.setup.allows_load {
-            evaluator.with_loader(remote::fetch)
+            evaluator.with_loader(|iri| {
+                if iri.as_str().starts_with("file:") {
+                    Err(Forbidden::Files.into())
+                } else {
+                    remote::fetch(iri)
+                }
+            })
         } else {
-            evaluator.with_loader(|_| Err(Forbidden { what: "LOAD", flag: "--allow-load" }.into()))
+            evaluator.with_loader(|_| Err(Forbidden::Without { what: "LOAD", flag: "--allow-load" }.into()))
         })
     }
 
@@ -142,9 +148,12 @@ impl Request<'_> {
         self.choose_graphs(query.dataset_mut(), dataset.as_ref());
         let bound = self.data.bind(query.clone());
         let (report, results) = (bound.report(), bound.execute()?);
-        let (media_type, format) = accept::choose(accept, matches!(results, QueryResults::Graph(_)))?;
+        let is_graph = matches!(results, QueryResults::Graph(_));
+        let (media_type, format) = accept::choose(accept, is_graph)?;
         let mut body = Body { media_type: Some(media_type), held: Vec::new(), streams };
-        output::serialize(results, format, &query, false, &mut body)?;
+        output::escaping(format.escapes(is_graph), &mut body, |out| {
+            output::serialize(results, format, &query, false, out)
+        })?;
         Ok(body.finish(&report)?)
     }
 

@@ -176,6 +176,10 @@ fn service_and_load_reach_another_server() {
     assert_eq!(Server::start(&["-d", PEOPLE, "--allow-service"]).query(&text).body, "n\r\nDan\r\n");
     let (code, _, message) = query(&[&format!("ASK {{ SERVICE <{endpoint}> {{ ?x :knows{{2}} ?y }} }}")]);
     assert!(code == 1 && message.contains("a SERVICE is sent plain SPARQL"), "{message}");
+    assert_eq!(
+        query(&[&format!("SELECT ?x {{ SERVICE <{endpoint}> {{ BIND((1 + 2) * 3 AS ?x) }} }}")]).1,
+        "?x\n9\n"
+    );
     let failing = format!("SERVICE <http://{}/none> {{ ?x ?p ?o }}", server.address);
     for pattern in
         [failing.clone(), format!("FILTER NOT EXISTS {{ {failing} }}"), format!("MINUS {{ {failing} }}")]
@@ -197,6 +201,6 @@ fn service_and_load_reach_another_server() {
         loading
             .update(&format!("LOAD <file://{}>", folder.with("own.nt", "<urn:a> <urn:p> <urn:b> .")))
             .status,
-        500
+        403
     );
 }

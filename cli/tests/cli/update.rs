@@ -47,6 +47,28 @@ fn terms_that_are_not_touched_keep_their_spelling() {
 }
 
 #[test]
+fn relative_iris_stay_relative() {
+    let folder = Folder::new();
+    let file = folder.with("card.ttl", "<#me> <urn:p> <other> .");
+    assert_eq!(run(&["update", "-d", &file, "--in-place", ""]).0, 0);
+    assert_eq!(fs::read_to_string(file).unwrap(), "<#me> <urn:p> <other> .\n");
+}
+
+#[test]
+fn rdf_xml_reads_back_or_is_refused() {
+    let (folder, triples) = (Folder::new(), r#"_:1 <urn:p> "a\r\nb\u001B" . _:_1 <urn:p> _:1 ."#);
+    let written = folder.path("out.rdf");
+    assert_eq!(run(&["update", "-d", &folder.with("in.nt", triples), "-o", &written, ""]).0, 0);
+    let same = r#"ASK { ?a <urn:p> "a\r\nb\u001B" . ?b <urn:p> ?a FILTER(?a != ?b) }"#;
+    assert_eq!(run(&["query", "-d", &written, same]).1, "true\n");
+    assert!(
+        run(&["update", "-o", &written, "INSERT DATA { <urn:a> <urn:1> 1 }"])
+            .2
+            .contains("cannot hold the predicate")
+    );
+}
+
+#[test]
 fn a_failure_writes_nothing_and_an_input_is_kept() {
     let folder = Folder::new();
     let (input, output) = (folder.with("in.ttl", "<urn:a> <urn:p> 1 ."), folder.with("out.ttl", "old"));

@@ -9,7 +9,7 @@ use spareval::{DefaultServiceHandler, QueryEvaluationError, QuerySolutionIter, S
 use spargebra::algebra::GraphPattern;
 
 use crate::graph::Control;
-use crate::plan::ServiceCalls;
+use crate::plan::{ServiceCalls, make_printable};
 
 type Rows = Result<QuerySolutionIter<'static>, QueryEvaluationError>;
 type Call = dyn Fn(&NamedNode, &GraphPattern, Option<&Iri<String>>) -> Rows + Send + Sync;
@@ -54,7 +54,10 @@ impl Handler {
     pub fn latching(self, control: &Arc<Control>, calls: &ServiceCalls) -> Self {
         let (control, calls) = (Arc::clone(control), calls.clone());
         let call = move |name: &NamedNode, pattern: &GraphPattern, base: Option<&Iri<String>>| {
-            let (rows, control) = ((self.call)(name, pattern, base), Arc::clone(&control));
+            // Most handlers send the pattern as it prints.
+            let mut pattern = pattern.clone();
+            make_printable(&mut pattern);
+            let (rows, control) = ((self.call)(name, &pattern, base), Arc::clone(&control));
             let latch = move |error| {
                 control.fail(error);
                 QueryEvaluationError::Cancelled

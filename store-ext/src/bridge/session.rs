@@ -124,6 +124,7 @@ impl<'a> Session<'a> {
         is_explained: bool,
     ) -> (Result<QueryResults<'a>, QueryEvaluationError>, Bridge<'a>) {
         let mut evaluator = self.engine.evaluator.clone();
+        plan::keep_new_blank_nodes_apart(&mut query);
         if plan::is_large(&query) {
             plan::order_joins(&mut query);
             evaluator = evaluator.without_optimizations();

@@ -2,7 +2,8 @@
 
 use std::cell::Cell;
 use std::collections::BTreeMap;
-use std::io::{self, BufReader, Read};
+use std::io::{self, BufReader, Cursor, Read};
+use std::rc::Rc;
 
 use oxigraph::io::{RdfFormat, RdfParseError, RdfParser, ReaderQuadParser};
 
@@ -10,8 +11,9 @@ use super::compression::decompressed;
 use super::encoding::as_utf8;
 use super::gather::Gather;
 use super::input::Options;
+use super::unclosed::Mended;
 use super::watch::{Json, TripleTerms, Watched};
-use super::{Add, LoadError, Loaded, Stream, lines, peek, sniff, xml};
+use super::{Add, LoadError, Loaded, Stream, json, lines, peek, sniff, xml};
 
 /// How much of a document decides its format.
 const START: usize = 1 << 16;
@@ -28,6 +30,8 @@ pub(super) struct Document<'a> {
     pub lines_before: u64,
     base_iri: Option<&'a str>,
     start: Vec<u8>,
+    /// As far as a lenient load has read.
+    has_graphs: Rc<Cell<bool>>,
 }
 
 impl<'a> Document<'a> {
@@ -44,10 +48,16 @@ impl<'a> Document<'a> {
             decompressed(bytes).and_then(as_utf8).and_then(|text| peek(text, START)).map_err(failed)?;
         let sniffed = || stacker::maybe_grow(STACK, STACK, || sniff::format_of(&start, extension));
         let format = options.format.map_or_else(sniffed, Ok).map_err(|what| LoadError::new(name, what))?;
+        let has_graphs = Rc::new(Cell::new(false));
         let stream: Stream<'_> = match format {
             RdfFormat::RdfXml => xml::prepared(stream).map_err(failed)?,
             RdfFormat::JsonLd { .. } => Box::new(Watched { stream, watch: Json::default(), line: 1 }),
-            _ => Box::new(Watched { stream, watch: TripleTerms::default(), line: 1 }),
+            _ => {
+                let mends = options.lenient && format != RdfFormat::N3;
+                let stream =
+                    if mends { Box::new(Mended::new(stream, Rc::clone(&has_graphs))) } else { stream };
+                Box::new(Watched { stream, watch: TripleTerms::default(), line: 1 })
+            }
         };
         Ok(Self {
             name,
@@ -57,6 +67,7 @@ impl<'a> Document<'a> {
             lines_before: 0,
             base_iri: options.base_iri.as_deref().or(own_iri),
             start,
+            has_graphs,
         })
     }
 
@@ -105,8 +116,17 @@ impl<'a> Document<'a> {
         add: &mut Add<'_, G>,
     ) -> Result<Loaded, LoadError> {
         let (parser, position) = (self.parser()?, Cell::new(None));
-        let Self { name, options, format, stream, lines_before, start, .. } = self;
+        let Self { name, options, format, mut stream, lines_before, start, has_graphs, .. } = self;
         let (is_xml, is_json) = (format == RdfFormat::RdfXml, matches!(format, RdfFormat::JsonLd { .. }));
+        let mut ignored_keys = Vec::new();
+        if is_json && !options.lenient {
+            let mut whole = Vec::new();
+            stream.read_to_end(&mut whole).map_err(|cause| LoadError::io(name, cause))?;
+            ignored_keys = json::undefined_keys(parser.clone(), &whole)
+                .map_err(|cause| LoadError::with_fix(name, &cause))?;
+            stream = Box::new(Cursor::new(whole));
+        }
+        let recovers = options.lenient && matches!(format, RdfFormat::Turtle | RdfFormat::TriG);
         let stream: Box<dyn Read> = if is_xml {
             Box::new(xml::TagByTag { reader: BufReader::new(stream), position: &position })
         } else {
@@ -119,8 +139,8 @@ impl<'a> Document<'a> {
         while let Some(quad) = parser.next() {
             match quad {
                 Ok(quad) => part.push(quad),
-                Err(RdfParseError::Syntax(cause)) if options.lenient && !is_xml && !is_json => {
-                    loaded.skip(LoadError::syntax(name, &cause, lines_before));
+                Err(RdfParseError::Syntax(cause)) if recovers && !has_graphs.get() => {
+                    loaded.skip(LoadError::syntax(name, &cause, lines_before))?;
                 }
                 Err(RdfParseError::Syntax(cause)) => {
                     return Err(LoadError::syntax(name, &cause, lines_before).or_at(position.get()));
@@ -143,7 +163,7 @@ impl<'a> Document<'a> {
         }
         add(part)?;
         prefixes.extend(declared(&parser));
-        Ok(Loaded { prefixes: prefixes.into_iter().collect(), ..loaded })
+        Ok(Loaded { prefixes: prefixes.into_iter().collect(), ignored_keys, ..loaded })
     }
 }
 

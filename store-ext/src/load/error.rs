@@ -18,7 +18,7 @@ pub struct LoadError {
 }
 
 /// Words of the parsers' messages, in lower case, and what to do about them.
-const FIXES: [(&str, &str); 11] = [
+const FIXES: [(&str, &str); 13] = [
     ("utf-8", CONVERT),
     (
         "invalid iri code point ' '",
@@ -28,6 +28,8 @@ const FIXES: [(&str, &str); 11] = [
     ("no scheme found", "write the IRI in full, or give a base (--base)"),
     ("has not been declared", "declare it at the top, with PREFIX"),
     ("dot", "check that the statement before this place ends with `.`"),
+    ("unexpected end of file", "a string or an IRI that starts here is not closed, or the file is truncated"),
+    ("language tag", "write it like en-US, or load the file leniently (--lenient)"),
     ("unexpected end", "the last statement needs its final `.`, or the file is truncated"),
     ("remote context", "loading never uses the network, so put the remote context into the file"),
     ("unrecognized entity", "declare it as text in the file's own DOCTYPE; no other file is read"),
@@ -35,7 +37,7 @@ const FIXES: [(&str, &str); 11] = [
     ("“", "write straight quotes, not curly ones"),
 ];
 
-fn with_fix(message: &str) -> String {
+fn fixed(message: &str) -> String {
     // A message may quote a term of any length.
     let shown = message
         .char_indices()
@@ -53,11 +55,15 @@ impl LoadError {
         Self { name: name.to_owned(), line: None, column: None, cause: cause.into() }
     }
 
+    pub(super) fn with_fix(name: &str, message: &str) -> Self {
+        Self::new(name, fixed(message))
+    }
+
     pub(super) fn io(name: &str, cause: io::Error) -> Self {
         let line =
             cause.get_ref().and_then(|inner| inner.downcast_ref::<Refusal>()).map(|refusal| refusal.line);
         if cause.kind() == io::ErrorKind::OutOfMemory {
-            return Self::new(name, with_fix(&cause.to_string()));
+            return Self::with_fix(name, &cause.to_string());
         }
         Self { line, ..Self::new(name, cause) }
     }
@@ -71,7 +77,11 @@ impl LoadError {
             .and_then(|rest| rest.split_once(": "))
             .map_or(&*text, |(_, m)| m);
         let position = place.map(|place| (lines_before + place.start.line + 1, place.start.column + 1));
-        Self::new(name, with_fix(message)).or_at(position)
+        Self::with_fix(name, message).or_at(position)
+    }
+
+    pub(super) fn replacing_cause(self, cause: String) -> Self {
+        Self { cause: cause.into(), ..self }
     }
 
     pub(super) fn or_at(self, position: Option<(u64, u64)>) -> Self {

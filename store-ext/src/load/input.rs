@@ -48,6 +48,9 @@ pub struct Loaded {
     pub(super) skipped: u64,
     pub(super) first_skipped: Option<LoadError>,
     pub(super) ignored_files: Vec<PathBuf>,
+    pub(super) ignored_keys: Vec<String>,
+    /// The line of the last error, and how many it has.
+    pub(super) on_last_line: (u64, u64),
 }
 
 impl Loaded {
@@ -71,15 +74,32 @@ impl Loaded {
         &self.ignored_files
     }
 
+    /// Keys of JSON-LD that gave no triple, since no context of their document defines them.
+    pub fn ignored_keys(&self) -> &[String] {
+        &self.ignored_keys
+    }
+
     pub(super) fn absorb(&mut self, later: Self) {
+        self.ignored_keys.extend(later.ignored_keys);
         self.prefixes.extend(later.prefixes);
         self.skipped += later.skipped;
         self.first_skipped = self.first_skipped.take().or(later.first_skipped);
     }
 
-    pub(super) fn skip(&mut self, error: LoadError) {
+    /// Gives the error back if its line has too many.
+    pub(super) fn skip(&mut self, error: LoadError) -> Result<(), LoadError> {
+        /// The parser counts the columns anew for each.
+        const MOST_ON_A_LINE: u64 = 1000;
+        let (line, (last_line, before)) = (error.position().map_or(0, |(line, _)| line), self.on_last_line);
+        self.on_last_line = (line, if line == last_line { before + 1 } else { 1 });
+        if self.on_last_line.1 > MOST_ON_A_LINE {
+            return Err(error.replacing_cause(format!(
+                "this line has more than {MOST_ON_A_LINE} errors, so it is not RDF text"
+            )));
+        }
         self.skipped += 1;
         self.first_skipped.get_or_insert(error);
+        Ok(())
     }
 }
 
@@ -112,6 +132,12 @@ impl<'a> RdfInput<'a> {
         self
     }
 
+    /// What its relative IRIs are resolved against.
+    pub fn base_iri(&self) -> Option<String> {
+        let own = || if let Source::File(path) = &self.source { files::file_iri(path) } else { None };
+        self.options.base_iri.clone().or_else(own)
+    }
+
     /// Puts the triples of its default graph into this named graph.
     #[must_use]
     pub fn into_graph(mut self, name: NamedNode) -> Self {
@@ -120,7 +146,7 @@ impl<'a> RdfInput<'a> {
     }
 
     /// Accepts IRIs and language tags that are not valid, and passes over statements that cannot be read.
-    /// [`Loaded::skipped`] counts those. RDF/XML and JSON-LD cannot be read past an error.
+    /// [`Loaded::skipped`] counts those. Only N-Triples, N-Quads and Turtle can be read past an error.
     #[must_use]
     pub fn lenient(mut self) -> Self {
         self.options.lenient = true;

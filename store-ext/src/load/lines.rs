@@ -75,18 +75,18 @@ fn parse<G: Gather>(
     name: &str,
     blank_prefix: &str,
     lenient: bool,
-) -> (G, Loaded) {
+) -> Result<(G, Loaded), LoadError> {
     let (mut part, mut errors) = (G::new(blank_prefix), Loaded::default());
     for quad in parser.clone().for_slice(&chunk.bytes) {
         match quad {
             Ok(quad) => part.push(quad),
-            Err(cause) => errors.skip(LoadError::syntax(name, &cause, chunk.lines_before)),
+            Err(cause) => errors.skip(LoadError::syntax(name, &cause, chunk.lines_before))?,
         }
         if errors.skipped > 0 && !lenient {
             break;
         }
     }
-    (part, errors)
+    Ok((part, errors))
 }
 
 /// Hands `add` the parts in the order of the file. While one thread adds a round, the others parse the next.
@@ -127,10 +127,11 @@ pub(super) fn read<G: Gather>(
                     let quickly = is_plain
                         .load(Ordering::Relaxed)
                         .then(|| parse_quickly(&chunks[number], &parser, blank_prefix));
-                    Ok(Some(quickly.flatten().map(|batch| (batch, Loaded::default())).unwrap_or_else(|| {
+                    let strictly = || {
                         is_plain.store(false, Ordering::Relaxed);
                         parse(&chunks[number], &parser, name, blank_prefix, lenient)
-                    })))
+                    };
+                    quickly.flatten().map_or_else(strictly, |part| Ok((part, Loaded::default()))).map(Some)
                 }
                 None => {
                     let (add, batches) = &mut *adding.lock().unwrap_or_else(PoisonError::into_inner);

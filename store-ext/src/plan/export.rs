@@ -158,6 +158,7 @@ pub(crate) fn with_plain_patterns(
         }
     });
     Splicer { parsed, taken, replace }.pattern(pattern_mut(&mut query))?;
+    super::make_printable(pattern_mut(&mut query));
     Ok(query.to_string())
 }
 
