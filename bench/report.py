@@ -63,6 +63,9 @@ class Bench:
         stats = json.loads(messages[-1])
         return Run(seconds, usage.ru_maxrss / 1024, stats["load_ms"], stats["query_ms"], stats["edges_read"])
 
+    def best_process(self, query: Query, data: Path, *flags: str) -> Run:
+        return min((self.run(query, data, *flags, repeat=1) for _ in range(3)), key=lambda run: run.seconds)
+
     def on_snapshot(self, query: Query, *flags: str, repeat: int = 10) -> float:
         return self.run(query, self.snapshot(self.file(query)), *flags, repeat=repeat).query_ms
 
@@ -130,8 +133,8 @@ def loading(bench: Bench) -> None:
     rows = []
     for query in bench.queries("one-node", "lineage"):
         file = bench.file(query)
-        ours, stock = (bench.run(query, file, *flags, repeat=1) for flags in ([], ["--stock"]))
-        saved = min(bench.run(query, bench.snapshot(file), repeat=1).seconds for _ in range(5))
+        ours, stock = (bench.best_process(query, file, *flags) for flags in ([], ["--stock"]))
+        saved = bench.best_process(query, bench.snapshot(file)).seconds
         rows.append(
             [file.name, ms(ours.load_ms), ratio(stock.load_ms / ours.load_ms), f"{ours.megabytes:.0f}"]
             + [ratio(stock.megabytes / ours.megabytes), ms(saved * 1000), ratio(stock.seconds / saved)]
@@ -224,7 +227,7 @@ def shapes(bench: Bench) -> None:
                 "query": f"SELECT (COUNT(*) AS ?n) {{ {pattern} }}",
                 "answer": count,
             }
-            runs.append(min((bench.run(query, file, repeat=1) for _ in range(3)), key=lambda run: run.seconds))
+            runs.append(bench.best_process(query, file))
         small, large = runs
         rows.append(
             [name, f"{size:,}", ms(small.seconds * 1000), f"{small.megabytes:.0f}"]
