@@ -52,7 +52,7 @@ fn check(results: QueryResults<'_>, groups: &Groups, count: usize, whole_ranks: 
         let route = Route::try_from(&row["p"]).unwrap().to_string();
         let rank = groups.get(&key).and_then(|routes| routes.get(&route));
         let rank = rank.unwrap_or_else(|| panic!("{query}: {route} is no candidate for {key:?}"));
-        for (name, value) in ["o0", "o1"].into_iter().zip(rank) {
+        for (name, value) in ["o0", "o1", "o2"].into_iter().zip(rank) {
             assert!(
                 row.get(name).is_none_or(|shown| *shown == Literal::from(*value).into()),
                 "{query}: {row:?}"
@@ -98,7 +98,7 @@ fn every_selector_and_mode_over_every_kind_of_path() {
         let (selector, count, whole_ranks) = SELECTORS[seed as usize % SELECTORS.len()];
         let mode = random.pick(&["", "", "TRAIL", "ACYCLIC", "SIMPLE"]);
         let objectives: Vec<_> =
-            (0..1 + random.below(2)).map(|_| random.below(3)).filter(|_| selector.contains("BEST")).collect();
+            (0..1 + random.below(3)).map(|_| random.below(3)).filter(|_| selector.contains("BEST")).collect();
         let limit = (random.below(3) == 0)
             .then(|| (random.below(3), random.pick(&["<=", "=", ">"]), random.below(4) as i64));
         let measure = |walk: &Walk, measure: usize| -> i64 {

@@ -127,6 +127,22 @@ fn a_route_from_the_integer_program_is_a_route() {
 }
 
 #[test]
+fn a_simple_route_closes_under_any_number_of_objectives() {
+    let data = Data::new(
+        ":a :p :b {| :w 2 |} ; :q :b . :b :q :c {| :w 3 |} . :c :q :a ~ :priced {| :w 1 |}, :a ~ :free .",
+    );
+    for selector in ["BEST", "ALL BEST"] {
+        for more in 0..6 {
+            let objectives = "MINIMIZE(SUM(?p, :none)) MINIMIZE(SUM(?p, {| :w |})) ".repeat(more);
+            let query = format!(
+                "SELECT ?y ?w {{ MATCH {selector} {{ ?p = SIMPLE :a (:p|:q)+ ?y MINIMIZE(SUM(?p, {{| :w |}}) AS ?w) {objectives} }} }}"
+            );
+            assert_eq!(data.ask(&query), [":a 3", ":b 0", ":c 3"], "{query}");
+        }
+    }
+}
+
+#[test]
 fn a_later_rank_with_no_optimum_ends_its_group() {
     let data = Data::new(
         ":s :go :t {| :a 1 |}, :m {| :a 2 |} . :m :go :m {| :b 1 |}, :t . :s :go :n {| :a 3 |} . :n :go :t .",

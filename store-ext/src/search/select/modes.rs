@@ -71,9 +71,12 @@ impl Used {
     }
 
     /// Replaces the route by another, as far as that is allowed. Says whether all of it is.
-    pub fn follow(&mut self, links: impl IntoIterator<Item = Link>, net: &Net) -> bool {
+    ///
+    /// It takes positions, since a search with several objectives ends in a net that has other vertices.
+    fn follow(&mut self, positions: &[Position], net: &Net) -> bool {
         self.truncate(0);
-        links.into_iter().all(|link| self.admits(link, net).then(|| self.push(link)).is_some())
+        let mut links = positions.iter().map(|position| net.link(*position));
+        links.all(|link| self.admits(link, net).then(|| self.push(link)).is_some())
     }
 
     pub fn positions(&self) -> Vec<Position> {
@@ -107,14 +110,14 @@ pub(super) fn select(
         let group = net.group(goal).unwrap_or(NONE);
         match walks.as_mut().map(|walks| walks.remove(&group)) {
             Some(None) => return Ok(Box::new(None.into_iter())),
-            Some(Some(Routes::One(Walk::Tree(tip)))) if used.follow(tip.links(), &net) => {
+            Some(Some(Routes::One(Walk::Tree(tip)))) if used.follow(&tip.positions(), &net) => {
                 budget.answered_by(problem.ranking_method());
                 return Ok(Box::new(
                     [Ok(Choice { group, routes: Routes::One(Walk::Tree(tip)) })].into_iter(),
                 ));
             }
             Some(Some(Routes::Ties(tip)))
-                if tip.count().finite().is_ok() && used.follow(tip.links(), &net) =>
+                if tip.count().finite().is_ok() && used.follow(&tip.positions(), &net) =>
             {
                 budget.answered_by(problem.ranking_method());
                 return Ok(those_that_keep_the_mode(tip.routes(budget), group, &net, &marks, budget));
@@ -137,7 +140,7 @@ fn those_that_keep_the_mode(
     let (net, mut used, budget) = (Rc::clone(net), Used::new(marks), budget.clone());
     let keep = move |positions: Vec<Position>| {
         budget.spend(1 + positions.len() / 8)?;
-        Ok(used.follow(positions.iter().map(|position| net.link(*position)), &net).then(|| {
+        Ok(used.follow(&positions, &net).then(|| {
             budget.renew();
             Choice { group, routes: Routes::One(Walk::plain(positions)) }
         }))
