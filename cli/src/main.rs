@@ -27,7 +27,9 @@ use args::{Arguments, Backend, Command, TestArguments};
 use clap::{CommandFactory, Parser};
 use sparpath::fixture::{Runner, Summary, Target};
 
-// Parsers and the evaluator make many small allocations.
+// Parsers and the evaluator make many small allocations. But oxigraph frees RocksDB's error messages, which come
+// from `malloc`, with the global allocator.
+#[cfg(not(feature = "rocksdb"))]
 #[global_allocator]
 static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
