@@ -86,3 +86,28 @@ fn rows_with_one_parameter_value_share_the_work() {
     let query = "SELECT (COUNT(*) AS ?n) { ?x :v ?v BIND(?v > 9 AS ?k) ?x [:next*/:last = ?k] ?x }";
     assert_cost(&chain(false), query, "4990", 10 * LENGTH);
 }
+
+#[test]
+fn a_pattern_around_a_closure_does_not_list_all_pairs() {
+    let data = chain(false);
+    let count = |pattern: &str| format!("SELECT (COUNT(*) AS ?n) {{ {pattern} }}");
+    assert_cost(&data, &count("?x :next+ ?y FILTER(STRENDS(STR(?y), 'n3'))"), "3", 8 * LENGTH);
+    assert_cost(&data, &count("?y :last true { SELECT ?x ?y { ?x :next+ ?y } }"), "5000", 8 * LENGTH);
+    assert_cost(&data, &count("?x :next ?y FILTER EXISTS { ?y :next+ ?x }"), "0", 32 * LENGTH);
+    assert_cost(&chain(true), &count("?x :next ?y FILTER EXISTS { ?y :next+ ?x }"), "5001", 32 * LENGTH);
+}
+
+#[test]
+fn an_equality_is_looked_up() {
+    let data = Data::new(
+        &(0..LENGTH).map(|n| format!(":hub :has :n{n} . :n{n} :in :hub ; :id {n} .")).collect::<String>(),
+    );
+    for pattern in [":hub :has[:id = ?i] ?y", "?x :in[:has = ?x] ?y", "?x :id ?i ; GOTO(:id = ?i) ?y"] {
+        assert_cost(
+            &data,
+            &format!("SELECT (COUNT(DISTINCT ?y) AS ?n) {{ {pattern} }}"),
+            if pattern.contains(":in") { "1" } else { "5000" },
+            16 * LENGTH,
+        );
+    }
+}

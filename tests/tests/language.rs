@@ -20,6 +20,39 @@ fn an_extension_leaves_the_readings_of_spargebra_alone() {
 }
 
 #[test]
+fn the_tokens_next_to_an_extension_keep_their_meaning() {
+    let signed = Data::new(":b :age +40 .");
+    assert_eq!(signed.ask("SELECT ?x { ?x :age{1} +40 }"), ["b"]);
+    assert_eq!(signed.ask("SELECT ?x { ?x _ +40 }"), ["b"]);
+    assert_eq!(people().ask("SELECT ?x ?y { ?x :knows[:age<35&&:age>25] ?y }"), ["c a"]);
+}
+
+#[test]
+fn only_the_paths_of_a_nested_group_see_a_parameter() {
+    let data = people();
+    assert!(data.ask("SELECT ?y { ?x :age ?a { ?x :knows[:age > ?a] ?y BIND(7 AS ?a) } }").is_empty());
+    let query =
+        "SELECT ?x ?y { ?x :age ?a { ?x :likes ?y FILTER(!BOUND(?a)) } UNION { ?x :knows[:age > ?a] ?y } }";
+    assert_eq!(data.ask(query), ["a b", "b c", "c a"]);
+}
+
+#[test]
+fn a_path_in_a_sub_select_or_a_minus_runs_graph_by_graph() {
+    let data = people();
+    assert_eq!(data.ask("SELECT ?g ?y { GRAPH ?g { SELECT ?y { :d :knows{2} ?y } } }"), ["h f"]);
+    assert_eq!(
+        data.ask("SELECT ?g ?n { GRAPH ?g { SELECT (COUNT(*) AS ?n) { :a :knows{1,2} ?y } } }"),
+        ["g 2", "h 0"]
+    );
+    assert_eq!(
+        data.ask("SELECT ?g ?y { GRAPH ?g { SELECT ?y { :d :knows+ ?y } ORDER BY DESC(?y) LIMIT 1 } }"),
+        ["g e", "h f"]
+    );
+    assert_eq!(data.ask("SELECT ?g ?y { GRAPH ?g { :a :knows{1} ?y MINUS { ?s :knows ?o } } }"), ["g d"]);
+    assert_eq!(data.ask("SELECT ?g ?y { GRAPH ?g { :d :knows{1} ?y MINUS { ?y :knows ?o } } }"), ["g e"]);
+}
+
+#[test]
 fn all_four_query_forms() {
     let data = people();
     assert_eq!(data.ask("ASK { :a :knows{3} :a }"), ["true"]);

@@ -137,7 +137,7 @@ fn a_simple_route_closes_under_any_number_of_objectives() {
             let query = format!(
                 "SELECT ?y ?w {{ MATCH {selector} {{ ?p = SIMPLE :a (:p|:q)+ ?y MINIMIZE(SUM(?p, {{| :w |}}) AS ?w) {objectives} }} }}"
             );
-            assert_eq!(data.ask(&query), [":a 3", ":b 0", ":c 3"], "{query}");
+            assert_eq!(data.ask(&query), ["a 3", "b 0", "c 3"], "{query}");
         }
     }
 }
@@ -161,6 +161,31 @@ fn sums_of_doubles_compare_as_they_are_shown() {
         assert_eq!(data.ask(&query).len(), expected, "{sign}");
     }
     assert_eq!(data.ask("SELECT ?y { MATCH ALL { ?p = :a :p* ?y HAVING(LENGTH(?p) * 0.5 = 1e0) } }"), ["c"]);
+}
+
+#[test]
+fn a_huge_or_tiny_double_does_not_blur_the_others() {
+    for far in ["1e30", "1.7e308", "1000000000000.1e0"] {
+        let data = Data::new(&format!(
+            ":a :r :c {{| :w 30e0 |}}, :e {{| :w 10e0 |}}, :b {{| :w {far} |}}, :t {{| :w 3e-40 |}}, :u {{| :w 1e-40 |}} .
+             :e :r :c {{| :w 10.1e0 |}} . :b :r :c {{| :w 1e0 |}} . :u :r :t {{| :w 1e-40 |}} .
+             :b :r :z {{| :w 0e0 |}} . :a :r :z {{| :w 1.75e308 |}} ."
+        ));
+        let lengths = |selector: &str, clause: &str| {
+            let pattern =
+                format!("?p = :a :r+ ?y {} BIND(LENGTH(?p) AS ?n)", clause.replace('W', "SUM(?p, {| :w |})"));
+            data.ask(&format!("SELECT ?y ?n {{ MATCH {selector} {{ {pattern} }} }}")).join(", ")
+        };
+        for selector in ["BEST", "ALL BEST"] {
+            assert_eq!(lengths(selector, "MINIMIZE(W)"), "b 1, c 2, e 1, t 2, u 1, z 2");
+            assert_eq!(lengths(selector, "MAXIMIZE(W)"), "b 1, c 2, e 1, t 1, u 1, z 1");
+        }
+        assert_eq!(lengths("ALL", "HAVING(W <= 25)"), "c 2, e 1, t 1, t 2, u 1");
+        assert_eq!(lengths("ALL", "HAVING(W < 2.5e-40)"), "t 2, u 1");
+        assert_eq!(lengths("ALL", "HAVING(W > 0)").split(", ").count(), 10);
+        let query = "SELECT * { MATCH BEST { ?p = :a :r+ ?y MINIMIZE(SUM(?p, {| :w |}) - LENGTH(?p)) } }";
+        assert_eq!(match_error(evaluator(), &data, query), MatchError::Overflow);
+    }
 }
 
 #[test]

@@ -24,6 +24,8 @@ fn a_translated_query_gives_the_same_rows_on_oxigraph() {
             format!("SELECT ?x ?y {{ ?x :v ?k OPTIONAL {{ ?x {path} ?y }} MINUS {{ ?x :r ?x }} }}"),
             format!("SELECT ?x ?y ?k {{ ?x :v ?k ; {reading} ?y }}"),
             format!("SELECT ?k ?y {{ ?k {reading} ?y }}"),
+            format!("SELECT ?x ?y ?k {{ ?x :v ?k OPTIONAL {{ ?x {reading} ?y }} }}"),
+            format!("SELECT ?x ?k {{ ?x :v ?k FILTER EXISTS {{ ?x {reading} ?y }} }}"),
         ]);
         let parsed = evaluator().parse_query(&query).unwrap();
         match parsed.to_sparql() {
@@ -68,6 +70,18 @@ fn the_sparql_around_a_path_keeps_its_meaning() {
 }
 
 #[test]
+fn a_translation_keeps_its_graph_and_its_tests() {
+    let data = Data::new(":a :p :b . :b :p :b . :g { :a :p :b . :b :p :c } :h { :c :p :d }");
+    for (query, expected) in
+        [("SELECT ?g ?x ?y { GRAPH ?g { ?x :p{2} ?y } }", "g a c"), ("SELECT ?y { ?x [:p != ?x] ?y }", "a")]
+    {
+        let plain = evaluator().parse_query(query).unwrap().to_sparql().unwrap();
+        let stock = SparqlEvaluator::new().parse_query(&plain).unwrap();
+        assert_eq!(rows(stock.on_store(&data.store).execute().unwrap()), [expected], "{plain}");
+    }
+}
+
+#[test]
 fn a_refusal_names_the_construct() {
     for (pattern, sparql, datalog) in [
         (":a (:p[:q])+ ?y", Some("a test"), None),
@@ -79,7 +93,7 @@ fn a_refusal_names_the_construct() {
         (":a :p EXCEPT :q ?y", None, Some("EXCEPT")),
         ("?y :p{2} ?z . ?z :q ?y", None, Some("a cycle")),
         (
-            "?y :p ?z OPTIONAL { ?z :q[. != ?y] ?w }",
+            "?y :p ?z OPTIONAL { ?z :p ?u OPTIONAL { ?z :q[. != ?y] ?w } }",
             Some("a parameter"),
             Some("not SELECT with one variable"),
         ),

@@ -222,6 +222,24 @@ pub(super) fn extend(
     GraphPattern::Extend { inner: inner.into(), variable, expression: expression.into() }
 }
 
+/// Makes every sub-select in a pattern project a variable.
+pub(super) fn project_also(root: &mut GraphPattern, variable: &Variable) {
+    let mut patterns = vec![root];
+    while let Some(pattern) = patterns.pop() {
+        if let GraphPattern::Project { variables, .. } = pattern {
+            variables.extend((!variables.contains(variable)).then(|| variable.clone()));
+        }
+        let (inner, mut expressions) = inside_mut(pattern);
+        patterns.extend(inner);
+        while let Some(expression) = expressions.pop() {
+            match expression {
+                Expression::Exists(inner) => patterns.push(inner),
+                _ => expressions.extend(operands_mut(expression)),
+            }
+        }
+    }
+}
+
 pub(super) fn sorted(variables: impl IntoIterator<Item = Variable>) -> Vec<Variable> {
     let mut variables = Vec::from_iter(variables);
     variables.sort();

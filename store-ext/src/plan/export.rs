@@ -7,6 +7,7 @@ use spargebra::algebra::{Expression, GraphPattern};
 use spargebra::term::{NamedNodePattern, TermPattern, TriplePattern};
 use spargebra::{Query, SparqlParser};
 
+use super::Variables;
 use super::algebra::{self, HIDDEN, certain, inside_mut, operands_mut, pattern_mut};
 use super::names::{name_blank_nodes, visit};
 use super::plain::{holds_off_graph, typed};
@@ -142,6 +143,14 @@ pub(crate) struct Replacement {
     pub filter: Option<String>,
 }
 
+pub(crate) fn variables_of_query(parsed: &Parsed) -> Vec<Variable> {
+    let mut found = Vec::new();
+    visit(pattern_mut(&mut parsed.query.clone().into_inner()), false, &mut |variable| {
+        found.push(variable.clone())
+    });
+    found
+}
+
 /// The text of a query with each extended path replaced. Its blank nodes become variables that start with `prefix`.
 pub(crate) fn with_plain_patterns(
     parsed: &Parsed,
@@ -157,7 +166,8 @@ pub(crate) fn with_plain_patterns(
             *variable = Variable::new_unchecked(format!("{prefix}b{place}"));
         }
     });
-    Splicer { parsed, taken, replace }.pattern(pattern_mut(&mut query))?;
+    Splicer { parsed, taken, graph: None, replace }
+        .pattern(pattern_mut(&mut query), &Variables::default())?;
     super::make_printable(pattern_mut(&mut query));
     Ok(query.to_string())
 }
@@ -165,27 +175,34 @@ pub(crate) fn with_plain_patterns(
 struct Splicer<'s> {
     parsed: &'s Parsed,
     taken: Vec<Variable>,
+    /// The variable of the `GRAPH` around. oxigraph loses it in a sub-select that does not project it.
+    graph: Option<Variable>,
     replace: &'s mut dyn FnMut(Occurrence) -> Exported<Replacement>,
 }
 
 impl Splicer<'_> {
-    fn pattern(&mut self, pattern: &mut GraphPattern) -> Exported<()> {
-        let (bound, mut filters) = (
-            matches!(pattern, GraphPattern::Bgp { .. } | GraphPattern::Join { .. }).then(|| certain(pattern)),
-            Vec::new(),
-        );
-        self.member(pattern, &bound.unwrap_or_default(), &mut filters)?;
+    /// Every row that the pattern's own filters see binds `outer`.
+    fn pattern(&mut self, pattern: &mut GraphPattern, outer: &Variables) -> Exported<()> {
+        let filters = self.group(pattern, outer)?;
         *pattern = filters
             .into_iter()
             .fold(take(pattern), |inner, expr| GraphPattern::Filter { expr, inner: inner.into() });
         Ok(())
     }
 
+    /// Gives the filters that are still to be applied to it.
+    fn group(&mut self, pattern: &mut GraphPattern, outer: &Variables) -> Exported<Vec<Expression>> {
+        let is_join = matches!(pattern, GraphPattern::Bgp { .. } | GraphPattern::Join { .. });
+        let (bound, mut filters) =
+            (if is_join { outer | &certain(pattern) } else { Variables::default() }, Vec::new());
+        self.member(pattern, &bound, &mut filters).map(|()| filters)
+    }
+
     /// A part of a join in which every row binds `bound`. The `filters` are for the whole join.
     fn member(
         &mut self,
         pattern: &mut GraphPattern,
-        bound: &super::Variables,
+        bound: &Variables,
         filters: &mut Vec<Expression>,
     ) -> Exported<()> {
         match pattern {
@@ -201,29 +218,48 @@ impl Splicer<'_> {
                 }
                 Ok(())
             }
-            _ => {
-                let (patterns, mut expressions) = inside_mut(pattern);
-                patterns.into_iter().try_for_each(|inner| self.pattern(inner))?;
-                while let Some(expression) = expressions.pop() {
-                    match expression {
-                        Expression::Exists(inner) => self.pattern(inner)?,
-                        _ => expressions.extend(operands_mut(expression)),
-                    }
-                }
+            GraphPattern::LeftJoin { left, right, expression } => {
+                let before = certain(left);
+                self.pattern(left, &Variables::default())?;
+                self.expressions(Vec::from_iter(expression.as_mut()), &(&before | &certain(right)))?;
+                let conditions = expression.take().into_iter().chain(self.group(right, &before)?);
+                *expression = conditions.reduce(|a, b| Expression::And(a.into(), b.into()));
                 Ok(())
             }
+            GraphPattern::Graph { name, inner } => {
+                let outer = std::mem::replace(&mut self.graph, algebra::variable_in(name).cloned());
+                self.pattern(inner, &Variables::default()).map(|()| self.graph = outer)
+            }
+            _ => {
+                let (patterns, expressions) = inside_mut(pattern);
+                let seen = patterns.first().filter(|_| !expressions.is_empty()).map(|inner| certain(inner));
+                patterns.into_iter().try_for_each(|inner| self.pattern(inner, &Variables::default()))?;
+                self.expressions(expressions, &seen.unwrap_or_default())
+            }
         }
+    }
+
+    fn expressions(&mut self, mut expressions: Vec<&mut Expression>, bound: &Variables) -> Exported<()> {
+        while let Some(expression) = expressions.pop() {
+            match expression {
+                Expression::Exists(inner) => self.pattern(inner, bound)?,
+                _ => expressions.extend(operands_mut(expression)),
+            }
+        }
+        Ok(())
     }
 
     fn replaced(
         &mut self,
         triple: &TriplePattern,
-        bound: &super::Variables,
+        bound: &Variables,
         filters: &mut Vec<Expression>,
     ) -> Exported<GraphPattern> {
         let (rel, parameters) = extension(self.parsed, triple).map_or(Err("a placeholder"), path_of)?;
         if !parameters.iter().all(|parameter| bound.contains(parameter)) {
-            return Err("a parameter that the path's own group does not always bind");
+            return Err(
+                "a parameter that may be unbound, or comes from further out than one OPTIONAL or EXISTS",
+            );
         }
         let ends = [&triple.subject, &triple.object];
         if ends.iter().any(|end| matches!(end, TermPattern::Triple(_)) && ground(end).is_none()) {
@@ -237,7 +273,10 @@ impl Splicer<'_> {
             let (text, too_large) = (format!("ASK {{ {inside} }}"), "a path that takes so large a pattern");
             crate::syntax::stack_needed(&text).map_err(|_| too_large)?;
             match SparqlParser::new().parse_query(&text) {
-                Ok(Query::Ask { pattern: GraphPattern::Project { inner, .. }, .. }) => Ok(*inner),
+                Ok(Query::Ask { pattern: GraphPattern::Project { mut inner, .. }, .. }) => {
+                    self.graph.iter().for_each(|graph| algebra::project_also(&mut inner, graph));
+                    Ok(*inner)
+                }
                 _ => Err("this path, for a reason that is not known"),
             }
         };

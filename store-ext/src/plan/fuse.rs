@@ -1,13 +1,15 @@
 //! Folds what stands next to a path into it, so that one search does the work of a join.
 
 use oxrdf::{Term, Variable};
-use spargebra::algebra::{Expression, GraphPattern};
+use spargebra::algebra::{Expression, Function, GraphPattern};
 
-use super::algebra::Item;
+use super::algebra::{self, Item};
+use super::names::visit;
+use super::printable::make_printable;
 use super::rollup::closes_a_cycle;
 use super::walk::{Member, Node, Walk};
 use super::{Context, Planner, Variables, Written};
-use crate::expr::{Comparison, Cond, Rel, RelKind, Source};
+use crate::expr::{Comparison, Cond, CondKind, Rel, RelKind, Source};
 
 const FEW_MEMBERS: usize = 32;
 
@@ -134,6 +136,7 @@ impl Planner<'_, '_> {
         &mut self,
         filter: &Expression,
         [bound, in_scope]: [&Variables; 2],
+        members: &[Member],
         context: &Context,
     ) -> Option<Walk> {
         let (negated, inner) =
@@ -141,7 +144,8 @@ impl Planner<'_, '_> {
         let mut walk = match inner {
             Expression::Exists(pattern) => self.exists_as_walk(pattern, in_scope, context)?,
             _ => {
-                let (variable, cond) = comparison(inner, negated)?;
+                let as_test = || self.as_test(filter, members, context);
+                let (variable, cond) = comparison(inner, negated).or_else(as_test)?;
                 let written =
                     self.explains.then(|| Written::Other(format!("FILTER{filter}"))).into_iter().collect();
                 let walk =
@@ -163,6 +167,28 @@ impl Planner<'_, '_> {
         }
         let only_filters = walk.bound().all(|variable| bound.contains(variable));
         only_filters.then_some(walk)
+    }
+
+    /// Any filter on one end of a lone closure with free ends, as a test. It is then asked of each node, not each pair.
+    fn as_test<'e>(
+        &self,
+        filter: &'e Expression,
+        members: &[Member],
+        context: &Context,
+    ) -> Option<(&'e Variable, Cond)> {
+        let mut walks =
+            members.iter().filter(|member| !matches!(member, Member::Walk(walk) if walk.only_checks));
+        let (Some(Member::Walk(walk)), None) = (walks.next(), walks.next()) else { return None };
+        let is_free = |end: &Node| end.variable().is_some_and(|name| !context.possible.contains(name));
+        let lists_pairs =
+            walk.ends.iter().all(is_free) && walk.is_simple() && walk.rel.fixed_length().is_none();
+        let variable = lists_pairs.then(|| only_variable_of(filter)).flatten()?;
+        let mut test = GraphPattern::Filter { expr: filter.clone(), inner: Box::default() };
+        visit(&mut test, false, &mut |name| *name = Variable::new_unchecked("this"));
+        make_printable(&mut test);
+        let text = algebra::filter_of(test).to_string();
+        crate::syntax::stack_needed(&text).ok()?;
+        Some((variable, Cond::new(CondKind::Filter(text, Vec::new()))))
     }
 
     /// A walk is a set, so joining with one whose variables are all bound already is the same as `EXISTS`.
@@ -194,6 +220,24 @@ impl Planner<'_, '_> {
             _ => None,
         }
     }
+}
+
+/// The one variable on whose value alone an expression depends.
+fn only_variable_of(expression: &Expression) -> Option<&Variable> {
+    let mut only = None;
+    for item in algebra::descendants(Item::Expression(expression), false) {
+        match item {
+            Item::Pattern(_)
+            | Item::Expression(Expression::FunctionCall(Function::Iri | Function::Now, _)) => return None,
+            Item::Expression(Expression::Variable(name) | Expression::Bound(name))
+                if *only.get_or_insert(name) != name =>
+            {
+                return None;
+            }
+            Item::Expression(_) => (),
+        }
+    }
+    only.filter(|_| algebra::is_repeatable(expression))
 }
 
 /// A comparison of a variable with constants, as a condition.

@@ -7,7 +7,7 @@ use spargebra::algebra::{Expression, GraphPattern};
 use super::algebra::{self, Item, lateral, unit};
 use super::count::Counts;
 use super::estimate::{other_rows_after, rows_after, shape};
-use super::walk::{Member, Node, Walk};
+use super::walk::{Member, Node, Role, Walk};
 use super::{Context, Planner, Variables, Written};
 use crate::settings::Optimization;
 
@@ -48,7 +48,8 @@ impl Planner<'_, '_> {
         if let Some(bound) = bound.filter(|_| fuses) {
             filters.retain(|filter| {
                 let wanted = has_path || self.item_has_path(Item::Expression(filter));
-                let walk = wanted.then(|| self.filter_as_walk(filter, bound.each_ref(), &inner)).flatten();
+                let walk =
+                    wanted.then(|| self.filter_as_walk(filter, bound.each_ref(), &members, &inner)).flatten();
                 walk.map(|walk| members.push(Member::Walk(walk))).is_none()
             });
         }
@@ -227,7 +228,7 @@ impl Planner<'_, '_> {
 
     fn emit(
         &mut self,
-        rows: Option<GraphPattern>,
+        mut rows: Option<GraphPattern>,
         mut walk: Walk,
         estimate: f64,
         certain: &Variables,
@@ -242,6 +243,11 @@ impl Planner<'_, '_> {
             self.explain(context, method(&walk, certain), std::mem::take(&mut walk.written), Some(estimate));
         }
         self.explain_call(Some(&walk.rel), context);
+        for role in &mut walk.registers {
+            if let Role::Parameter(name, _) = role {
+                *name = self.parameter_value(&mut rows, name, context);
+            }
+        }
         self.call(rows, walk, certain, None)
     }
 

@@ -9,6 +9,7 @@ mod count;
 mod estimate;
 mod export;
 mod fuse;
+mod graphs;
 mod join;
 mod labels;
 mod large;
@@ -27,7 +28,9 @@ use std::rc::Rc;
 
 pub(crate) use algebra::{ServiceCalls, SortKeys, order_of, reads_default_graph, template_predicates};
 pub(crate) use call::{Call, Relation};
-pub(crate) use export::{Occurrence, Reached, Replacement, reached_by, with_plain_patterns};
+pub(crate) use export::{
+    Occurrence, Reached, Replacement, reached_by, variables_of_query, with_plain_patterns,
+};
 pub(crate) use labels::keep_new_blank_nodes_apart;
 pub(crate) use large::{is_large, order_joins};
 use oxrdf::{NamedNode, Term, Variable};
@@ -119,7 +122,11 @@ struct Context {
     limited: bool,
     /// Whether it is the planner that sends rows in, and not the query.
     lateral: bool,
+    /// Variables whose outer values only paths may see, each with the hidden one that carries it. The innermost is last.
+    carried: Vec<(Variable, Variable)>,
     graph: Option<NamedNodePattern>,
+    /// Whether the graph's variable is a hidden one that every row brings in.
+    is_in_each_graph: bool,
     depth: usize,
 }
 

@@ -3,6 +3,7 @@
 use std::mem::take;
 
 use spargebra::algebra::{AggregateExpression, AggregateFunction, Expression, GraphPattern};
+use spargebra::term::NamedNodePattern;
 
 use super::algebra::{self, HIDDEN, Item, certain, in_scope, is_repeatable, lateral, sorted, unit};
 use super::count::Counts;
@@ -82,10 +83,13 @@ impl Planner<'_, '_> {
                 self.explain(context, "VALUES", Vec::new(), Some(bindings.len() as f64))
             }
             Service { ref name, .. } => self.explain(context, format!("SERVICE {name}"), Vec::new(), None),
+            Graph { name: NamedNodePattern::Variable(name), inner } if self.needs_each_graph(&inner) => {
+                return self.in_each_graph(name, *inner, context);
+            }
             Graph { ref name, .. } => {
                 inner_context = self.section(context, &format!("GRAPH {name}:"));
                 inner_context.needed.extend(algebra::variable_in(name).cloned());
-                inner_context.graph = Some(name.clone());
+                (inner_context.graph, inner_context.is_in_each_graph) = (Some(name.clone()), false);
             }
             Project { ref variables, .. } => {
                 inner_context = self.section(context, "sub-select:");
@@ -97,6 +101,7 @@ impl Planner<'_, '_> {
                 }
                 inner_context.needed.extend(context.graph.as_ref().and_then(algebra::variable_in).cloned());
                 inner_context.lateral &= !inner_context.possible.is_empty();
+                inner_context.carried.clear();
             }
             _ => note_modifier(&pattern, &mut inner_context),
         }
@@ -145,7 +150,7 @@ impl Planner<'_, '_> {
         }
     }
 
-    fn section(&mut self, context: &Context, heading: &str) -> Context {
+    pub(super) fn section(&mut self, context: &Context, heading: &str) -> Context {
         self.explain(context, heading, Vec::new(), None);
         Context { depth: context.depth + 1, ..context.clone() }
     }
@@ -226,6 +231,7 @@ impl Planner<'_, '_> {
             && !shared.is_empty()
             && shared.is_subset(&(&certain(&left) & &certain(&right)))
             && self.sensitive(&right).is_disjoint(&shared)
+            && context.carried.is_empty()
             && !algebra::descendants(Item::Pattern(&right), true)
                 .any(|item| matches!(item, Item::Pattern(GraphPattern::Minus { .. })))
         {
@@ -237,11 +243,13 @@ impl Planner<'_, '_> {
         let left = self.rewrite(left, &left_context);
         let mut inner = self.section(context, "MINUS:");
         (inner.needed, inner.ignores_repeats, inner.limited) = (&left_scope | &context.possible, true, false);
+        inner.carried.clear();
         let mut right = self.rewrite(right, &inner);
         if context.lateral {
             // The row that was sent in is on both sides, and would make them share variables. Grouping drops it.
             let graph = context.graph.as_ref().and_then(algebra::variable_in).cloned();
-            let variables = sorted((&right_scope & &left_scope).into_iter().chain(graph));
+            let mut variables = sorted((&right_scope & &left_scope).into_iter().chain(graph.clone()));
+            variables.retain(|variable| !context.is_in_each_graph || Some(variable) != graph.as_ref());
             right = GraphPattern::Group { inner: right.into(), variables, aggregates: Vec::new() };
         }
         GraphPattern::Minus { left: left.into(), right: right.into() }

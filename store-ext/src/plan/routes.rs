@@ -80,7 +80,7 @@ impl Planner<'_, '_> {
     /// Sends `rows` into it. `before` is what they bind, certainly and possibly.
     pub(super) fn route(
         &mut self,
-        rows: Option<GraphPattern>,
+        mut rows: Option<GraphPattern>,
         routing: Routing,
         before: [&Variables; 2],
         context: &Context,
@@ -106,7 +106,7 @@ impl Planner<'_, '_> {
                 );
                 passed.push(supplied.is_none());
                 parameters.push(name.clone());
-                columns.push((name.clone(), false));
+                columns.push((self.parameter_value(&mut rows, name, context), false));
             }
         }
         let relation = match &extension.construct {

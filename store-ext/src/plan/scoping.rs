@@ -1,9 +1,10 @@
 //! Which variables a pattern uses, and when rows may be sent into it without changing what it means.
 
+use oxrdf::Variable;
 use spargebra::algebra::{Expression, GraphPattern};
 use spargebra::term::{NamedNodePattern, TriplePattern};
 
-use super::algebra::{self, Item, certain, descendants, extend, inside};
+use super::algebra::{self, Item, certain, descendants, extend, inside, lateral, sorted, unit};
 use super::names::{name_blank_nodes, rename};
 use super::{Context, Planner, Variables};
 use crate::syntax::{Extension, Origin};
@@ -86,7 +87,12 @@ impl<'p> Planner<'p, '_> {
         match pattern {
             Bgp { .. } | Path { .. } | Values { .. } | Join { .. } | Union { .. } | Graph { .. } => (),
             LeftJoin { right, .. } | Minus { right, .. } => read = self.mentioned(Item::Pattern(right)),
-            Filter { .. } => (),
+            Filter { .. } | Distinct { .. } => (),
+            // A search gains much from a known end, and a projection alone changes no value.
+            Project { inner, variables } if self.has_path(inner) => {
+                let inside = &self.sensitive(inner) | &self.parameters(inner);
+                return variables.iter().filter(|variable| inside.contains(variable)).cloned().collect();
+            }
             Extend { variable, .. } => read.extend([variable.clone()]),
             _ => return self.mentioned(Item::Pattern(pattern)),
         }
@@ -102,14 +108,15 @@ impl<'p> Planner<'p, '_> {
 
     /// Plans a pattern that rows are sent into. `before` is what those rows bind, certainly and possibly.
     ///
-    /// A sensitive variable among those gets another name inside, and is joined afterwards. A parameter is let in.
+    /// A sensitive variable among those gets another name inside, and is joined afterwards. If it is a parameter,
+    /// a hidden variable carries its value to the paths.
     pub(super) fn receiving(
         &mut self,
         pattern: GraphPattern,
         context: &Context,
         before: [&Variables; 2],
     ) -> GraphPattern {
-        let kept_out = &(&self.sensitive(&pattern) & before[1]) - &self.parameters(&pattern);
+        let kept_out = &self.sensitive(&pattern) & before[1];
         let mut inner = context.clone();
         inner.lateral = true;
         inner.certain.extend(before[0].iter().cloned());
@@ -120,8 +127,15 @@ impl<'p> Planner<'p, '_> {
         }
         (inner.certain, inner.possible) = (&inner.certain - &kept_out, &inner.possible - &kept_out);
         inner.substituted = &inner.substituted - &kept_out;
+        let mut carriers = None;
+        for parameter in sorted(&kept_out & &self.parameters(&pattern)) {
+            let carrier = self.hidden();
+            carriers = Some(extend(carriers.unwrap_or_else(unit), carrier.clone(), parameter.clone()));
+            inner.carried.push((parameter, carrier));
+        }
         let mut result = self.rewrite(pattern, &inner);
         let copies = rename(&mut result, |variable| kept_out.contains(variable));
+        result = lateral(carriers, result);
         for (variable, copy) in copies {
             let both = || vec![Expression::from(variable.clone()), copy.clone().into()];
             let same = Expression::SameTerm(Box::new(variable.clone().into()), Box::new(copy.clone().into()));
@@ -130,6 +144,25 @@ impl<'p> Planner<'p, '_> {
             result = extend(GraphPattern::Filter { expr: agree, inner: result.into() }, variable, joined);
         }
         result
+    }
+
+    /// The variable that holds a parameter's value after `rows`: its own value, or else one carried in from outside.
+    pub(super) fn parameter_value(
+        &mut self,
+        rows: &mut Option<GraphPattern>,
+        parameter: &Variable,
+        context: &Context,
+    ) -> Variable {
+        let carriers =
+            context.carried.iter().rev().filter(|(name, _)| name == parameter).map(|(_, carrier)| carrier);
+        let values: Vec<_> =
+            [parameter].into_iter().chain(carriers).map(|name| name.clone().into()).collect();
+        if values.len() == 1 {
+            return parameter.clone();
+        }
+        let value = self.hidden();
+        *rows = Some(extend(rows.take().unwrap_or_else(unit), value.clone(), Expression::Coalesce(values)));
+        value
     }
 
     /// Turns blank nodes into variables, so that joins can be taken apart, and looks for `=`.

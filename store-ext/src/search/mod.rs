@@ -150,6 +150,11 @@ impl<'a> Searcher<'a> {
         *self.stranger.get_or_init(|| self.graph.backend.intern(BlankNode::default().as_ref().into()))
     }
 
+    /// Result variables range over the nodes and the predicates.
+    fn can_be_a_result(&self, term: Id) -> bool {
+        self.graph.is_node(term) || self.graph.is_predicate(term)
+    }
+
     fn has_reifiers(&self) -> bool {
         *self.has_reifiers.get_or_init(|| {
             self.graph.is_predicate(self.graph.backend.intern(oxrdf::vocab::rdf::REIFIES.into()))

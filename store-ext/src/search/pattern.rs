@@ -1,6 +1,7 @@
 //! A path between two ends, as a relation: given the values of some columns, it lists rows for all of them.
 
 use std::cell::{OnceCell, RefCell};
+use std::collections::BTreeMap;
 use std::iter::{empty, from_fn, once};
 use std::rc::Rc;
 
@@ -97,7 +98,28 @@ struct Way {
     leads_to_target: OnceCell<ProbeId>,
     /// For each result variable: its slot, its column, and the way to its candidates.
     results: Vec<(Slot, usize, AutomatonId)>,
+    split: Option<Split>,
     sharing: Memo<Sharing>,
+}
+
+/// A path, cut where it first reads its one result variable. The part before is searched once for all values.
+struct Split {
+    before: AutomatonId,
+    /// A few steps from there to the values.
+    candidates: AutomatonId,
+    after: AutomatonId,
+}
+
+impl Split {
+    fn new(searcher: &Searcher<'_>, rel: &Rel, slot: Slot) -> Option<Self> {
+        let cut = rel.steps().iter().position(|step| step.slots() & 1 << slot != 0)?;
+        let [before, after] =
+            [&rel.steps()[..cut], &rel.steps()[cut..]].map(|steps| Rel::sequence(steps.to_vec()));
+        let candidates = after.candidates(slot, 1 << slot).filter(|rel| rel.fixed_length().is_some())?;
+        (before.fixed_length() != Some(0)).then_some(())?;
+        let [before, candidates, after] = [before, candidates, after].map(|rel| searcher.compile(&rel));
+        Some(Self { before, candidates, after })
+    }
 }
 
 /// Plain searches go on until they take much more work than their rows do. Then the product is condensed.
@@ -148,9 +170,15 @@ impl<'a> Matcher<'a> {
                 unknown &= !(1 << slot);
                 Some((slot, *column, self.searcher.compile(&candidates)))
             });
-            let (results, sharing) = (results.collect(), Memo::new(rel.slots()));
+            let (results, sharing): (Vec<_>, _) = (results.collect(), Memo::new(rel.slots()));
+            let split = match results[..] {
+                [(slot, ..)] if self.searcher.settings.uses(Optimization::Fusion) => {
+                    Split::new(&self.searcher, &rel, slot)
+                }
+                _ => None,
+            };
             let (automaton, leads_anywhere, leads_to_target) = Default::default();
-            Way { rel, automaton, leads_anywhere, leads_to_target, results, sharing }
+            Way { rel, automaton, leads_anywhere, leads_to_target, results, split, sharing }
         })
     }
 
@@ -253,6 +281,9 @@ impl<'a> Matcher<'a> {
             return self.far_ends(near, start, row, env, one_of_all);
         }
         let env = self.start_slot().map_or_else(|| env.clone(), |slot| env.with(slot, start));
+        if let Some(rows) = self.solutions_by_split(near, start, &row, &env) {
+            return rows;
+        }
         let mut guesses: Iter<'a, (Row, Env)> = Box::new(once((row, env)));
         for &(slot, column, candidates) in &self.way(near).results {
             let searcher = Rc::clone(&self.searcher);
@@ -261,7 +292,7 @@ impl<'a> Matcher<'a> {
                 if values.is_empty() {
                     searcher.append_reached(candidates, &env, start, &mut values);
                 }
-                values.retain(|value| searcher.graph.is_node(*value) || searcher.graph.is_predicate(*value));
+                values.retain(|value| searcher.can_be_a_result(*value));
                 values.into_iter().map(move |value| {
                     let mut row = row.clone();
                     row[column] = value;
@@ -271,6 +302,37 @@ impl<'a> Matcher<'a> {
         }
         let this = Rc::clone(self);
         Box::new(guesses.flat_map(move |(row, env)| this.far_ends(near, start, row, env, false)))
+    }
+
+    fn solutions_by_split(
+        self: &Rc<Self>,
+        near: usize,
+        start: Id,
+        row: &Row,
+        env: &Env,
+    ) -> Option<Iter<'a, Row>> {
+        let (searcher, way, far) = (&self.searcher, self.way(near), 1 - near);
+        let (&Split { before, candidates, after }, &(slot, column, _)) =
+            way.split.as_ref().zip(way.results.first())?;
+        let is_open = |column: usize| row[column] == NO_TERM;
+        matches!(self.pattern.ends[far], End::Column(end) if end != column && is_open(end) && is_open(column)).then_some(())?;
+        let (mut cuts, mut values, mut by_value) = (Vec::new(), Vec::new(), BTreeMap::<Id, Vec<Id>>::new());
+        searcher.append_reached(before, env, start, &mut cuts);
+        for cut in cuts.into_iter().take_while(|_| !searcher.halted()) {
+            searcher.append_reached(candidates, env, cut, &mut values);
+            let values = values.drain(..).filter(|value| searcher.can_be_a_result(*value));
+            values.for_each(|value| by_value.entry(value).or_default().push(cut));
+        }
+        let (this, row, env) = (Rc::clone(self), row.clone(), env.clone());
+        Some(Box::new(by_value.into_iter().flat_map(move |(value, cuts)| {
+            let (ends, mut row) = (
+                this.listed(this.searcher.search_from(after, &env.with(slot, value), &cuts), None),
+                row.clone(),
+            );
+            row[column] = value;
+            let this = Rc::clone(&this);
+            ends.map(move |end| this.with_end(&row, far, end))
+        })))
     }
 
     fn far_ends(
@@ -290,16 +352,24 @@ impl<'a> Matcher<'a> {
             )
         };
         let holds = match self.given(far, &row) {
-            Some(target) => (one_of_all && target == start)
-                .then(|| self.returns(start, &env))
-                .flatten()
-                .unwrap_or_else(|| {
-                    leads(
+            Some(target) => {
+                let is_pair = self.pattern.ends.iter().all(|end| matches!(end, End::Column(_)));
+                let known = match () {
+                    () if one_of_all && target == start => self.returns(start, &env),
+                    () if is_pair => self.is_close(near, [start, target], &env),
+                    () => None,
+                };
+                known.unwrap_or_else(|| {
+                    let before = searcher.effort();
+                    let holds = leads(
                         &way.leads_to_target,
                         || Cond::is(Source::Register(TARGET)),
                         &env.with(TARGET, target),
-                    )
-                }),
+                    );
+                    self.account(near, &env, if is_pair { searcher.effort() - before } else { 0 }, 1);
+                    holds
+                })
+            }
             None if self.pattern.ends[far] == End::Unread => {
                 leads(&way.leads_anywhere, || Cond::all([]), &env)
             }
@@ -345,6 +415,23 @@ impl<'a> Matcher<'a> {
         })
     }
 
+    /// Whether the path leads from one term to another, if a few components of the condensed product can tell.
+    /// That grows only as fast as the searches for single pairs waste effort.
+    fn is_close(&self, near: usize, [start, target]: [Id; 2], env: &Env) -> Option<bool> {
+        let (searcher, sharing) = (&self.searcher, &self.way(near).sharing);
+        let (before, allowance) =
+            (searcher.effort(), sharing.with(searcher, env, |sharing| sharing.wasted_effort));
+        let verdict = self.condensed(near, env, false, |product| {
+            let from = product.explore(searcher, start, before + allowance.max(0) as u64)?;
+            product
+                .component_ending_at(searcher, target)
+                .map_or(Some(false), |home| product.dag.reaches_soon(from, home))
+        });
+        let spent = (searcher.effort() - before) as i64;
+        sharing.with(searcher, env, |sharing| sharing.wasted_effort -= spent);
+        verdict
+    }
+
     /// The ends from one start.
     fn reached(self: &Rc<Self>, near: usize, start: Id, env: Env) -> Iter<'a, Id> {
         let shared = self.condensed(near, &env, false, |product| {
@@ -361,6 +448,14 @@ impl<'a> Matcher<'a> {
         }
     }
 
+    /// Notes the effort of a search that shared nothing, and gave so many rows.
+    fn account(&self, near: usize, env: &Env, effort: u64, rows: usize) {
+        self.way(near).sharing.with(&self.searcher, env, |sharing| {
+            sharing.searches = sharing.searches.saturating_add(1);
+            sharing.wasted_effort += effort as i64 - ROW_EFFORT * (rows as i64 + 4);
+        });
+    }
+
     /// Runs a search as far as its ends are asked for. At its end, its cost goes to the `account` of a way.
     fn listed(self: &Rc<Self>, search: Search<'a>, account: Option<(usize, Env)>) -> Iter<'a, Id> {
         let (this, mut running, mut next, mut effort) = (Rc::clone(self), Some(search), 0, 0);
@@ -375,10 +470,7 @@ impl<'a> Matcher<'a> {
             }
             searcher.recycle(running.take()?);
             let (near, env) = account.as_ref()?;
-            this.way(*near).sharing.with(searcher, env, |sharing| {
-                sharing.searches = sharing.searches.saturating_add(1);
-                sharing.wasted_effort += effort as i64 - ROW_EFFORT * (next as i64 + 4);
-            });
+            this.account(*near, env, effort, next);
             None
         }))
     }

@@ -20,6 +20,7 @@ pub(super) struct ProbeId(NonZeroU32);
 
 /// Asking this many neighbours again costs less than remembering the answer.
 const FEW_NEIGHBOURS: usize = 4;
+const MANY_NEIGHBOURS: usize = 32;
 
 pub(super) enum Probe<'a> {
     All(Vec<ProbeId>),
@@ -177,7 +178,13 @@ impl<'a> Searcher<'a> {
                 neighbours if *then_is_quick && neighbours.len() <= FEW_NEIGHBOURS => {
                     any_passes(*then, neighbours)
                 }
-                neighbours => remembered(memo, &|| any_passes(*then, neighbours)),
+                neighbours => remembered(memo, &|| match self.only_passing(*then, env, neighbours.len()) {
+                    Some(mut terms) => {
+                        terms.retain(|term| neighbours.binary_search(term).is_ok());
+                        any_passes(*then, &terms)
+                    }
+                    None => any_passes(*then, neighbours),
+                }),
             },
             Probe::Leads(witness) => witness.exists(self, env, node),
             Probe::Compare { sides, operator, memo } => {
@@ -186,6 +193,22 @@ impl<'a> Searcher<'a> {
             Probe::Filter { filter, memo } => remembered(memo, &|| self.evaluate(filter, env, node)),
             Probe::Is(_) | Probe::Value(..) | Probe::HasEdge(_) => false,
         }
+    }
+
+    /// The few terms that can pass an equality, if looking those up is quicker than asking so many `others`.
+    fn only_passing(&self, id: ProbeId, env: &Env, others: usize) -> Option<Vec<Id>> {
+        let mut terms = Vec::new();
+        match self.probe(id) {
+            _ if others < MANY_NEIGHBOURS => return None,
+            Probe::Is(term) => terms.push(term.get(env)),
+            Probe::Value(Comparison::Equal, term @ Resolved::Register(_))
+                if self.values.can_list_equals() && term.get(env) != NO_TERM =>
+            {
+                self.values.append_equals(term.get(env), &mut terms)
+            }
+            _ => return None,
+        }
+        Some(terms)
     }
 
     pub(super) fn retain_passing(&self, id: ProbeId, env: &Env, nodes: &mut Vec<Id>) {

@@ -2,6 +2,8 @@
 
 use std::sync::atomic::{AtomicU32, Ordering};
 
+use smallvec::SmallVec;
+
 use super::condense::{Component, DEAD};
 use crate::graph::{Control, Id};
 use crate::parallel;
@@ -99,6 +101,21 @@ impl Dag {
             }
         }
         steps
+    }
+
+    /// Whether one component reaches another, if a look at a few of them can tell.
+    pub fn reaches_soon(&self, from: Component, to: Component) -> Option<bool> {
+        const FEW: usize = 16;
+        let mut met = SmallVec::<[Component; FEW]>::from_iter((from >= to).then_some(from));
+        for index in 0..FEW {
+            let Some(&component) = met.get(index) else { return Some(false) };
+            let successors = self.successors(component);
+            if component == to || successors.binary_search(&to).is_ok() {
+                return Some(true);
+            }
+            met.extend(successors.iter().rev().take_while(|next| **next > to).take(FEW).copied());
+        }
+        None
     }
 
     /// For each component, the number of ends that it reaches. It is right for the `wanted` ones.

@@ -13,6 +13,8 @@ use crate::graph::{Adjacency, Id, Iter, NO_TERM};
 #[derive(Clone)]
 enum Origin {
     Term(Source),
+    /// The terms that are `=` to this one.
+    Equals(Source),
     /// What this path reaches. It starts from terms, not from everywhere.
     Reached(Rel),
     /// The nodes with such an edge.
@@ -45,7 +47,7 @@ impl Origins {
     }
 
     fn is_anchored(&self) -> bool {
-        self.0.iter().all(|origin| matches!(origin, Origin::Term(_) | Origin::Reached(_)))
+        self.0.iter().all(|origin| matches!(origin, Origin::Term(_) | Origin::Equals(_) | Origin::Reached(_)))
     }
 }
 
@@ -111,6 +113,11 @@ impl Analysis<'_, '_> {
             CondKind::Is(source) => Origins(vec![Origin::Term(source.clone())], 1.0),
             CondKind::Value(Comparison::Equal, source @ Source::Constant(term)) if is_text(term) => {
                 Origins(vec![Origin::Term(source.clone())], 1.0)
+            }
+            CondKind::Value(Comparison::Equal, source @ Source::Register(_))
+                if self.searcher.values.can_list_equals() =>
+            {
+                Origins(vec![Origin::Equals(source.clone())], 1.0)
             }
             CondKind::All(parts) => self.deeper(1, |this| {
                 parts
@@ -210,6 +217,13 @@ impl<'a> Starts<'a> {
         self.current = match self.origins.pop() {
             None => return false,
             Some(Origin::Term(source)) => Listing::Terms(Box::new(value(&source).into_iter())),
+            Some(Origin::Equals(source)) => {
+                let mut terms = Vec::new();
+                value(&source).into_iter().for_each(|term| searcher.values.append_equals(term, &mut terms));
+                terms.sort_unstable();
+                terms.dedup();
+                Listing::Terms(Box::new(terms.into_iter()))
+            }
             Some(Origin::Edges(predicate, direction)) => match value(&predicate) {
                 Some(predicate) => Listing::Edges(searcher.graph.adjacency(predicate, direction).clone()),
                 None => Listing::Terms(Box::new(None.into_iter())),

@@ -142,6 +142,11 @@ impl<'a> Values<'a> {
         kept
     }
 
+    /// Whether [`append_equals`](Self::append_equals) needs no pass over all the triples.
+    pub(super) fn can_list_equals(&self) -> bool {
+        self.backend.terms_compared_by_value().is_some()
+    }
+
     /// Appends a term, and the terms of the dataset that are `=` to it.
     pub(super) fn append_equals(&self, term: Id, found: &mut Vec<Id>) {
         found.push(term);

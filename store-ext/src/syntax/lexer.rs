@@ -56,6 +56,10 @@ impl Token<'_> {
         self.is_any(&["true", "false"])
     }
 
+    pub fn is_number_with_plus(&self) -> bool {
+        self.kind == Kind::Number && self.text.starts_with('+')
+    }
+
     pub fn starts_literal(&self) -> bool {
         matches!(self.kind, Kind::String | Kind::Number) || self.is_boolean()
     }

@@ -154,9 +154,7 @@ pub(crate) fn parse_query(
             let (extensions, places): (Vec<_>, Vec<_>) = inside.cloned().unzip();
             let prologue_end = scanner.definitions.first().map_or(span.start, |first| first.start);
             edits.insert(0, (prologue_end..span.start, String::new()));
-            let stand_ins =
-                extensions.iter().enumerate().map(|(n, extension)| stand_in(&placeholders, n, extension));
-            edits.extend(places.into_iter().zip(stand_ins));
+            edits.extend(stand_ins(text, &placeholders, &extensions, places));
             edits.extend((span.end < text.len()).then(|| (span.end..text.len(), String::new())));
             let query = sparql::parse_edited(text, edits, prologue, SparqlParser::parse_query)?;
             Ok(Parsed {
@@ -187,6 +185,28 @@ pub(crate) fn parse_filter(
 ) -> Result<Parsed, SyntaxError> {
     let parsed = parse_query(&format!("{FILTER_OPENING}{expression})}}"), prologue, given)?;
     parsed.check_variables(|_| false).map(|()| parsed)
+}
+
+/// The edits that replace the extensions at their places.
+fn stand_ins(
+    text: &str,
+    placeholders: &Placeholders,
+    extensions: &[Extension],
+    places: Vec<Range<usize>>,
+) -> Vec<(Range<usize>, String)> {
+    let mut cursor = Cursor::new(text, Prologue::default());
+    let edits = extensions.iter().zip(places).enumerate().map(|(number, (extension, place))| {
+        let stand_in = stand_in(placeholders, number, extension);
+        cursor.seek(place.end);
+        // spargebra would take the sign of an object for a repeat of the placeholder.
+        let is_signed =
+            matches!(extension.construct, Construct::Path(_)) && cursor.peek().is_number_with_plus();
+        match is_signed.then(|| cursor.literal()) {
+            Some(Ok(object)) => (place.start..cursor.position(), format!("{stand_in}{object} ")),
+            _ => (place, stand_in),
+        }
+    });
+    edits.collect()
 }
 
 /// The text that takes the place of an extension. It declares the variables that this binds, for `SELECT *`

@@ -84,8 +84,8 @@ impl Scanner<'_> {
                 tests.push(self.check()?);
                 continue;
             }
-            // spargebra reads `:p+1` as `:p+` and `1`, where a repeat is allowed.
-            let plus_then_number = token.kind == Kind::Number && token.text.starts_with('+') && !repeated;
+            // spargebra reads a plain `:p+1` as `:p+` and `1`, where a repeat is allowed.
+            let plus_then_number = token.is_number_with_plus() && !repeated && !self.extended;
             let counts = token.is("{") && {
                 let second = self.cursor.peek_second();
                 second.kind == Kind::Number || second.is(",") || second.text.starts_with('-')
@@ -149,7 +149,7 @@ impl Scanner<'_> {
     }
 
     /// `[T]`
-    fn check(&mut self) -> Result<Path> {
+    pub fn check(&mut self) -> Result<Path> {
         self.extended = true;
         let start = self.cursor.take().start;
         let test = self.enclosed(Self::test)?;

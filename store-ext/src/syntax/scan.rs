@@ -495,6 +495,12 @@ impl<'t> Scanner<'t> {
         });
         self.cursor.seek(position);
         let is_list = match attempt {
+            // In `[:a<3&&:a>1]`, what looks like a bad IRI is two comparisons.
+            Err(error) if error.kind() == SyntaxErrorKind::Name => {
+                let as_test = self.aside(Self::check);
+                self.cursor.seek(position);
+                as_test.map(|_| false).map_err(|_| error)?
+            }
             Err(error) if error.kind() != SyntaxErrorKind::Grammar => return Err(error),
             attempt => attempt.is_ok(),
         };

@@ -8,7 +8,7 @@ use spargebra::{SparqlParser, Update};
 use super::cursor::{Cursor, Prologue, Result};
 use super::lexer::{Kind, token_at};
 use super::scan::Scanner;
-use super::{Extension, Placeholders, size, sparql, stand_in};
+use super::{Extension, Placeholders, size, sparql, stand_ins};
 
 /// Some operations of a request, in which each extension has become a placeholder.
 #[derive(Clone)]
@@ -36,9 +36,12 @@ pub(crate) fn parse_update(text: &str, prologue: &Prologue) -> Result<Vec<Parsed
         while let Some(span) = scanner.operation()? {
             refuse_shared_labels(&scanner.cursor, &span, &mut labels)?;
             let (extensions, places): (Vec<_>, Vec<_>) = scanner.extensions.drain(..).unzip();
-            let stand_ins =
-                extensions.iter().enumerate().map(|(n, extension)| stand_in(&placeholders, n, extension));
-            let edits = [(0..span.start, String::new())].into_iter().chain(places.into_iter().zip(stand_ins));
+            let edits = [(0..span.start, String::new())].into_iter().chain(stand_ins(
+                text,
+                &placeholders,
+                &extensions,
+                places,
+            ));
             let edits = edits.chain([(span.end..text.len(), String::new())]).collect();
             parts.push(parsed(
                 sparql::parse_edited(text, edits, &scanner.cursor.prologue, SparqlParser::parse_update)?,

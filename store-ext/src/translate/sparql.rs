@@ -8,7 +8,7 @@ use oxrdf::vocab::rdf;
 
 use super::{LARGE_COUNTER, MOST_COPIES, MOST_PARTS, TOO_LARGE, TranslateError, Translated};
 use crate::expr::{Binding, Cond, CondKind, Direction, Hop, Label, Rel, RelKind, Side, Source, deep};
-use crate::plan::{Occurrence, Replacement, with_plain_patterns};
+use crate::plan::{Occurrence, Replacement, variables_of_query, with_plain_patterns};
 use crate::syntax::{Extension, Parsed, Prologue, parse_filter};
 
 /// No triple has it, so `?` on it stays at each node, and it stands for a reifier that is not there.
@@ -252,18 +252,21 @@ impl Writer {
         start: &str,
         inside: &mut dyn FnMut(&mut Self, &str) -> Translated<String>,
     ) -> Translated<String> {
+        let test =
+            |part: &Rel| if let RelKind::Check(cond) = part.kind() { Some(cond.clone()) } else { None };
+        if let Some(tests) = rel.steps().iter().map(test).collect::<Option<Vec<_>>>() {
+            return Ok(format!("({} && {})", self.test(&Cond::all(tests), start)?, inside(self, start)?));
+        }
         let mut ways = Vec::new();
         if rel.may_hold_off_graph() {
             ways.push(format!("{} && {}", self.stays(rel, start)?, inside(self, start)?));
         }
-        if !rel.steps().iter().all(|part| matches!(part.kind(), RelKind::Check(_))) {
-            let end = self.variable();
-            ways.push(format!(
-                "EXISTS {{ {} FILTER({}) }}",
-                self.pattern(rel, start, &end)?,
-                inside(self, &end)?
-            ));
-        }
+        let end = self.variable();
+        ways.push(format!(
+            "EXISTS {{ {} FILTER({}) }}",
+            self.pattern(rel, start, &end)?,
+            inside(self, &end)?
+        ));
         Ok(joined(ways, " || ", "false"))
     }
 
@@ -332,11 +335,11 @@ impl Writer {
             variables.iter().map(|(name, slot)| (name.clone(), self.source(&Source::Register(*slot))));
         let values: Vec<_> = values.chain([(Variable::new_unchecked("this"), term.to_owned())]).collect();
         let names: Vec<_> = values.iter().map(|(name, _)| name.clone()).collect();
-        if !parse_filter(expression, &Prologue::default(), &names).is_ok_and(|parsed| parsed.is_plain()) {
-            return Err("an extended path inside a FILTER test");
-        }
+        let parsed = parse_filter(expression, &Prologue::default(), &names).ok().filter(Parsed::is_plain);
+        let mut own = variables_of_query(&parsed.ok_or("an extended path inside a FILTER test")?);
         let renamed: Vec<_> = values.iter().filter(|(name, value)| name.to_string() != *value).collect();
-        if renamed.iter().any(|(name, _)| self.taken.contains(name)) {
+        own.retain(|name| !names.contains(name));
+        if renamed.iter().map(|(name, _)| name).chain(&own).any(|name| self.taken.contains(name)) {
             return Err("a FILTER test whose own variable is also one of the query");
         }
         let bindings: String =

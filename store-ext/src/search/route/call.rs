@@ -69,6 +69,11 @@ impl MatchCall {
             .map(|number| self.outputs.len() + number)
     }
 
+    /// The column of a route that an earlier pattern may bind.
+    pub(super) fn route_parameter(&self, route: usize) -> Option<usize> {
+        self.parameter(self.pattern.routes[route].name.as_ref()?)
+    }
+
     /// A variable with no register stands only inside an `EXISTS`, and belongs to that.
     fn registers(
         path: &Path,

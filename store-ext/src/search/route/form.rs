@@ -5,21 +5,15 @@ use std::cmp::Ordering;
 use oxrdf::{Term, Variable};
 
 use super::number::Number;
-use super::scale::Scale;
+use super::weigh::{Column, Products};
 use crate::expr::{Comparison, Linear, deep};
-use crate::search::select::{Limit, Result, Stop, Weights};
+use crate::search::select::{Limit, Result, Stop, Weights, Window};
 
 /// A constant plus multiples of measures.
 #[derive(Clone)]
 pub(super) struct Form {
     pub factors: Vec<(usize, Number)>,
     pub constant: Number,
-}
-
-/// What a measure adds at each position, as an index into a table of numbers.
-pub(super) struct Column<'n> {
-    pub indexes: &'n [u32],
-    pub numbers: &'n [Number],
 }
 
 impl Form {
@@ -86,33 +80,12 @@ impl Form {
             .try_fold(self.constant, |total, (measure, factor)| total.plus(factor.times(sums[*measure])?))
     }
 
-    fn scaled(&self, columns: &[Column<'_>], positions: usize) -> Result<(Vec<i128>, Scale)> {
-        let products =
-            self.factors.iter().zip(columns).map(|((_, factor), column)| {
-                column.numbers.iter().map(|number| factor.times(*number)).collect()
-            });
-        let products = products.collect::<Option<Vec<Vec<_>>>>().ok_or(Stop::Overflow)?;
-        let (scale, mut weights) = (Scale::of(products.iter().flatten(), products.len()), vec![0; positions]);
-        let largest = Weights::LARGEST / products.len().max(1) as i128;
-        for (products, column) in products.into_iter().zip(columns) {
-            let table = products
-                .into_iter()
-                .map(|product| scale.weight(product).filter(|weight| (-largest..=largest).contains(weight)));
-            let table = table.collect::<Option<Vec<_>>>().ok_or(Stop::Overflow)?;
-            weights
-                .iter_mut()
-                .zip(column.indexes)
-                .for_each(|(weight, index)| *weight += table[*index as usize]);
-        }
-        Ok((weights, scale))
-    }
-
-    /// Weights that rank routes as this does. `columns` has one for each factor.
-    pub fn weights(&self, columns: &[Column<'_>], positions: usize) -> Result<Weights> {
+    /// Weights that rank routes as this does, in one window or more. `columns` has one for each factor.
+    pub fn windows(&self, columns: &[Column<'_>], positions: usize) -> Result<Vec<Window>> {
         if !self.constant.is_finite() {
-            return Ok(Weights::Same(0));
+            return Ok(vec![Window { weights: Weights::Same(0), trusted: 0..i128::MAX }]);
         }
-        Ok(Weights::table(self.scaled(columns, positions)?.0))
+        Products::new(&self.factors, columns, positions)?.windows()
     }
 }
 
@@ -146,8 +119,8 @@ pub(super) fn limits(
     columns: &[Column<'_>],
     positions: usize,
 ) -> Result<Vec<Limit>> {
-    let (weights, scale) = form.scaled(columns, positions)?;
-    let (weights, bound) = (Weights::table(weights), form.constant.negated().ok_or(Stop::Overflow)?);
+    let bound = form.constant.negated().ok_or(Stop::Overflow)?;
+    let (weights, scale) = Products::new(&form.factors, columns, positions)?.against(bound)?;
     let is_strict = matches!(operator, Comparison::Less | Comparison::Greater);
     let (most, most_negated) =
         scale.highest(bound, is_strict).zip(scale.highest(form.constant, is_strict)).ok_or(Stop::Overflow)?;

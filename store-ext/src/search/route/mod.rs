@@ -23,6 +23,7 @@ mod shortcuts;
 mod spread;
 mod subsets;
 mod unnest;
+mod weigh;
 
 use std::cell::{OnceCell, RefCell};
 use std::iter::{empty, once};
@@ -221,9 +222,8 @@ impl<'a> RouteMatcher<'a> {
     /// `None` if the row's values leave no candidates. The ends of a given route are put into the row.
     fn request(&self, row: &mut Row) -> Result<Option<Request>> {
         let mut given = Vec::new();
-        for (route, Compiled { ends, .. }) in self.call.pattern.routes.iter().zip(&self.routes) {
-            let value =
-                route.name.as_ref().and_then(|name| self.call.parameter(name)).map(|column| row[column]);
+        for (route, Compiled { ends, .. }) in self.routes.iter().enumerate() {
+            let value = self.call.route_parameter(route).map(|column| row[column]);
             given.push(match value.filter(|value| *value != NO_TERM) {
                 None => None,
                 Some(value) => {

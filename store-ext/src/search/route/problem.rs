@@ -6,17 +6,18 @@ use indexmap::IndexSet;
 use oxrdf::Variable;
 use rustc_hash::FxBuildHasher;
 
-use super::form::{Column, Constraint, Form, limits};
+use super::form::{Constraint, Form, limits};
 use super::joint::mark;
 use super::nearest::LINKS_BESIDE_STEPS;
 use super::number::Number;
 use super::product::Cursor;
+use super::weigh::Column;
 use super::{FEW_ROUNDS, Request, RouteMatcher};
 use crate::expr::{Aim, Comparison, Mode, Part, PathKind, Ranking, Selector};
 use crate::graph::NO_TERM;
 use crate::graph::sets::NodeMap;
 use crate::search::Row;
-use crate::search::select::{Budget, Limit, Marks, NONE, Problem, Result, Weights};
+use crate::search::select::{Budget, Limit, Marks, NONE, Problem, Result, Stop, Weights};
 
 /// The clauses, with the parameters of one row put in.
 #[derive(Clone)]
@@ -139,6 +140,7 @@ impl RouteMatcher<'_> {
             columns.map(|Measured { indexes, numbers }| Column { indexes, numbers }).collect()
         };
 
+        let mut windows = None;
         let objectives = match selector.ranking {
             Ranking::None => Vec::new(),
             Ranking::Length if !request.is_joint => vec![Weights::Same(1)],
@@ -155,10 +157,16 @@ impl RouteMatcher<'_> {
                 )]
             }
             Ranking::Objectives => {
-                let objectives = pattern.objectives().map(|(number, aim)| {
-                    let weights =
-                        terms.formulas[number].weights(&columns(&terms.formulas[number]), positions)?;
-                    Ok(if aim == Aim::Maximize { weights.negated() } else { weights })
+                let objectives = pattern.objectives().enumerate().map(|(stage, (number, aim))| {
+                    let form = &terms.formulas[number];
+                    let form = if aim == Aim::Maximize { &form.negated()? } else { form };
+                    match &form.windows(&columns(form), positions)?[..] {
+                        [only] => Ok(only.weights.clone()),
+                        several if windows.replace((stage, several.to_vec())).is_none() => {
+                            Ok(Weights::Same(0))
+                        }
+                        _ => Err(Stop::Overflow),
+                    }
                 });
                 objectives.collect::<Result<_>>()?
             }
@@ -178,6 +186,7 @@ impl RouteMatcher<'_> {
             count,
             whole_ranks,
             objectives,
+            windows,
             limits: all,
             marks,
             appearances: None,

@@ -174,13 +174,15 @@ impl<'a> Rows<'a> {
         for (number, column) in
             self.matcher.route_columns.iter().enumerate().filter(|_| sample.no_optimum.is_none())
         {
-            if let Some(column) = column.filter(|_| self.request.given[number].is_none()) {
-                let route = Value::OtherTypedLiteral {
-                    value: self.written(&sample.walk, number)?,
-                    datatype: Route::DATATYPE.into(),
-                };
-                cells[column] = Cell::computed(route, &self.matcher.searcher.values);
-            }
+            let Some(column) = *column else { continue };
+            cells[column] = match self.matcher.call.route_parameter(number) {
+                Some(parameter) if self.request.given[number].is_some() => Cell::Term(row[parameter]),
+                _ => {
+                    let value = self.written(&sample.walk, number)?;
+                    let route = Value::OtherTypedLiteral { value, datatype: Route::DATATYPE.into() };
+                    Cell::computed(route, &self.matcher.searcher.values)
+                }
+            };
         }
         Ok(cells)
     }

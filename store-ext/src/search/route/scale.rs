@@ -8,11 +8,13 @@ use crate::search::select::Weights;
 /// No sum of weights comes near it.
 const BEYOND_REACH: i128 = 1 << 125;
 
-/// 10^`tens` makes integers and decimals whole. 2^`twos` does the same for doubles, as far as the range allows.
+/// 10^`tens` makes integers and decimals whole, and 2^`finest` doubles. It multiplies by 10^`tens` and 2^`twos`.
 #[derive(Clone, Copy)]
 pub(super) struct Scale {
     tens: u32,
     twos: i32,
+    finest: i32,
+    terms: usize,
     has_doubles: bool,
     has_exact: bool,
 }
@@ -34,46 +36,70 @@ fn shifted(value: i128, shift: i32) -> (i128, bool) {
 }
 
 impl Scale {
-    /// For weights of which so many `terms` may be added at one position.
+    /// One that the largest weight fits, where so many `terms` may be added at one position.
     pub fn of<'n>(weights: impl Iterator<Item = &'n Number>, terms: usize) -> Self {
-        let (mut scale, mut largest) =
-            (Self { tens: 0, twos: 0, has_doubles: false, has_exact: false }, 0.0_f64);
+        let mut scale = Self {
+            tens: 0,
+            twos: 0,
+            finest: i32::MIN,
+            terms: terms.max(1),
+            has_doubles: false,
+            has_exact: false,
+        };
+        let mut largest = 0.0_f64;
         for weight in weights {
             largest = largest.max(weight.to_f64().abs());
             match *weight {
-                Number::Exact { units, digits, .. } => {
-                    (scale.tens, scale.has_exact) = (scale.tens.max(digits), scale.has_exact || units != 0)
+                Number::Exact { units: 0, .. } => (),
+                Number::Exact { digits, .. } => {
+                    (scale.tens, scale.finest, scale.has_exact) =
+                        (scale.tens.max(digits), scale.finest.max(0), true)
                 }
                 Number::Double(..) => {
                     let (whole, exponent) = parts(weight.to_f64());
-                    let fraction_bits =
-                        if whole == 0 { 0 } else { -exponent - whole.trailing_zeros() as i32 };
-                    (scale.twos, scale.has_doubles) = (scale.twos.max(fraction_bits), true);
+                    let needed =
+                        if whole == 0 { i32::MIN } else { -exponent - whole.trailing_zeros() as i32 };
+                    (scale.finest, scale.has_doubles) = (scale.finest.max(needed), true);
                 }
             }
         }
-        let room = (Weights::LARGEST as f64 / 2.0 / terms as f64).log2()
-            - largest.log2()
-            - f64::from(scale.tens) * 10_f64.log2();
-        Self {
-            twos: scale.twos.min(room.floor() as i32).max(if scale.has_exact { 0 } else { -1000 }),
-            ..scale
-        }
+        if scale.has_doubles { scale.fitting(largest) } else { scale }
     }
 
-    /// `None` if it is past the range.
+    /// The finest one in which a number of this size is at most half of the largest weight.
+    pub fn fitting(self, size: f64) -> Self {
+        let room = (self.largest() as f64 / 2.0).log2()
+            - size.min(f64::MAX).log2()
+            - f64::from(self.tens) * 10_f64.log2();
+        Self { twos: self.finest.max(0).min(room.floor() as i32), ..self }
+    }
+
+    pub fn is_exact(&self) -> bool {
+        self.twos >= self.finest
+    }
+
+    /// From an exact one to this one, with so many bits from each to the next.
+    pub fn finer(self, step: usize) -> impl Iterator<Item = Self> {
+        (self.twos + 1..=self.finest).rev().step_by(step).map(move |twos| Self { twos, ..self }).chain([self])
+    }
+
+    /// Of a weight of one term.
+    pub fn largest(&self) -> i128 {
+        Weights::LARGEST / self.terms as i128
+    }
+
+    /// Rounded away from 0, and saturated. `None` if it is no finite number.
     pub fn weight(&self, number: Number) -> Option<i128> {
-        Some(match number {
-            Number::Exact { units, digits, .. } => {
-                shifted(units.checked_mul(power_of_ten(self.tens - digits)?)?, self.twos).0
-            }
+        let (whole, exponent, tens) = match number {
+            Number::Exact { units, digits, .. } => (units, 0, self.tens.saturating_sub(digits)),
             Number::Double(..) => {
                 let (whole, exponent) = parts(Some(number.to_f64()).filter(|value| value.is_finite())?);
-                shifted(whole.abs(), exponent + self.twos)
-                    .0
-                    .checked_mul(power_of_ten(self.tens)? * whole.signum())?
+                (whole, exponent, self.tens)
             }
-        })
+        };
+        let (size, is_exact) =
+            shifted(whole.checked_abs()?.checked_mul(power_of_ten(tens)?)?, exponent + self.twos);
+        Some(size.saturating_add((!is_exact).into()) * whole.signum())
     }
 
     /// The highest scaled sum that is at most a bound, or below it. `None` if that cannot be told.

@@ -55,6 +55,11 @@ impl Budget {
         if left <= self.0.reserved.get() { Err(Stop::OverBudget) } else { self.check() }
     }
 
+    /// For what is kept across renewals.
+    pub fn can_hold(&self, units: u64) -> Result<()> {
+        if units < self.0.full { Ok(()) } else { Err(Stop::OverBudget) }
+    }
+
     /// Gives `None` if the work takes more than `units`, and there is still budget for another try.
     pub fn attempt<T>(&self, units: u64, work: impl FnOnce() -> Result<Option<T>>) -> Result<Option<T>> {
         let outer = self.0.reserved.replace(self.0.left.get().saturating_sub(units));

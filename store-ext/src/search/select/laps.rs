@@ -15,6 +15,7 @@ use super::{
 pub(super) fn any_within(net: &Rc<Net>, limit: &Limit, budget: &Budget) -> Result<Choices<'static>> {
     let objectives = vec![limit.weights.clone()];
     let lightest = Problem {
+        windows: None,
         count: 1,
         whole_ranks: false,
         objectives,

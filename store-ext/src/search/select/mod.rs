@@ -18,6 +18,7 @@ mod rank;
 mod totals;
 mod tree;
 mod weights;
+mod windows;
 
 use std::rc::Rc;
 
@@ -28,6 +29,7 @@ pub(super) use net::{Group, Link, NONE, Net, Position, SOURCE, Vertex};
 pub(super) use project::SILENT;
 pub(super) use tree::{Count, Tip};
 pub(super) use weights::{Limit, Weights};
+pub(super) use windows::Window;
 
 use crate::graph::Iter;
 
@@ -41,6 +43,8 @@ pub(super) struct Problem {
     pub whole_ranks: bool,
     /// To be minimised, in this order. With none, all routes tie.
     pub objectives: Vec<Weights>,
+    /// An objective that no one table of weights can hold, and what takes its place.
+    pub windows: Option<(usize, Vec<Window>)>,
     pub limits: Vec<Limit>,
     /// What a route may not repeat.
     pub marks: Option<Rc<Marks>>,
@@ -93,15 +97,21 @@ impl Problem {
 }
 
 /// The chosen routes, group by group or in the order of their ranks.
-pub(super) fn select(net: Net, problem: Problem, budget: &Budget) -> Result<Choices<'static>> {
-    let net = Rc::new(net);
+pub(super) fn select(net: Net, mut problem: Problem, budget: &Budget) -> Result<Choices<'static>> {
+    match problem.windows.take() {
+        Some((stage, windows)) => windows::select(&Rc::new(net), problem, stage, &windows, budget),
+        None => in_one_window(&Rc::new(net), &problem, budget),
+    }
+}
+
+fn in_one_window(net: &Rc<Net>, problem: &Problem, budget: &Budget) -> Result<Choices<'static>> {
     match (&problem.marks, &problem.limits[..]) {
-        (Some(marks), _) => modes::select(&net, &problem, marks, budget),
+        (Some(marks), _) => modes::select(net, problem, marks, budget),
         (_, [limit]) if problem.wants_one() && problem.objectives.is_empty() && !limit.exact => {
-            laps::any_within(&net, limit, budget)
+            laps::any_within(net, limit, budget)
         }
-        _ if rank::can_stream(&problem) => rank::stream(&net, &problem, budget),
-        _ => constrain::select(&net, &problem, budget),
+        _ if rank::can_stream(problem) => rank::stream(net, problem, budget),
+        _ => constrain::select(net, problem, budget),
     }
 }
 
