@@ -227,6 +227,31 @@ fn rows_that_share_an_end_share_a_search() {
 }
 
 #[test]
+fn a_filter_that_names_an_end_saves_the_other_searches() {
+    let chain: String = (0..300).map(|n| format!(":n{n} :p :n{} {{| :w 2 |}} .", n + 1)).collect();
+    let data = Data::new(&chain);
+    let route = "MATCH BEST { ?p = ?x :p* ?y MINIMIZE(SUM(?p, {| :w |}) AS ?w) }";
+    for (filter, answer) in [
+        ("?x = :n290 && ?y = :n295", &["10"][..]),
+        ("?x IN (:n299, :n299, :n300, :nowhere)", &["0", "0", "2"]),
+        (":n1 = ?y && ?w > 0", &["2"]),
+    ] {
+        let (rows, edges) = data.measure(&format!("SELECT ?w {{ {route} FILTER({filter}) }}"));
+        assert!(rows == answer && edges < 1000, "{filter}: {rows:?} from {edges} edges");
+    }
+    let steps = "MATCH ANY { ?p = :n0 :p ?y } UNNEST ?p AS (?i ?from ?predicate)";
+    assert_eq!(data.ask(&format!("SELECT ?y {{ {steps} FILTER(?predicate = :p) }}")), ["n1"]);
+}
+
+#[test]
+fn a_mode_with_a_lower_bound_stays_near_the_best_route() {
+    let query = "SELECT ?n { MATCH SHORTEST 3 { ?p = ACYCLIC :n0 :p+ :n1
+                   HAVING(SUM(?p, {| :w |}) >= 150) BIND(LENGTH(?p) AS ?n) } }";
+    let (data, evaluator) = (clique(60), evaluator().with_work_budget(1_000_000));
+    assert_eq!(data.run(&evaluator.parse_query(query).unwrap()), ["2", "2", "2"]);
+}
+
+#[test]
 fn routes_that_no_clause_reads_together_cost_their_sum() {
     let query = "SELECT ?n { MATCH SHORTEST { ?p = :n0 :p+ :n1 . ?q = :n2 :p{2,} :n3 BIND(LENGTH(?p) + LENGTH(?q) AS ?n) } }";
     assert_eq!(clique(40).run(&evaluator().with_work_budget(50_000).parse_query(query).unwrap()), ["3"]);

@@ -43,13 +43,15 @@ impl Planner<'_, '_> {
         let bound = reading.as_ref().map(|_| [algebra::certain(&pattern), algebra::in_scope(&pattern)]);
         let has_path = self.has_path(&pattern);
         let mut members = self.members(pattern, &inner);
-        // A filter on what a MATCH gives cannot be folded into it, and is quicker left to oxigraph.
-        let has_path = has_path && !members.iter().all(|member| matches!(member, Member::Routes(_)));
+        // A filter cannot be folded into a MATCH, and is quicker left to oxigraph unless it names the ends.
+        let has_only_routes = members.iter().all(|member| matches!(member, Member::Routes(_)));
         if let Some(bound) = bound.filter(|_| fuses) {
             filters.retain(|filter| {
-                let wanted = has_path || self.item_has_path(Item::Expression(filter));
-                let walk =
-                    wanted.then(|| self.filter_as_walk(filter, bound.each_ref(), &members, &inner)).flatten();
+                let holds_path = self.item_has_path(Item::Expression(filter));
+                let walk = (has_path || holds_path)
+                    .then(|| self.filter_as_walk(filter, bound.each_ref(), &members, &inner))
+                    .flatten()
+                    .filter(|walk| holds_path || !has_only_routes || self.names_an_end(walk, &members));
                 walk.map(|walk| members.push(Member::Walk(walk))).is_none()
             });
         }

@@ -6,7 +6,7 @@ use spargebra::algebra::{AggregateExpression, AggregateFunction, Expression, Gra
 use super::algebra::{self, certain};
 use super::call::Relation;
 use super::estimate::shape;
-use super::walk::Member;
+use super::walk::{Member, Walk};
 use super::{Context, Planner, Variables, Written};
 use crate::expr::{Cond, Match, Mode, Ranking, Terminal, lower};
 use crate::search::{MatchCall, Repeats};
@@ -50,6 +50,16 @@ impl Planner<'_, '_> {
             [1.0, 8.0, 16.0 * shape.starts * shape.fan][route.ends.iter().filter(|end| is_open(end)).count()]
         });
         groups.product()
+    }
+
+    /// Whether a filter lists the values that an end of one of the routes may have.
+    pub(super) fn names_an_end(&self, filter: &Walk, members: &[Member]) -> bool {
+        let Some(variable) = filter.only_variable().filter(|_| !filter.only_checks) else { return false };
+        members.iter().any(|member| {
+            let Member::Routes(routing) = member else { return false };
+            let Construct::Match(pattern) = &self.extensions[routing.number].construct else { return false };
+            pattern.routes.iter().flat_map(|route| &route.ends).any(|end| end.variable() == Some(variable))
+        })
     }
 
     /// Hands a `MATCH` the pattern that picks its starts, if it can then search from many of them at once.

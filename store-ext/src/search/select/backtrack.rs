@@ -11,6 +11,8 @@ use super::{
     Budget, Choice, Choices, Group, Link, Marks, Net, Position, Problem, Result, Routes, SOURCE, Vertex, Walk,
 };
 
+const METHOD: &str = "backtracking";
+
 struct Backtracking {
     net: Rc<Net>,
     reversed: Net,
@@ -28,7 +30,6 @@ struct Backtracking {
 
 impl Backtracking {
     fn new(net: &Rc<Net>, problem: &Problem, marks: &Rc<Marks>, budget: &Budget) -> Result<Self> {
-        budget.answered_by("backtracking");
         let reversed = net.reversed();
         let bounds = Bound::all(&problem.limits, &reversed, &net.goals(), budget)?;
         let mut this = Self {
@@ -117,6 +118,7 @@ pub(super) fn every_route(
     marks: &Rc<Marks>,
     budget: &Budget,
 ) -> Result<Choices<'static>> {
+    budget.answered_by(METHOD);
     let mut routes = Backtracking::new(net, problem, marks, budget)?;
     Ok(Box::new(std::iter::from_fn(move || {
         routes.budget.renew();
@@ -198,6 +200,7 @@ pub(super) fn best_of_all(
                 (groups.values().filter_map(|leaders| leaders.bar(problem)?.first().copied()).max(), 0);
         }
     }
+    budget.answered_by(METHOD);
     Ok(Box::new(groups.into_iter().flat_map(|(group, leaders)| {
         leaders.ranks.into_values().flatten().map(move |positions| choice(group, positions))
     })))

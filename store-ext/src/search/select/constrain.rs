@@ -35,7 +35,7 @@ pub(super) fn select(net: &Rc<Net>, problem: &Problem, budget: &Budget) -> Resul
     }))
 }
 
-fn first_allowance(net: &Net) -> u64 {
+pub(super) fn first_allowance(net: &Net) -> u64 {
     10_000 + 24 * net.size() as u64
 }
 

@@ -5,11 +5,17 @@ use std::rc::Rc;
 use rustc_hash::FxHashMap;
 
 use super::backtrack::{best_of_all, every_route};
+use super::constrain::first_allowance;
 use super::deviate::Deviations;
 use super::rank::ranked;
 use super::{
     Budget, Choice, Choices, Link, NONE, Net, Position, Problem, Result, Routes, Walk, Weights, one_by_one,
 };
+
+const BY_DEVIATIONS: &str = "deviations from the best walk";
+
+/// About what one route costs to find and to keep.
+const UNITS_PER_ROUTE: u64 = 256;
 
 /// What each position uses up.
 pub(in crate::search) struct Marks {
@@ -93,9 +99,12 @@ pub(super) fn select(
     if problem.objectives.is_empty() && problem.whole_ranks {
         return every_route(net, problem, marks, budget);
     }
-    let Some(weights) = one_objective(net, problem).filter(|_| problem.has_only_budgets()) else {
+    let Some(weights) = one_objective(net, problem) else {
         return best_of_all(net, problem, marks, budget);
     };
+    if !problem.has_only_budgets() {
+        return by_turns(net, &weights, problem, marks, budget);
+    }
     // The best walk mostly keeps the mode, and one search finds those of all groups.
     let mut walks = None;
     if problem.count == 1 {
@@ -124,10 +133,48 @@ pub(super) fn select(
             }
             _ => (),
         }
-        budget.answered_by("deviations from the best walk");
+        budget.answered_by(BY_DEVIATIONS);
         let reversed = reversed.get_or_insert_with(|| net.reversed());
         Ok(Box::new(Deviations::new(&net, reversed, goal, &weights, &problem, Used::new(&marks), budget)?))
     }))
+}
+
+/// Under limits of any sign the search for a best walk may not end, and backtracking may stray far from the best
+/// route. So they take turns, with growing allowances.
+fn by_turns(
+    net: &Rc<Net>,
+    weights: &Weights,
+    problem: &Problem,
+    marks: &Rc<Marks>,
+    budget: &Budget,
+) -> Result<Choices<'static>> {
+    let (reversed, mut open, mut found) = (net.reversed(), net.goals(), Vec::new());
+    let mut allowance = first_allowance(net);
+    loop {
+        while let Some(&goal) = open.last() {
+            let deviations = || {
+                let routes =
+                    Deviations::new(net, &reversed, goal, weights, problem, Used::new(marks), budget)?;
+                // Each route renews the budget, so their number needs a bound of its own.
+                let most = usize::try_from(allowance / UNITS_PER_ROUTE).unwrap_or(usize::MAX);
+                let routes = routes.take(most).collect::<Result<Vec<_>>>()?;
+                Ok((routes.len() < most).then_some(routes))
+            };
+            let Some(routes) = budget.attempt(allowance, deviations)? else { break };
+            found.extend(routes);
+            budget.can_hold(found.len() as u64)?;
+            budget.renew();
+            open.pop();
+        }
+        if open.is_empty() {
+            budget.answered_by(BY_DEVIATIONS);
+            return Ok(Box::new(found.into_iter().map(Ok)));
+        }
+        if let Some(all) = budget.attempt(allowance, || best_of_all(net, problem, marks, budget).map(Some))? {
+            return Ok(all);
+        }
+        allowance = allowance.saturating_mul(4);
+    }
 }
 
 fn those_that_keep_the_mode(

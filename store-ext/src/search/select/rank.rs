@@ -7,7 +7,7 @@ use std::rc::Rc;
 
 use rustc_hash::FxHashMap;
 
-use super::distance::{Known, UNBOUNDED, by_cost, least_totals};
+use super::distance::{Known, UNBOUNDED, UNREACHED, by_cost, least_totals};
 use super::labels::{Labels, Totals};
 use super::weights::Bound;
 use super::{Budget, Choice, Choices, Group, Link, Net, Problem, Result, Routes, SOURCE, Tip, Walk, Weights};
@@ -50,18 +50,30 @@ pub(super) fn can_stream(problem: &Problem) -> bool {
         && problem.appearances.is_none()
 }
 
+/// The order of a search. Many labels for one goal lie near each other, if the search knows where that is.
+fn toward_a_lone_goal(
+    net: &Net,
+    weights: &Weights,
+    has_many_labels: bool,
+    budget: &Budget,
+) -> Result<impl Fn(Link, i128) -> Option<i128> + use<>> {
+    let goals = net.goals();
+    let to_come = (goals.len() == 1 && has_many_labels && !weights.has_negative())
+        .then(|| least_totals(&net.reversed(), weights, &goals, budget))
+        .transpose()?;
+    Ok(move |link: Link, cost: i128| {
+        match to_come.as_ref().map_or(0, |to_come| to_come[link.target as usize]) {
+            UNREACHED => None,
+            to_come => Some(cost + to_come),
+        }
+    })
+}
+
 pub(super) fn stream(net: &Rc<Net>, problem: &Problem, budget: &Budget) -> Result<Choices<'static>> {
     let (net, bounds, budget) = (Rc::clone(net), problem.bounds(net, budget)?, budget.clone());
     budget.answered_by(if bounds.is_empty() { problem.ranking_method() } else { WITH_DOMINANCE });
     let (weights, goals) = (problem.stages().remove(0), net.goals());
-    // Many routes to one goal are found near each other, if the search knows where that is.
-    let to_come = (goals.len() == 1 && (problem.count > 1 || !bounds.is_empty()))
-        .then(|| least_totals(&net.reversed(), &weights, &goals, &budget))
-        .transpose()?;
-    let priority = move |link: Link, cost: i128| match &to_come {
-        Some(to_come) => cost.checked_add(to_come[link.target as usize]).filter(|sum| *sum < i128::MAX),
-        None => Some(cost),
-    };
+    let priority = toward_a_lone_goal(&net, &weights, problem.count > 1 || !bounds.is_empty(), &budget)?;
     let mut labels = Labels::new(problem.count, false)
         .starting_at(SOURCE, &Known { net: &net, weights: &weights, bounds: &bounds, priority: &priority });
     let choices = std::iter::from_fn(move || {
@@ -118,8 +130,11 @@ pub(super) fn ranked(
             }
         }
 
+        let order = toward_a_lone_goal(net, weights, problem.count > 1 || !bounds.is_empty(), budget)?;
         let priority = |link: Link, cost: i128| {
-            Some(least(link.target)).filter(|least| *least != UNBOUNDED).map(|least| cost - least)
+            Some(least(link.target))
+                .filter(|least| *least != UNBOUNDED)
+                .and_then(|least| order(link, cost - least))
         };
         let mut terrain = Known { net, weights, bounds, priority };
         let mut labels =
