@@ -25,39 +25,44 @@
 //! - [`SnapshotBuilder`] and [`RdfInput`] load RDF files.
 //! - [`fixture`] runs W3C-style test manifests from your own tests.
 
-// The stages. A query passes expr, syntax, graph, search, plan and bridge, and each uses only those before it.
-mod bridge;
-mod expr;
-mod graph;
-mod plan;
-mod search;
+// The layers, lowest first. Each uses only those before it.
+mod algo;
+
+mod value;
+
+mod path;
+
 mod syntax;
 
-mod evaluator;
-mod execution;
-mod explanation;
-pub mod fixture;
-mod index;
+mod storage;
+
 mod load;
-mod parallel;
-mod reachable;
-mod report;
-mod settings;
+
+mod reach;
+
+mod route;
+
+mod plan;
+
+mod bridge;
+
 mod translate;
 mod update;
 
-pub use evaluator::{PathEvaluator, PreparedPathQuery};
-pub use execution::BoundPathQuery;
-pub use expr::{BoundsError, Comparison, Operand, Path, Step, Test, Value};
-pub use graph::{Snapshot, SnapshotError};
-pub use index::{IndexError, Inventory};
+mod api;
+
+pub mod fixture;
+
+pub use api::{BoundPathQuery, IndexError, Inventory, PathEvaluator, PreparedPathQuery, Reachable};
+pub use bridge::{Report, Warning};
 pub use load::{LoadError, Loaded, RdfInput, SnapshotBuilder, read_text};
 /// The version of oxigraph whose types this crate takes and gives.
 pub use oxigraph;
-pub use reachable::Reachable;
-pub use report::{Report, Warning};
-pub use search::MatchError;
-pub use settings::Optimization;
+pub use path::{BoundsError, Operand, Path, Step, Test, Value};
+pub use reach::Optimization;
+pub use route::MatchError;
+pub use storage::{Snapshot, SnapshotError};
 pub use syntax::{NotARoute, Route, RouteStep, SyntaxError, SyntaxErrorKind};
 pub use translate::{TranslateError, datalog_fact};
 pub use update::{BoundPathUpdate, PreparedPathUpdate};
+pub use value::Comparison;

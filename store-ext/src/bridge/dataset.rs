@@ -11,11 +11,12 @@ use oxrdf::Term;
 use rustc_hash::FxHashSet;
 use spareval::{ExpressionTerm, InternalQuad, QueryableDataset};
 
-use super::held::{Handle, Held};
 use super::session::Session;
-use crate::graph::{Backend, Id, Iter, NO_TERM, Quad, Scope};
+use super::term::{EvaluatorTerm, Handle};
 use crate::plan::{Call, Relation};
-use crate::search::{Cell, Cells, Computed, Findings, Matcher, RouteMatcher, Row, Searcher};
+use crate::reach::{Cell, Cells, Computed, Matcher, Row, Searcher};
+use crate::route::{Findings, RouteMatcher};
+use crate::storage::{Backend, Id, Iter, NO_TERM, Quad, Scope};
 use crate::syntax::Placeholders;
 
 #[derive(Clone)]
@@ -57,22 +58,22 @@ impl Drop for Inner<'_> {
     }
 }
 
-type Quads<'a> = Iter<'a, Result<InternalQuad<Held<'a>>, Infallible>>;
+type Quads<'a> = Iter<'a, Result<InternalQuad<EvaluatorTerm<'a>>, Infallible>>;
 
 /// The graph of a pattern: the default one, a named one, or any named one.
 type GraphOf = Option<Option<Id>>;
 
 fn quad<'a>(
-    subject: Held<'a>,
-    predicate: Held<'a>,
-    object: Held<'a>,
+    subject: EvaluatorTerm<'a>,
+    predicate: EvaluatorTerm<'a>,
+    object: EvaluatorTerm<'a>,
     graph: Id,
-) -> Result<InternalQuad<Held<'a>>, Infallible> {
+) -> Result<InternalQuad<EvaluatorTerm<'a>>, Infallible> {
     Ok(InternalQuad {
         subject,
         predicate,
         object,
-        graph_name: (graph != NO_TERM).then_some(Held::Term(graph)),
+        graph_name: (graph != NO_TERM).then_some(EvaluatorTerm::Term(graph)),
     })
 }
 
@@ -80,7 +81,7 @@ fn quad<'a>(
 struct Answer<'a> {
     call: usize,
     places: [Option<usize>; 2],
-    given: [Option<Held<'a>>; 3],
+    given: [Option<EvaluatorTerm<'a>>; 3],
     graph: Id,
 }
 
@@ -89,16 +90,16 @@ impl<'a> Answer<'a> {
     fn quad<R>(
         &self,
         row: R,
-        held: impl Fn(&R, usize) -> Held<'a>,
+        held: impl Fn(&R, usize) -> EvaluatorTerm<'a>,
         cells: impl FnOnce(R) -> Cells<'a>,
-    ) -> Result<InternalQuad<Held<'a>>, Infallible> {
+    ) -> Result<InternalQuad<EvaluatorTerm<'a>>, Infallible> {
         let [subject, predicate, object] = &self.given;
-        let at = |place: Option<usize>, given: &Option<Held<'a>>| match place {
+        let at = |place: Option<usize>, given: &Option<EvaluatorTerm<'a>>| match place {
             Some(column) => held(&row, column),
-            None => given.clone().unwrap_or(Held::Term(NO_TERM)),
+            None => given.clone().unwrap_or(EvaluatorTerm::Term(NO_TERM)),
         };
         let (subject, object) = (at(self.places[0], subject), at(self.places[1], object));
-        let handle = || Held::Handle(Rc::new(Handle { call: self.call, row: cells(row) }));
+        let handle = || EvaluatorTerm::Handle(Rc::new(Handle { call: self.call, row: cells(row) }));
         quad(subject, predicate.clone().unwrap_or_else(handle), object, self.graph)
     }
 }
@@ -129,9 +130,9 @@ impl<'a> Bridge<'a> {
         *self.0.feed.borrow_mut() = values.iter().copied().map(Cell::Term).collect();
     }
 
-    fn stored(&self, pattern: [Option<&Held<'a>>; 3], graph: GraphOf) -> Quads<'a> {
+    fn stored(&self, pattern: [Option<&EvaluatorTerm<'a>>; 3], graph: GraphOf) -> Quads<'a> {
         let (pattern, default_graph) =
-            (pattern.map(|held| held.map(Held::id)), &self.0.session.default_graph.graph);
+            (pattern.map(|held| held.map(EvaluatorTerm::id)), &self.0.session.default_graph.graph);
         let backend = &self.0.backend;
         match graph {
             Some(None) => match default_graph.stored_triples(pattern) {
@@ -148,7 +149,14 @@ impl<'a> Bridge<'a> {
         Box::new(quads.map_while(move |[subject, predicate, object, graph]| {
             inner.quads_read.set(inner.quads_read.get() + 1);
             let halted = inner.session.default_graph.graph.control().halted();
-            (!halted).then(|| quad(Held::Term(subject), Held::Term(predicate), Held::Term(object), graph))
+            (!halted).then(|| {
+                quad(
+                    EvaluatorTerm::Term(subject),
+                    EvaluatorTerm::Term(predicate),
+                    EvaluatorTerm::Term(object),
+                    graph,
+                )
+            })
         }))
     }
 
@@ -191,7 +199,13 @@ impl<'a> Bridge<'a> {
         if graph == NO_TERM { Rc::clone(&session.default_graph) } else { session.named_graph(graph) }
     }
 
-    fn run_in(&self, graph: Id, number: usize, input: &Cells<'a>, given: [Option<Held<'a>>; 3]) -> Quads<'a> {
+    fn run_in(
+        &self,
+        graph: Id,
+        number: usize,
+        input: &Cells<'a>,
+        given: [Option<EvaluatorTerm<'a>>; 3],
+    ) -> Quads<'a> {
         if !self.0.is_explained {
             return self.answers(graph, number, input, given);
         }
@@ -214,7 +228,7 @@ impl<'a> Bridge<'a> {
         graph: Id,
         number: usize,
         input: &Cells<'a>,
-        given: [Option<Held<'a>>; 3],
+        given: [Option<EvaluatorTerm<'a>>; 3],
     ) -> Quads<'a> {
         fn kept<M>(last: &RefCell<Option<(Id, Rc<M>)>>, graph: Id, new: impl FnOnce() -> Rc<M>) -> Rc<M> {
             let matcher =
@@ -230,9 +244,9 @@ impl<'a> Bridge<'a> {
                     kept(&running.path, graph, || Matcher::new(self.searcher(graph), pattern.clone()));
                 let rows = matcher.rows(input.iter().map(Cell::id).collect());
                 let cells = |row: Row| row.into_iter().map(Cell::Term).collect();
-                return Box::new(
-                    rows.map(move |row| answer.quad(row, |row, column| Held::Term(row[column]), cells)),
-                );
+                return Box::new(rows.map(move |row| {
+                    answer.quad(row, |row, column| EvaluatorTerm::Term(row[column]), cells)
+                }));
             }
             Relation::Match(call) => {
                 let findings =
@@ -263,8 +277,14 @@ impl<'a> Bridge<'a> {
     }
 
     /// Runs a call. `given` is the running triple.
-    fn run(&self, number: usize, row: Cells<'a>, given: [Option<&Held<'a>>; 3], graph: GraphOf) -> Quads<'a> {
-        let given = given.map(Option::<&Held<'a>>::cloned);
+    fn run(
+        &self,
+        number: usize,
+        row: Cells<'a>,
+        given: [Option<&EvaluatorTerm<'a>>; 3],
+        graph: GraphOf,
+    ) -> Quads<'a> {
+        let given = given.map(Option::<&EvaluatorTerm<'a>>::cloned);
         if graph == Some(None) {
             return self.run_in(NO_TERM, number, &row, given);
         }
@@ -281,7 +301,7 @@ impl<'a> Bridge<'a> {
         &self,
         number: usize,
         so_far: &[Cell<'a>],
-        given: [Option<&Held<'a>>; 3],
+        given: [Option<&EvaluatorTerm<'a>>; 3],
         graph: GraphOf,
     ) -> Quads<'a> {
         let mut row = Cells::from(so_far);
@@ -291,12 +311,12 @@ impl<'a> Bridge<'a> {
         };
         row.push(value.cell());
         self.single(
-            [subject.clone(), Held::Handle(Rc::new(Handle { call: number, row })), value.clone()],
+            [subject.clone(), EvaluatorTerm::Handle(Rc::new(Handle { call: number, row })), value.clone()],
             graph,
         )
     }
 
-    fn single(&self, [subject, predicate, object]: [Held<'a>; 3], graph: GraphOf) -> Quads<'a> {
+    fn single(&self, [subject, predicate, object]: [EvaluatorTerm<'a>; 3], graph: GraphOf) -> Quads<'a> {
         self.for_graphs(
             graph,
             || None,
@@ -306,27 +326,28 @@ impl<'a> Bridge<'a> {
 }
 
 impl<'a> QueryableDataset<'a> for Bridge<'a> {
-    type InternalTerm = Held<'a>;
+    type InternalTerm = EvaluatorTerm<'a>;
     /// Errors are latched, since the evaluator would swallow some.
     type Error = Infallible;
 
     fn internal_quads_for_pattern(
         &self,
-        subject: Option<&Held<'a>>,
-        predicate: Option<&Held<'a>>,
-        object: Option<&Held<'a>>,
-        graph_name: Option<Option<&Held<'a>>>,
-    ) -> impl Iterator<Item = Result<InternalQuad<Held<'a>>, Infallible>> + use<'a> {
-        let (given, graph) = ([subject, predicate, object], graph_name.map(|name| name.map(Held::id)));
+        subject: Option<&EvaluatorTerm<'a>>,
+        predicate: Option<&EvaluatorTerm<'a>>,
+        object: Option<&EvaluatorTerm<'a>>,
+        graph_name: Option<Option<&EvaluatorTerm<'a>>>,
+    ) -> impl Iterator<Item = Result<InternalQuad<EvaluatorTerm<'a>>, Infallible>> + use<'a> {
+        let (given, graph) =
+            ([subject, predicate, object], graph_name.map(|name| name.map(EvaluatorTerm::id)));
         match (subject, predicate) {
             _ if self.0.session.default_graph.graph.control().halted() => Box::new(empty()),
-            (Some(row @ Held::Handle(handle)), Some(marker @ Held::Marker(column))) => {
+            (Some(row @ EvaluatorTerm::Handle(handle)), Some(marker @ EvaluatorTerm::Marker(column))) => {
                 match &handle.row[*column as usize] {
                     cell if cell.is_empty() => Box::new(empty()),
                     cell => self.single([row.clone(), marker.clone(), cell.clone().into()], graph),
                 }
             }
-            (_, Some(Held::Marker(number))) => {
+            (_, Some(EvaluatorTerm::Marker(number))) => {
                 let call = &self.0.calls[*number as usize];
                 let columns = if let Relation::Path(pattern) = &call.relation { pattern.columns } else { 0 };
                 let mut row = Cells::from_elem(Cell::Term(NO_TERM), columns);
@@ -337,39 +358,39 @@ impl<'a> QueryableDataset<'a> for Bridge<'a> {
                 }
                 self.run(*number as usize, row, given, graph)
             }
-            (Some(Held::Marker(number)), _) => self.link(*number as usize, &[], given, graph),
-            (Some(Held::Handle(handle)), _) => self.link(handle.call, &handle.row, given, graph),
+            (Some(EvaluatorTerm::Marker(number)), _) => self.link(*number as usize, &[], given, graph),
+            (Some(EvaluatorTerm::Handle(handle)), _) => self.link(handle.call, &handle.row, given, graph),
             _ => self.stored(given, graph),
         }
     }
 
-    fn internal_named_graphs(&self) -> impl Iterator<Item = Result<Held<'a>, Infallible>> + use<'a> {
-        self.0.backend.named_graphs().into_iter().map(|name| Ok(Held::Term(name)))
+    fn internal_named_graphs(&self) -> impl Iterator<Item = Result<EvaluatorTerm<'a>, Infallible>> + use<'a> {
+        self.0.backend.named_graphs().into_iter().map(|name| Ok(EvaluatorTerm::Term(name)))
     }
 
-    fn contains_internal_graph_name(&self, name: &Held<'a>) -> Result<bool, Infallible> {
+    fn contains_internal_graph_name(&self, name: &EvaluatorTerm<'a>) -> Result<bool, Infallible> {
         Ok(self.0.backend.has_named_graph(name.id()))
     }
 
-    fn internalize_term(&self, term: Term) -> Result<Held<'a>, Infallible> {
+    fn internalize_term(&self, term: Term) -> Result<EvaluatorTerm<'a>, Infallible> {
         let marker = if let Term::NamedNode(iri) = &term { self.0.placeholders.number(iri) } else { None };
         Ok(marker.map_or_else(
-            || Held::Term(self.0.backend.intern(term.as_ref())),
-            |number| Held::Marker(number as u32),
+            || EvaluatorTerm::Term(self.0.backend.intern(term.as_ref())),
+            |number| EvaluatorTerm::Marker(number as u32),
         ))
     }
 
-    fn externalize_term(&self, held: Held<'a>) -> Result<Term, Infallible> {
+    fn externalize_term(&self, held: EvaluatorTerm<'a>) -> Result<Term, Infallible> {
         Ok(match held {
-            Held::Term(id) => self.0.backend.decode(id),
-            Held::Computed(computed) => computed.value.clone().into(),
-            Held::Marker(_) | Held::Handle(_) => self.0.placeholders.iri(0).into(),
+            EvaluatorTerm::Term(id) => self.0.backend.decode(id),
+            EvaluatorTerm::Computed(computed) => computed.value.clone().into(),
+            EvaluatorTerm::Marker(_) | EvaluatorTerm::Handle(_) => self.0.placeholders.iri(0).into(),
         })
     }
 
     /// Sorts and filters ask for the same number or date again and again, so it is parsed once.
-    fn externalize_expression_term(&self, held: Held<'a>) -> Result<ExpressionTerm, Infallible> {
-        if let Held::Computed(computed) = &held {
+    fn externalize_expression_term(&self, held: EvaluatorTerm<'a>) -> Result<ExpressionTerm, Infallible> {
+        if let EvaluatorTerm::Computed(computed) = &held {
             return Ok(computed.value.clone());
         }
         let (values, id) = (&self.0.session.engine.stored.values, held.id());
@@ -387,7 +408,7 @@ impl<'a> QueryableDataset<'a> for Bridge<'a> {
         Ok(if is_text { value } else { values.remember(id, value).clone() })
     }
 
-    fn internalize_expression_term(&self, value: ExpressionTerm) -> Result<Held<'a>, Infallible> {
-        Ok(Held::Computed(Computed::new(value, &self.0.session.engine.stored.values)))
+    fn internalize_expression_term(&self, value: ExpressionTerm) -> Result<EvaluatorTerm<'a>, Infallible> {
+        Ok(EvaluatorTerm::Computed(Computed::new(value, &self.0.session.engine.stored.values)))
     }
 }

@@ -6,9 +6,9 @@ use oxrdf::{Term, TermRef, Triple};
 use spareval::{QueryEvaluationError, QueryResults};
 
 use super::session::{Engine, Session, View};
-use crate::graph::{Backend, Id, Overlay, Scope, Triples};
 use crate::plan::{self, Substitutions};
-use crate::search::Values;
+use crate::reach::Values;
+use crate::storage::{Backend, Id, Overlay, Scope, Triples};
 use crate::syntax::Parsed;
 
 impl<'a> Engine<'a> {

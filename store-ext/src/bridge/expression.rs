@@ -5,9 +5,9 @@ use std::rc::Rc;
 use spareval::{QueryEvaluationError, QueryResults};
 
 use super::session::{Engine, Session, View};
-use crate::graph::Scope;
 use crate::plan::Substitutions;
-use crate::search::{Asked, Expressions, OpenExpression};
+use crate::reach::{Asked, Expressions, OpenExpression};
+use crate::storage::Scope;
 use crate::syntax::{Prologue, parse_filter};
 
 pub(super) struct Filters<'a> {

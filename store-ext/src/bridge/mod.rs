@@ -5,11 +5,13 @@
 mod dataset;
 mod definition;
 mod expression;
-mod held;
+mod report;
 mod results;
 mod service;
 mod session;
+mod term;
 
+pub use report::{Report, Warning};
 pub(crate) use results::guarded;
 pub(crate) use service::Handler;
 pub(crate) use session::{Engine, Session};

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use spareval::{QueryEvaluationError, QueryResults, QuerySolutionIter, QueryTripleIter};
 
-use crate::graph::Control;
+use crate::storage::Control;
 
 /// Calls `if_empty` if the results end well with no row, no triple, or `false`.
 pub(crate) fn guarded<'a>(

@@ -8,8 +8,8 @@ use oxrdf::NamedNode;
 use spareval::{DefaultServiceHandler, QueryEvaluationError, QuerySolutionIter, ServiceHandler};
 use spargebra::algebra::GraphPattern;
 
-use crate::graph::Control;
 use crate::plan::{ServiceCalls, make_printable};
+use crate::storage::Control;
 
 type Rows = Result<QuerySolutionIter<'static>, QueryEvaluationError>;
 type Call = dyn Fn(&NamedNode, &GraphPattern, Option<&Iri<String>>) -> Rows + Send + Sync;

@@ -12,11 +12,11 @@ use spargebra::Query;
 
 use super::dataset::Bridge;
 use super::expression::Filters;
-use crate::graph::{Backend, Graph, Id, NO_TERM, Scope};
+use crate::bridge::Report;
 use crate::plan::{self, Call, Planner, Statistics, Substitutions};
-use crate::report::Report;
-use crate::search::{Searcher, Values};
-use crate::settings::Settings;
+use crate::reach::Settings;
+use crate::reach::{Searcher, Values};
+use crate::storage::{Backend, Graph, Id, NO_TERM, Scope};
 use crate::syntax::{Extension, Placeholders};
 
 /// What a query hands on to the `FILTER` tests in its paths.

@@ -2,7 +2,7 @@
 
 use oxrdf::{BlankNode, GraphName, NamedNode, NamedOrBlankNode, Quad, Term};
 
-use crate::graph::Batch;
+use crate::storage::Batch;
 
 /// A part of a document, which any thread can fill.
 pub(crate) trait Gather: Send + Sized {

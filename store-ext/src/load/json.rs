@@ -22,7 +22,7 @@ fn invalid_term(quad: &Quad) -> Option<String> {
     let iri = |iri: NamedNodeRef<'_>| {
         NamedNodeRef::new(iri.as_str()).err().map(|cause| format!("the IRI {iri} is not valid: {cause}"))
     };
-    let graph = crate::graph::name_of(&quad.graph_name);
+    let graph = crate::storage::name_of(&quad.graph_name);
     let terms = [quad.subject.as_ref().into(), quad.predicate.as_ref().into(), quad.object.as_ref()];
     terms.into_iter().chain(graph.iter().map(|name| name.as_ref().into())).find_map(|term| match term {
         TermRef::NamedNode(named) => iri(named),

@@ -11,7 +11,7 @@ use super::gather::Gather;
 use super::validity::{Validity, may_hold_surrogates};
 use super::watch::{MAX_TOKEN, Refusal};
 use super::{Add, LoadError, Loaded};
-use crate::parallel;
+use crate::algo::parallel;
 
 const CHUNK_BYTES: u64 = 1 << 18;
 const CHUNKS_PER_THREAD: usize = 12;

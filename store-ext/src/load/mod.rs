@@ -27,8 +27,8 @@ pub use input::{Loaded, RdfInput};
 use oxigraph::store::Store;
 use oxrdf::{BlankNode, NamedOrBlankNode, Quad};
 
-use crate::graph::{Assembler, Batch, Snapshot, blank_prefix_of_document};
-use crate::parallel;
+use crate::algo::parallel;
+use crate::storage::{Assembler, Batch, Snapshot, blank_prefix_of_document};
 
 type Stream<'a> = Box<dyn Read + 'a>;
 type Cause = Box<dyn Error + Send + Sync>;

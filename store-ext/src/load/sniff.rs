@@ -4,7 +4,7 @@ use memchr::memmem::find;
 use oxigraph::io::{JsonLdProfileSet, RdfFormat, RdfParser};
 
 use super::xml;
-use crate::graph::MAGIC;
+use crate::storage::MAGIC;
 
 /// The extensions of the files that a folder is loaded for.
 pub(super) const EXTENSIONS: [&str; 12] =

@@ -18,8 +18,9 @@ use spargebra::term::{NamedNodePattern, TermPattern, TriplePattern};
 use super::algebra::{extend, lateral, unit};
 use super::walk::{Node, Role, Walk};
 use super::{Context, Planner, Variables};
-use crate::expr::{Direction, Rel, RelKind, deep};
-use crate::search::{Counting, End, MatchCall, PathPattern, Register};
+use crate::path::{Direction, PathExpr, PathExprKind, deep};
+use crate::reach::{Counting, End, PathPattern, Register};
+use crate::route::MatchCall;
 
 pub(crate) struct Call {
     pub relation: Relation,
@@ -66,14 +67,14 @@ fn triple(
 }
 
 /// Whether every way through starts along an edge, so that its start is a subject in the data.
-fn starts_forward(rel: &Rel) -> bool {
-    let first = rel.steps().iter().find(|step| !matches!(step.kind(), RelKind::Check(_)));
+fn starts_forward(rel: &PathExpr) -> bool {
+    let first = rel.steps().iter().find(|step| !matches!(step.kind(), PathExprKind::Check(_)));
     first.is_some_and(|first| match first.kind() {
-        RelKind::Hop(hop) => hop.direction == Direction::Forward,
-        RelKind::Repeat(inner, 1.., _) | RelKind::Restrict(inner, ..) | RelKind::Let(_, _, inner) => {
-            deep(|| starts_forward(inner))
-        }
-        RelKind::Alternative(branches) => deep(|| branches.iter().all(starts_forward)),
+        PathExprKind::Hop(hop) => hop.direction == Direction::Forward,
+        PathExprKind::Repeat(inner, 1.., _)
+        | PathExprKind::Restrict(inner, ..)
+        | PathExprKind::Let(_, _, inner) => deep(|| starts_forward(inner)),
+        PathExprKind::Alternative(branches) => deep(|| branches.iter().all(starts_forward)),
         _ => false,
     })
 }
@@ -203,7 +204,7 @@ impl Planner<'_, '_> {
         term: &Term,
     ) -> GraphPattern {
         let ends = [Node::Constant(term.clone()), Node::Variable(variable.clone())];
-        self.call(rows, Walk::new(ends, Rel::stay(), Vec::new()), &Variables::default(), None)
+        self.call(rows, Walk::new(ends, PathExpr::stay(), Vec::new()), &Variables::default(), None)
     }
 
     /// Has the rows of the last step of an explanation counted.

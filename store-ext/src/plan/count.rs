@@ -7,7 +7,7 @@ use super::algebra::extend;
 use super::join::method;
 use super::walk::{Member, Node, Walk};
 use super::{Context, Planner, Variables};
-use crate::settings::Optimization;
+use crate::reach::Optimization;
 
 /// A `GROUP BY` with at most one key, whose aggregates all count.
 pub(super) struct Counts {

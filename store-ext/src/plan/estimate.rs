@@ -6,8 +6,8 @@ use spargebra::term::{NamedNodePattern, TermPattern};
 use super::algebra::{self, certain};
 use super::walk::{Node, Walk};
 use super::{Context, Planner, Variables};
-use crate::expr::{Cond, Hop, Label, Rel, RelKind, Source, deep};
-use crate::graph::{Graph, Size};
+use crate::path::{Hop, Label, PathExpr, PathExprKind, Source, TestExpr, deep};
+use crate::storage::{Graph, Size};
 
 /// The estimate for what could be anything.
 const UNKNOWN: f64 = 1e7;
@@ -32,27 +32,27 @@ fn size(graph: &Graph<'_>, predicate: &oxrdf::Term) -> (Size, f64) {
     (size, if is_sample { UNKNOWN / SAMPLED_EDGES as f64 } else { 1.0 })
 }
 
-pub(super) fn shape(graph: &Graph<'_>, rel: &Rel) -> Shape {
+pub(super) fn shape(graph: &Graph<'_>, rel: &PathExpr) -> Shape {
     let anywhere = |fan: f64| Shape { first_edges: UNKNOWN, starts: UNKNOWN, ends: UNKNOWN, fan };
-    let of = |rel: &Rel| deep(|| shape(graph, rel));
+    let of = |rel: &PathExpr| deep(|| shape(graph, rel));
     match rel.kind() {
-        RelKind::Hop(Hop { label: Label::One(Source::Constant(predicate)), direction, .. }) => {
+        PathExprKind::Hop(Hop { label: Label::One(Source::Constant(predicate)), direction, .. }) => {
             let (size, scale) = size(graph, predicate);
             let [edges, starts, ends] =
                 [size.edges, size.starts(*direction), size.starts(direction.reversed())]
                     .map(|n| n as f64 * scale);
             Shape { first_edges: edges, starts, ends, fan: edges / starts.max(1.0) }
         }
-        RelKind::Hop(_) => anywhere(8.0),
-        RelKind::Check(_) => anywhere(0.5),
-        RelKind::Sequence(parts) => {
+        PathExprKind::Hop(_) => anywhere(8.0),
+        PathExprKind::Check(_) => anywhere(0.5),
+        PathExprKind::Sequence(parts) => {
             let shapes: Vec<_> = parts.iter().map(of).collect();
-            let moves = |part: &Rel| !matches!(part.kind(), RelKind::Check(_));
+            let moves = |part: &PathExpr| !matches!(part.kind(), PathExprKind::Check(_));
             let ends = parts.iter().rposition(moves).map_or(UNKNOWN, |last| shapes[last].ends);
             let fan = shapes.iter().map(|shape| shape.fan).product::<f64>().min(ends);
             Shape { fan, ends, ..parts.iter().position(moves).map_or(anywhere(fan), |first| shapes[first]) }
         }
-        RelKind::Alternative(parts) => {
+        PathExprKind::Alternative(parts) => {
             let shapes: Vec<_> = parts.iter().map(of).collect();
             let sum = |part: fn(&Shape) -> f64| shapes.iter().map(part).sum();
             Shape {
@@ -62,7 +62,7 @@ pub(super) fn shape(graph: &Graph<'_>, rel: &Rel) -> Shape {
                 fan: sum(|s| s.fan),
             }
         }
-        RelKind::Repeat(body, low, high) => {
+        PathExprKind::Repeat(body, low, high) => {
             // Most hierarchies are about this deep. Both ways there are the same pairs, so count where the fan is less.
             let (once, depth) = (of(body), high.unwrap_or(u64::MAX).min(8) as i32);
             let wider = once.starts.max(once.ends).max(1.0);
@@ -71,7 +71,7 @@ pub(super) fn shape(graph: &Graph<'_>, rel: &Rel) -> Shape {
             let fan = (pairs / once.starts.max(1.0)).min(once.ends);
             if *low == 0 { anywhere(fan + 1.0) } else { Shape { fan, ..once } }
         }
-        RelKind::Restrict(inner, ..) | RelKind::Let(_, _, inner) => of(inner),
+        PathExprKind::Restrict(inner, ..) | PathExprKind::Let(_, _, inner) => of(inner),
         _ => anywhere(UNKNOWN.sqrt()),
     }
 }
@@ -88,7 +88,7 @@ impl Planner<'_, '_> {
             if let Node::Constant(term) = node { Some(graph.backend.intern(term.as_ref())) } else { None }
         };
         let trials: Vec<_> = walks.iter().map(|walk| self.trial(walk, context)).collect();
-        let guess = |(walk, trial): (&&Walk, &Option<Rel>)| match trial {
+        let guess = |(walk, trial): (&&Walk, &Option<PathExpr>)| match trial {
             _ if walk.only_checks => Some(f64::INFINITY),
             Some(_) => None,
             None => {
@@ -118,7 +118,7 @@ impl Planner<'_, '_> {
                 let found = match walk.triple.as_ref().map(|triple| &triple.predicate) {
                     Some(NamedNodePattern::NamedNode(predicate)) => {
                         let mut ends = walk.ends.each_ref().map(id);
-                        if walk.rel != Rel::predicate(predicate.clone()) {
+                        if walk.rel != PathExpr::predicate(predicate.clone()) {
                             ends.reverse();
                         }
                         let count = graph
@@ -134,11 +134,11 @@ impl Planner<'_, '_> {
     }
 
     /// A path that reaches, from a few terms, the values of the walk's only variable.
-    pub(super) fn trial(&self, walk: &Walk, context: &Context) -> Option<Rel> {
+    pub(super) fn trial(&self, walk: &Walk, context: &Context) -> Option<PathExpr> {
         let Walk { ends, rel, .. } = walk.clone().starting_at(walk.only_variable()?);
         match &ends[1] {
             Node::Constant(term) => {
-                Some(Rel::check(Cond::is(Source::Constant(term.clone()))).then(rel.inverse()))
+                Some(PathExpr::check(TestExpr::is(Source::Constant(term.clone()))).then(rel.inverse()))
             }
             _ => Some(rel.inverse()).filter(|rel| self.searcher(context).is_anchored(rel)),
         }

@@ -12,12 +12,12 @@ use super::algebra::{self, HIDDEN, certain, inside_mut, operands_mut, pattern_mu
 use super::names::{name_blank_nodes, visit};
 use super::plain::{holds_off_graph, typed};
 use super::walk::ground;
-use crate::expr::{Rel, lower};
+use crate::path::{PathExpr, lower};
 use crate::syntax::{Construct, Extension, Origin, Parsed};
 
 type Exported<T> = Result<T, &'static str>;
 
-fn path_of(extension: &Extension) -> Exported<(Rel, Vec<Variable>)> {
+fn path_of(extension: &Extension) -> Exported<(PathExpr, Vec<Variable>)> {
     let Construct::Path(path) = &extension.construct else { return Err("MATCH and UNNEST") };
     if extension.variables.iter().any(|variable| variable.origin == Origin::Result) {
         return Err("a result variable");
@@ -42,7 +42,7 @@ fn with_blank_nodes_named(parsed: &Parsed) -> Exported<Query> {
 #[derive(Default)]
 pub(crate) struct Reached {
     pub listed: Vec<Vec<Term>>,
-    pub arrivals: Vec<(Reached, Rel)>,
+    pub arrivals: Vec<(Reached, PathExpr)>,
 }
 
 /// The values of the one variable that a query selects, if its pattern is a tree of paths.
@@ -71,7 +71,7 @@ pub(crate) fn reached_by(parsed: &Parsed) -> Exported<Reached> {
                 for triple in patterns {
                     let rel = match (extension(parsed, &triple).map(path_of).transpose()?, triple.predicate) {
                         (Some((rel, parameters)), _) if parameters.is_empty() => rel,
-                        (None, NamedNodePattern::NamedNode(predicate)) => Rel::predicate(predicate),
+                        (None, NamedNodePattern::NamedNode(predicate)) => PathExpr::predicate(predicate),
                         _ => return Err("a variable in a path"),
                     };
                     tree.paths.push(([triple.subject, triple.object], rel));
@@ -96,7 +96,7 @@ pub(crate) fn reached_by(parsed: &Parsed) -> Exported<Reached> {
 
 #[derive(Default)]
 struct Tree {
-    paths: Vec<([TermPattern; 2], Rel)>,
+    paths: Vec<([TermPattern; 2], PathExpr)>,
     lists: Vec<(Variable, Vec<Term>)>,
 }
 
@@ -130,7 +130,7 @@ impl Tree {
 /// An extended path between its ends, which are given as text.
 pub(crate) struct Occurrence {
     pub ends: [String; 2],
-    pub rel: Rel,
+    pub rel: PathExpr,
     /// What fills its registers, from slot 1 up.
     pub parameters: Vec<Variable>,
     /// Every variable of the query.

@@ -9,13 +9,14 @@ use super::printable::make_printable;
 use super::rollup::closes_a_cycle;
 use super::walk::{Member, Node, Walk};
 use super::{Context, Planner, Variables, Written};
-use crate::expr::{Comparison, Cond, CondKind, Rel, RelKind, Source};
+use crate::path::{PathExpr, PathExprKind, Source, TestExpr, TestExprKind};
+use crate::value::Comparison;
 
 const FEW_MEMBERS: usize = 32;
 
 impl Planner<'_, '_> {
     /// A walk with one variable, as a condition on that variable's value.
-    pub(super) fn condition(&self, walk: &Walk, context: &Context) -> Option<Cond> {
+    pub(super) fn condition(&self, walk: &Walk, context: &Context) -> Option<TestExpr> {
         let Walk { ends, mut rel, .. } = walk.clone().starting_at(walk.only_variable()?);
         if let Node::Constant(term) = &ends[1] {
             // A search finds its starts among the nodes, so it might miss a constant that is none.
@@ -24,12 +25,15 @@ impl Planner<'_, '_> {
                 (context.graph.is_none() && graph.is_node(graph.backend.intern(term.as_ref())))
                     .then_some(())?;
             }
-            rel = rel.filter(Cond::is(Source::Constant(term.clone())));
+            rel = rel.filter(TestExpr::is(Source::Constant(term.clone())));
         }
         // The tests at the variable go last. They were folded in because the rest selects better.
-        let tests = rel.steps().iter().take_while(|step| matches!(step.kind(), RelKind::Check(_))).count();
+        let tests =
+            rel.steps().iter().take_while(|step| matches!(step.kind(), PathExprKind::Check(_))).count();
         let (tests, rest) = rel.steps().split_at(tests);
-        Some(Cond::all([rest, tests].map(|steps| Cond::leads(&Rel::sequence(steps.iter().cloned())))))
+        Some(TestExpr::all(
+            [rest, tests].map(|steps| TestExpr::leads(&PathExpr::sequence(steps.iter().cloned()))),
+        ))
     }
 
     /// Makes `target` check at one of its ends what `filter` says of that variable.
@@ -38,7 +42,7 @@ impl Planner<'_, '_> {
             .ends
             .iter()
             .position(|end| end.variable().is_some() && end.variable() == filter.only_variable())?;
-        let check = Rel::check(self.condition(filter, context)?);
+        let check = PathExpr::check(self.condition(filter, context)?);
         target.rel = if end == 0 { check.then(target.rel.clone()) } else { target.rel.then(check) };
         target.written.extend(filter.written.iter().cloned());
         target.triple = None;
@@ -118,8 +122,8 @@ impl Planner<'_, '_> {
         let rel = first
             .rel
             .inverse()
-            .filter(Cond::all(middle))
-            .then(second.map_or_else(Rel::stay, |walk| walk.rel.clone()));
+            .filter(TestExpr::all(middle))
+            .then(second.map_or_else(PathExpr::stay, |walk| walk.rel.clone()));
         let merged = Walk::new(
             [first.ends[1].clone(), second.map_or(Node::Unread, |walk| walk.ends[1].clone())],
             rel,
@@ -148,8 +152,11 @@ impl Planner<'_, '_> {
                 let (variable, cond) = comparison(inner, negated).or_else(as_test)?;
                 let written =
                     self.explains.then(|| Written::Other(format!("FILTER{filter}"))).into_iter().collect();
-                let walk =
-                    Walk::new([Node::Variable(variable.clone()), Node::Unread], Rel::check(cond), written);
+                let walk = Walk::new(
+                    [Node::Variable(variable.clone()), Node::Unread],
+                    PathExpr::check(cond),
+                    written,
+                );
                 // A constant that the variable must be is as good a start as any.
                 let only_checks = !self.searcher(context).is_anchored(&walk.rel);
                 return bound.contains(variable).then_some(Walk { only_checks, ..walk });
@@ -157,7 +164,7 @@ impl Planner<'_, '_> {
         };
         if negated {
             let variable = Node::Variable(walk.only_variable()?.clone());
-            let rel = Rel::check(self.condition(&walk, context)?.negated());
+            let rel = PathExpr::check(self.condition(&walk, context)?.negated());
             for written in &mut walk.written {
                 if let Written::Path { negated, .. } = written {
                     *negated = true;
@@ -175,7 +182,7 @@ impl Planner<'_, '_> {
         filter: &'e Expression,
         members: &[Member],
         context: &Context,
-    ) -> Option<(&'e Variable, Cond)> {
+    ) -> Option<(&'e Variable, TestExpr)> {
         let mut walks =
             members.iter().filter(|member| !matches!(member, Member::Walk(walk) if walk.only_checks));
         let (Some(Member::Walk(walk)), None) = (walks.next(), walks.next()) else { return None };
@@ -188,7 +195,7 @@ impl Planner<'_, '_> {
         make_printable(&mut test);
         let text = algebra::filter_of(test).to_string();
         crate::syntax::stack_needed(&text).ok()?;
-        Some((variable, Cond::new(CondKind::Filter(text, Vec::new()))))
+        Some((variable, TestExpr::new(TestExprKind::Filter(text, Vec::new()))))
     }
 
     /// A walk is a set, so joining with one whose variables are all bound already is the same as `EXISTS`.
@@ -241,7 +248,7 @@ fn only_variable_of(expression: &Expression) -> Option<&Variable> {
 }
 
 /// A comparison of a variable with constants, as a condition.
-fn comparison(expression: &Expression, negated: bool) -> Option<(&Variable, Cond)> {
+fn comparison(expression: &Expression, negated: bool) -> Option<(&Variable, TestExpr)> {
     let constant = |expression: &Expression| match expression {
         Expression::NamedNode(iri) => Some(Source::Constant(Term::from(iri.clone()))),
         Expression::Literal(literal) => Some(Source::Constant(Term::from(literal.clone()))),
@@ -253,9 +260,9 @@ fn comparison(expression: &Expression, negated: bool) -> Option<(&Variable, Cond
             let Expression::Variable(variable) = &**left else { return None };
             let parts = list
                 .iter()
-                .map(|item| Some(Cond::value(equality, constant(item)?)))
+                .map(|item| Some(TestExpr::value(equality, constant(item)?)))
                 .collect::<Option<Vec<_>>>()?;
-            return Some((variable, if negated { Cond::all(parts) } else { Cond::any(parts) }));
+            return Some((variable, if negated { TestExpr::all(parts) } else { TestExpr::any(parts) }));
         }
         Expression::Equal(left, right) => (left, equality, right),
         _ if negated => return None,
@@ -266,9 +273,11 @@ fn comparison(expression: &Expression, negated: bool) -> Option<(&Variable, Cond
         _ => return None,
     };
     match (&**left, &**right) {
-        (Expression::Variable(variable), other) => Some((variable, Cond::value(operator, constant(other)?))),
+        (Expression::Variable(variable), other) => {
+            Some((variable, TestExpr::value(operator, constant(other)?)))
+        }
         (other, Expression::Variable(variable)) => {
-            Some((variable, Cond::value(operator.flipped(), constant(other)?)))
+            Some((variable, TestExpr::value(operator.flipped(), constant(other)?)))
         }
         _ => None,
     }

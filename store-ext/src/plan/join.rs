@@ -9,7 +9,7 @@ use super::count::Counts;
 use super::estimate::{other_rows_after, rows_after, shape};
 use super::walk::{Member, Node, Role, Walk};
 use super::{Context, Planner, Variables, Written};
-use crate::settings::Optimization;
+use crate::reach::Optimization;
 
 /// A member, and what the order of the join depends on.
 struct Candidate {

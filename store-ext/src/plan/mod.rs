@@ -7,6 +7,7 @@ mod algebra;
 mod call;
 mod count;
 mod estimate;
+mod explanation;
 mod export;
 mod fuse;
 mod graphs;
@@ -28,6 +29,7 @@ use std::rc::Rc;
 
 pub(crate) use algebra::{ServiceCalls, SortKeys, order_of, reads_default_graph, template_predicates};
 pub(crate) use call::{Call, Relation};
+pub(crate) use explanation::Explanation;
 pub(crate) use export::{
     Occurrence, Reached, Replacement, reached_by, variables_of_query, with_plain_patterns,
 };
@@ -41,10 +43,10 @@ use spargebra::algebra::{AggregateExpression, AggregateFunction, Expression, Gra
 use spargebra::term::{NamedNodePattern, TermPattern};
 pub(crate) use update::{Graphs, Modification, Operation, operations};
 
-use crate::expr::Path;
-use crate::graph::Scope;
-use crate::search::Searcher;
-use crate::settings::Settings;
+use crate::path::Path;
+use crate::reach::Searcher;
+use crate::reach::Settings;
+use crate::storage::Scope;
 use crate::syntax::{Extension, Parsed, Placeholders};
 
 /// The values that the caller gives to variables.
@@ -292,7 +294,7 @@ impl<'p, 'a> Planner<'p, 'a> {
     }
 
     /// Says that the last step of the explanation is the call that is made next.
-    fn explain_call(&mut self, rel: Option<&crate::expr::Rel>, context: &Context) {
+    fn explain_call(&mut self, rel: Option<&crate::path::PathExpr>, context: &Context) {
         let indexes = rel.filter(|_| self.explains).map(|rel| self.searcher(context).indexes_for(rel));
         if let Some(step) = self.explanation.last_mut() {
             (step.indexes, step.call) = (indexes.unwrap_or_default(), Some(self.calls.len()));

@@ -9,8 +9,8 @@ use spargebra::term::{NamedNodePattern, TermPattern, TriplePattern};
 use super::algebra::{Item, descendants};
 use super::walk::{Member, Node};
 use super::{Context, Planner};
-use crate::expr::{Path, Rel, Step, lower};
-use crate::settings::Optimization;
+use crate::path::{Path, PathExpr, Step, lower};
+use crate::reach::Optimization;
 use crate::syntax::Placeholders;
 
 impl Planner<'_, '_> {
@@ -27,7 +27,7 @@ impl Planner<'_, '_> {
         if is_closure || merges && !matches!(plain, Plain::NamedNode(_)) {
             let path = typed(plain);
             // It has no variables, so it needs no slots.
-            let rel = lower(&path, &[]).unwrap_or_else(Rel::never);
+            let rel = lower(&path, &[]).unwrap_or_else(PathExpr::never);
             let mut walk = self.walk(&subject, &path, rel, &object, context);
             // Between two constants, a sequence can stay on a term that is no node. One search cannot tell.
             if is_closure

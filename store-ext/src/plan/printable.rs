@@ -6,7 +6,7 @@ use oxrdf::Literal;
 use spargebra::algebra::{Expression, GraphPattern};
 
 use super::algebra::{inside_mut, operands_mut};
-use crate::expr::deep;
+use crate::path::deep;
 
 pub(crate) fn make_printable(pattern: &mut GraphPattern) {
     use GraphPattern::*;

@@ -9,7 +9,7 @@ use super::algebra::{self, HIDDEN, Item, certain, in_scope, is_repeatable, later
 use super::count::Counts;
 use super::names::rename;
 use super::{Context, Planner, Variables, Written};
-use crate::settings::Optimization;
+use crate::reach::Optimization;
 
 impl Planner<'_, '_> {
     /// The modifiers of the whole query. Under them the caller's values are bound, whether projected or not.

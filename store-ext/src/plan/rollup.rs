@@ -6,7 +6,7 @@ use spargebra::algebra::{AggregateExpression, Expression, GraphPattern};
 use super::algebra::{Item, descendants};
 use super::walk::{Member, Walk};
 use super::{Context, Planner, Variables};
-use crate::settings::Optimization;
+use crate::reach::Optimization;
 
 impl Planner<'_, '_> {
     /// Whether a pattern joins triples in a place where repeats may make no difference.

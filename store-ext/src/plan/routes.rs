@@ -8,9 +8,9 @@ use super::call::Relation;
 use super::estimate::shape;
 use super::walk::{Member, Walk};
 use super::{Context, Planner, Variables, Written};
-use crate::expr::{Cond, Match, Mode, Ranking, Terminal, lower};
-use crate::search::{MatchCall, Repeats};
-use crate::settings::Optimization;
+use crate::path::{Match, Mode, Ranking, Terminal, TestExpr, lower};
+use crate::reach::Optimization;
+use crate::route::{MatchCall, Repeats};
 use crate::syntax::{Construct, Origin};
 
 /// A `MATCH` or an `UNNEST`. It comes after all that was written before it, since no other rows may fail it.
@@ -23,7 +23,7 @@ pub(super) struct Routing {
     /// Those that nothing written after it may bind first.
     pub inputs: Vec<Variable>,
     /// A pattern before it that only picks its starts, and how that was written.
-    start_filter: Option<(Cond, Vec<Written>)>,
+    start_filter: Option<(TestExpr, Vec<Written>)>,
 }
 
 impl Planner<'_, '_> {

@@ -7,7 +7,7 @@ use spargebra::term::{GroundTerm, NamedNodePattern, TermPattern, TriplePattern};
 use super::algebra::{self, Item};
 use super::routes::Routing;
 use super::{Context, Planner, Variables, Written};
-use crate::expr::{Path, Rel, lower};
+use crate::path::{Path, PathExpr, lower};
 use crate::syntax::{Construct, Origin, PathVariable};
 
 #[expect(clippy::large_enum_variant, reason = "a join has few members, and most are walks")]
@@ -21,7 +21,7 @@ pub(super) enum Member {
 #[derive(Clone)]
 pub(super) struct Walk {
     pub ends: [Node; 2],
-    pub rel: Rel,
+    pub rel: PathExpr,
     /// What fills the registers, from slot 1 up.
     pub registers: Vec<Role>,
     /// Set while it is still one triple, which the evaluator matches itself.
@@ -56,7 +56,7 @@ impl Node {
 }
 
 impl Walk {
-    pub fn new(ends: [Node; 2], rel: Rel, written: Vec<Written>) -> Self {
+    pub fn new(ends: [Node; 2], rel: PathExpr, written: Vec<Written>) -> Self {
         Self { ends, rel, registers: Vec::new(), triple: None, only_checks: false, written }
     }
 
@@ -169,8 +169,13 @@ impl Planner<'_, '_> {
             });
         }
         let path = Path::from(predicate.clone());
-        let walk =
-            self.walk(&triple.subject, &path, Rel::predicate(predicate.clone()), &triple.object, context);
+        let walk = self.walk(
+            &triple.subject,
+            &path,
+            PathExpr::predicate(predicate.clone()),
+            &triple.object,
+            context,
+        );
         Some(Member::Walk(Walk { triple: Some(triple), ..walk }))
     }
 
@@ -179,7 +184,7 @@ impl Planner<'_, '_> {
         &self,
         subject: &TermPattern,
         path: &Path,
-        rel: Rel,
+        rel: PathExpr,
         object: &TermPattern,
         context: &Context,
     ) -> Walk {
@@ -225,7 +230,7 @@ impl Planner<'_, '_> {
             names.push(name);
         }
         // The path was lowered with all of these variables when it was parsed.
-        let rel = lower(path, &names).unwrap_or_else(Rel::never);
+        let rel = lower(path, &names).unwrap_or_else(PathExpr::never);
         Walk { registers, ..self.walk(&triple.subject, path, rel, &triple.object, context) }
     }
 

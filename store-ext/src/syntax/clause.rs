@@ -9,7 +9,8 @@ use super::scan::Scanner;
 use super::selection::{Draft, route_name};
 use super::test::operator;
 use super::{check_path, parse_filter};
-use crate::expr::{Aim, Comparison, Condition, Cursors, Formula, Linear, Measure, Pattern, Rel, Sync};
+use crate::path::{Aim, Condition, Cursors, Formula, Linear, Measure, PathExpr, Pattern, Sync};
+use crate::value::Comparison;
 
 /// An expression, and the measures that it holds.
 type Measuring = (Linear, Vec<usize>);
@@ -258,16 +259,16 @@ impl<'t> Scanner<'t> {
         draft: &mut Draft<'t>,
         cursors: &Cursors,
         patterns: &mut Vec<Pattern>,
-    ) -> Result<Rel> {
+    ) -> Result<PathExpr> {
         let mut branches = Vec::new();
         while branches.is_empty() || self.cursor.eat("|") {
             let mut parts = Vec::new();
             while parts.is_empty() || self.cursor.eat("/") {
                 parts.push(self.nested(|this| this.repeated_letters(draft, cursors, patterns))?);
             }
-            branches.push(Rel::sequence(parts));
+            branches.push(PathExpr::sequence(parts));
         }
-        Ok(Rel::alternative(branches))
+        Ok(PathExpr::alternative(branches))
     }
 
     fn repeated_letters(
@@ -275,14 +276,14 @@ impl<'t> Scanner<'t> {
         draft: &mut Draft<'t>,
         cursors: &Cursors,
         patterns: &mut Vec<Pattern>,
-    ) -> Result<Rel> {
+    ) -> Result<PathExpr> {
         let mut letters = if self.cursor.eat("(") {
             self.letters(draft, cursors, patterns)
                 .and_then(|inner| self.cursor.expect(")").map(|()| inner))?
         } else {
             self.cursor.expect("STEP")?;
             patterns.push(self.step_pattern(draft, cursors, None)?);
-            Rel::letter(patterns.len() - 1)
+            PathExpr::letter(patterns.len() - 1)
         };
         loop {
             let (low, high) = match () {

@@ -35,7 +35,7 @@ use spargebra::SparqlParser;
 pub(crate) use tall::Tall;
 pub(crate) use update::{ParsedUpdate, parse_update};
 
-use crate::expr::{MAX_SLOTS, Match, Path, Test, lower, lower_routes};
+use crate::path::{MAX_SLOTS, Match, Path, Test, lower, lower_routes};
 use cursor::Cursor;
 use scan::Scanner;
 

@@ -6,7 +6,7 @@ use super::cursor::Result;
 use super::error::SyntaxErrorKind;
 use super::lexer::{Kind, Token};
 use super::scan::Scanner;
-use crate::expr::{MAX_BOUND, Path, PathKind, Step};
+use crate::path::{MAX_BOUND, Path, PathKind, Step};
 
 const CALLS: [&str; 7] = ["DISTINCT", "COMPLEMENT", "GOTO", "SAME", "DIFFERENT", "LET", "VIA"];
 

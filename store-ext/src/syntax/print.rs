@@ -8,10 +8,10 @@ use oxrdf::{NamedNodeRef, TermRef};
 
 use super::lexer::{Kind, local_name, token_at};
 use super::route::Route;
-use crate::expr::{
-    Comparison, Operand, OperandKind, Path, PathKind, Right, Step, StepKind, Test, TestKind, Value,
-    ValueKind, deep,
+use crate::path::{
+    Operand, OperandKind, Path, PathKind, Right, Step, StepKind, Test, TestKind, Value, ValueKind, deep,
 };
+use crate::value::Comparison;
 
 /// How tightly a form of path binds.
 #[derive(Clone, Copy, PartialEq, PartialOrd)]

@@ -12,7 +12,7 @@ use super::error::{SyntaxError, SyntaxErrorKind};
 use super::lexer::{Kind, Token};
 use super::scope::{Origin, Scope};
 use super::{Construct, Extension, PathVariable, check_path};
-use crate::expr::{Path, deep};
+use crate::path::{Path, deep};
 
 /// How deep brackets of any kind may nest.
 const MAX_DEPTH: usize = 2000;

@@ -10,7 +10,7 @@ use super::error::{SyntaxError, SyntaxErrorKind};
 use super::lexer::{Kind, Token};
 use super::scan::Scanner;
 use super::{Construct, Extension, Origin, PathVariable, check_path};
-use crate::expr::{Match, Mode, Ranking, RoutePattern, Selector, Terminal};
+use crate::path::{Match, Mode, Ranking, RoutePattern, Selector, Terminal};
 
 const CLAUSES: [&str; 5] = ["BIND", "MINIMIZE", "MAXIMIZE", "HAVING", "SYNC"];
 const MODES: [(&str, Mode); 4] =

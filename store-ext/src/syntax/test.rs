@@ -9,7 +9,8 @@ use super::error::SyntaxError;
 use super::lexer::{Kind, Token};
 use super::scan::Scanner;
 use super::{FILTER_OPENING, parse_filter};
-use crate::expr::{Comparison, FilterText, Operand, Test, TestKind, Value};
+use crate::path::{FilterText, Operand, Test, TestKind, Value};
+use crate::value::Comparison;
 
 const OPERATORS: [(&str, Comparison); 6] = [
     ("=", Comparison::Equal),

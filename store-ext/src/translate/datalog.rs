@@ -9,9 +9,10 @@ use oxrdf::vocab::xsd;
 use oxrdf::{Term, TripleRef};
 
 use super::{LARGE_COUNTER, MOST_COPIES, MOST_PARTS, TOO_LARGE, TranslateError, Translated};
-use crate::expr::{Comparison, Cond, CondKind, Direction, Hop, Label, Rel, RelKind, Source, deep};
+use crate::path::{Direction, Hop, Label, PathExpr, PathExprKind, Source, TestExpr, TestExprKind, deep};
 use crate::plan::{Reached, reached_by};
 use crate::syntax::Parsed;
+use crate::value::Comparison;
 
 const PREAMBLE: &str =
     "% The answers are answer/1. The data is edge(Subject, Predicate, Object), with terms in N-Triples.
@@ -96,9 +97,9 @@ impl Program {
     }
 
     /// The predicate for the far side of a path, given that of the `known` side.
-    fn path(&mut self, rel: &Rel, known: &str, way: Way) -> Translated<String> {
+    fn path(&mut self, rel: &PathExpr, known: &str, way: Way) -> Translated<String> {
         deep(|| match rel.kind() {
-            RelKind::Check(cond) => {
+            PathExprKind::Check(cond) => {
                 let test = self.test(cond)?;
                 self.define([if way == Way::Forward {
                     format!("{known}(X), {test}(X)")
@@ -106,38 +107,38 @@ impl Program {
                     format!("{test}(X), {known}(X)")
                 }])
             }
-            RelKind::Hop(hop) => self.hop(hop, known, way),
-            RelKind::Sequence(parts) => {
-                let step = |at: String, part: &Rel| self.path(part, &at, way);
+            PathExprKind::Hop(hop) => self.hop(hop, known, way),
+            PathExprKind::Sequence(parts) => {
+                let step = |at: String, part: &PathExpr| self.path(part, &at, way);
                 if way == Way::Forward {
                     parts.iter().try_fold(known.to_owned(), step)
                 } else {
                     parts.iter().try_rfold(known.to_owned(), step)
                 }
             }
-            RelKind::Alternative(parts) => {
+            PathExprKind::Alternative(parts) => {
                 let ends = parts
                     .iter()
                     .map(|part| Ok(format!("{}(X)", self.path(part, known, way)?)))
                     .collect::<Translated<Vec<_>>>()?;
                 self.define(ends)
             }
-            RelKind::Repeat(_, low, high) if high.unwrap_or(*low) > MOST_COPIES => Err(LARGE_COUNTER),
-            RelKind::Repeat(body, low, None) => {
+            PathExprKind::Repeat(_, low, high) if high.unwrap_or(*low) > MOST_COPIES => Err(LARGE_COUNTER),
+            PathExprKind::Repeat(body, low, None) => {
                 let before = (1..*low).try_fold(known.to_owned(), |at, _| self.path(body, &at, way))?;
                 let entry = self.define([format!("{before}(X)")])?;
                 let exit = self.path(body, &entry, way)?;
                 self.add(&entry, &format!("{exit}(X)"));
                 Ok(if *low == 0 { entry } else { exit })
             }
-            RelKind::Repeat(body, low, Some(high)) => {
+            PathExprKind::Repeat(body, low, Some(high)) => {
                 let mut levels = vec![known.to_owned()];
                 for level in 0..*high as usize {
                     levels.push(self.path(body, &levels[level], way)?);
                 }
                 self.define(levels[*low as usize..].iter().map(|level| format!("{level}(X)")))
             }
-            RelKind::Goto(cond) => {
+            PathExprKind::Goto(cond) => {
                 let test = format!(", {}", self.test(cond)?);
                 let (here, there) = if way == Way::Forward {
                     (test + "(X)", String::new())
@@ -148,8 +149,8 @@ impl Program {
                 let _ = writeln!(self.rules, "{jump} :- {known}(Y), node(Y){there}.");
                 self.define([format!("{jump}, node(X){here}")])
             }
-            RelKind::Restrict(..) => Err("INTERSECT and EXCEPT"),
-            RelKind::Complement(_) => Err("COMPLEMENT"),
+            PathExprKind::Restrict(..) => Err("INTERSECT and EXCEPT"),
+            PathExprKind::Complement(_) => Err("COMPLEMENT"),
             _ => Err("LET, SAME and DIFFERENT"),
         })
     }
@@ -177,11 +178,11 @@ impl Program {
         }])
     }
 
-    fn test(&mut self, cond: &Cond) -> Translated<String> {
+    fn test(&mut self, cond: &TestExpr) -> Translated<String> {
         let is_text = |term: &Term| matches!(term, Term::Literal(text) if text.language().is_some() || text.datatype() == xsd::STRING);
         deep(|| match cond.kind() {
-            CondKind::All(parts) if parts.is_empty() => Ok("term".to_owned()),
-            CondKind::All(parts) => {
+            TestExprKind::All(parts) if parts.is_empty() => Ok("term".to_owned()),
+            TestExprKind::All(parts) => {
                 let parts = parts
                     .iter()
                     .map(|part| Ok(format!("{}(X)", self.test(part)?)))
@@ -189,23 +190,25 @@ impl Program {
                 self.define([parts.join(", ")])
             }
             // An operand is asked only where those before it have failed.
-            CondKind::Any(parts) => match parts.split_first() {
+            TestExprKind::Any(parts) => match parts.split_first() {
                 None => self.define([]),
                 Some((first, rest)) => rest.iter().try_fold(self.test(first)?, |before, part| {
                     let next = self.test(part)?;
                     self.define([format!("{before}(X)"), format!("term(X), not {before}(X), {next}(X)")])
                 }),
             },
-            CondKind::Not(inner) => {
+            TestExprKind::Not(inner) => {
                 self.test(inner).and_then(|inner| self.define([format!("term(X), not {inner}(X)")]))
             }
-            CondKind::IsNode => Ok("node".to_owned()),
-            CondKind::Is(Source::Constant(term)) => self.terms([term]),
-            CondKind::Value(Comparison::Equal, Source::Constant(term)) if is_text(term) => self.terms([term]),
-            CondKind::Leads(rel) => self.path(rel, "term", Way::Asking),
-            CondKind::Filter(..) => Err("FILTER"),
-            CondKind::Compare(..) => Err("COUNT, or a comparison of two paths"),
-            CondKind::Is(_) | CondKind::Value(..) => {
+            TestExprKind::IsNode => Ok("node".to_owned()),
+            TestExprKind::Is(Source::Constant(term)) => self.terms([term]),
+            TestExprKind::Value(Comparison::Equal, Source::Constant(term)) if is_text(term) => {
+                self.terms([term])
+            }
+            TestExprKind::Leads(rel) => self.path(rel, "term", Way::Asking),
+            TestExprKind::Filter(..) => Err("FILTER"),
+            TestExprKind::Compare(..) => Err("COUNT, or a comparison of two paths"),
+            TestExprKind::Is(_) | TestExprKind::Value(..) => {
                 Err("a comparison other than = with an IRI or a string, or != with an IRI")
             }
         })

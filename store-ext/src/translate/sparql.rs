@@ -7,7 +7,9 @@ use oxrdf::Variable;
 use oxrdf::vocab::rdf;
 
 use super::{LARGE_COUNTER, MOST_COPIES, MOST_PARTS, TOO_LARGE, TranslateError, Translated};
-use crate::expr::{Binding, Cond, CondKind, Direction, Hop, Label, Rel, RelKind, Side, Source, deep};
+use crate::path::{
+    Binding, Direction, Hop, Label, PathExpr, PathExprKind, Side, Source, TestExpr, TestExprKind, deep,
+};
 use crate::plan::{Occurrence, Replacement, variables_of_query, with_plain_patterns};
 use crate::syntax::{Extension, Parsed, Prologue, parse_filter};
 
@@ -91,13 +93,13 @@ impl Writer {
     }
 
     /// The path in SPARQL's syntax, if it has no test.
-    fn plain(&mut self, rel: &Rel) -> Translated<Option<String>> {
+    fn plain(&mut self, rel: &PathExpr) -> Translated<Option<String>> {
         self.count(1)?;
-        let mut all = |parts: &[Rel]| {
+        let mut all = |parts: &[PathExpr]| {
             parts.iter().map(|part| deep(|| self.plain(part))).collect::<Translated<Option<Vec<_>>>>()
         };
         Ok(match rel.kind() {
-            RelKind::Hop(Hop { label, direction, reifier: None }) => {
+            PathExprKind::Hop(Hop { label, direction, reifier: None }) => {
                 let step = match label {
                     Label::One(Source::Constant(predicate)) => predicate.to_string(),
                     Label::AllBut(excluded) => format!(
@@ -108,10 +110,14 @@ impl Writer {
                 };
                 Some(if *direction == Direction::Forward { step } else { format!("^({step})") })
             }
-            RelKind::Sequence(parts) => all(parts)?.map(|parts| joined(parts, "/", &format!("({NOTHING}?)"))),
-            RelKind::Alternative(parts) => all(parts)?.map(|parts| joined(parts, "|", NOTHING)),
-            RelKind::Repeat(_, low, high) if high.unwrap_or(*low) > MOST_COPIES => return Err(LARGE_COUNTER),
-            RelKind::Repeat(body, low, high) => {
+            PathExprKind::Sequence(parts) => {
+                all(parts)?.map(|parts| joined(parts, "/", &format!("({NOTHING}?)")))
+            }
+            PathExprKind::Alternative(parts) => all(parts)?.map(|parts| joined(parts, "|", NOTHING)),
+            PathExprKind::Repeat(_, low, high) if high.unwrap_or(*low) > MOST_COPIES => {
+                return Err(LARGE_COUNTER);
+            }
+            PathExprKind::Repeat(body, low, high) => {
                 let before = self.parts;
                 let Some(body) = deep(|| self.plain(body))? else { return Ok(None) };
                 let copies = high.unwrap_or(*low).max(1);
@@ -129,20 +135,20 @@ impl Writer {
     }
 
     /// The inside of a group that binds both ends.
-    fn pattern(&mut self, rel: &Rel, start: &str, end: &str) -> Translated<String> {
+    fn pattern(&mut self, rel: &PathExpr, start: &str, end: &str) -> Translated<String> {
         if let Some(path) = self.plain(rel)? {
             return Ok(format!("{start} {path} {end} ."));
         }
         deep(|| match rel.kind() {
-            RelKind::Check(_) | RelKind::Sequence(_) => {
-                let is_check = |part: &Rel| matches!(part.kind(), RelKind::Check(_));
+            PathExprKind::Check(_) | PathExprKind::Sequence(_) => {
+                let is_check = |part: &PathExpr| matches!(part.kind(), PathExprKind::Check(_));
                 let mut moves = rel.steps().iter().filter(|part| !is_check(part)).count();
                 let (mut text, mut at) = (
-                    if moves == 0 { self.pattern(&Rel::stay(), start, end)? } else { String::new() },
+                    if moves == 0 { self.pattern(&PathExpr::stay(), start, end)? } else { String::new() },
                     start.to_owned(),
                 );
                 for part in rel.steps() {
-                    if let RelKind::Check(cond) = part.kind() {
+                    if let PathExprKind::Check(cond) = part.kind() {
                         text += &format!(" FILTER({})", self.test(cond, &at)?);
                     } else {
                         moves -= 1;
@@ -153,37 +159,41 @@ impl Writer {
                 }
                 Ok(text)
             }
-            RelKind::Hop(hop) => {
+            PathExprKind::Hop(hop) => {
                 self.edge(hop, if hop.direction == Direction::Forward { [start, end] } else { [end, start] })
             }
-            RelKind::Alternative(parts) => {
+            PathExprKind::Alternative(parts) => {
                 let branches =
                     parts.iter().map(|part| Ok(format!("{{ {} }}", self.pattern(part, start, end)?)));
                 Ok(branches.collect::<Translated<Vec<_>>>()?.join(" UNION "))
             }
-            RelKind::Repeat(_, _, None) => {
+            PathExprKind::Repeat(_, _, None) => {
                 Err("a test, a set operation, a jump or a variable under *, + or {n,}")
             }
-            RelKind::Repeat(body, low, Some(high)) => {
+            PathExprKind::Repeat(body, low, Some(high)) => {
                 let copies = (0..*high).map(|copy| {
-                    if copy < *low { body.clone() } else { Rel::alternative([Rel::stay(), body.clone()]) }
+                    if copy < *low {
+                        body.clone()
+                    } else {
+                        PathExpr::alternative([PathExpr::stay(), body.clone()])
+                    }
                 });
-                self.pattern(&Rel::sequence(copies), start, end)
+                self.pattern(&PathExpr::sequence(copies), start, end)
             }
-            RelKind::Restrict(left, right, keep) => Ok(format!(
+            PathExprKind::Restrict(left, right, keep) => Ok(format!(
                 "{} FILTER({}{})",
                 self.pattern(left, start, end)?,
                 if *keep { "" } else { "!" },
                 self.holds(right, start, end)?
             )),
-            RelKind::Complement(inner) => {
+            PathExprKind::Complement(inner) => {
                 Ok(format!("{} FILTER(!{})", self.nodes([start, end]), self.holds(inner, start, end)?))
             }
-            RelKind::Goto(cond) => {
+            PathExprKind::Goto(cond) => {
                 Ok(format!("{} FILTER({})", self.nodes([start, end]), self.test(cond, end)?))
             }
-            RelKind::Let(_, Binding::AtEnd(_), _) => self.pattern(&rel.inverse(), end, start),
-            RelKind::Let(slot, _, body) => {
+            PathExprKind::Let(_, Binding::AtEnd(_), _) => self.pattern(&rel.inverse(), end, start),
+            PathExprKind::Let(slot, _, body) => {
                 let exact = self.with_value(rel, start, |this, body| this.holds(body, start, end))?;
                 Ok(format!("{} FILTER({exact})", self.pattern(&body.relaxed(1 << slot), start, end)?))
             }
@@ -229,11 +239,12 @@ impl Writer {
     /// Whether what `inside` writes of the body of a `LET` is true for some value of its variable.
     fn with_value(
         &mut self,
-        rel: &Rel,
+        rel: &PathExpr,
         start: &str,
-        mut inside: impl FnMut(&mut Self, &Rel) -> Translated<String>,
+        mut inside: impl FnMut(&mut Self, &PathExpr) -> Translated<String>,
     ) -> Translated<String> {
-        let RelKind::Let(slot, binding @ (Binding::AtStart(_) | Binding::AtBothEnds(..)), body) = rel.kind()
+        let PathExprKind::Let(slot, binding @ (Binding::AtStart(_) | Binding::AtBothEnds(..)), body) =
+            rel.kind()
         else {
             return Err("LET without :=");
         };
@@ -248,14 +259,15 @@ impl Writer {
     /// Whether what `inside` writes is true of some term that a path reaches.
     fn for_some_end(
         &mut self,
-        rel: &Rel,
+        rel: &PathExpr,
         start: &str,
         inside: &mut dyn FnMut(&mut Self, &str) -> Translated<String>,
     ) -> Translated<String> {
-        let test =
-            |part: &Rel| if let RelKind::Check(cond) = part.kind() { Some(cond.clone()) } else { None };
+        let test = |part: &PathExpr| {
+            if let PathExprKind::Check(cond) = part.kind() { Some(cond.clone()) } else { None }
+        };
         if let Some(tests) = rel.steps().iter().map(test).collect::<Option<Vec<_>>>() {
-            return Ok(format!("({} && {})", self.test(&Cond::all(tests), start)?, inside(self, start)?));
+            return Ok(format!("({} && {})", self.test(&TestExpr::all(tests), start)?, inside(self, start)?));
         }
         let mut ways = Vec::new();
         if rel.may_hold_off_graph() {
@@ -270,23 +282,23 @@ impl Writer {
         Ok(joined(ways, " || ", "false"))
     }
 
-    fn holds(&mut self, rel: &Rel, start: &str, end: &str) -> Translated<String> {
+    fn holds(&mut self, rel: &PathExpr, start: &str, end: &str) -> Translated<String> {
         self.for_some_end(rel, start, &mut |_, reached| Ok(format!("sameTerm({reached}, {end})")))
     }
 
     /// Whether a path leads from a term to itself with no step.
-    fn stays(&mut self, rel: &Rel, term: &str) -> Translated<String> {
-        let mut all = |parts: &[Rel]| {
+    fn stays(&mut self, rel: &PathExpr, term: &str) -> Translated<String> {
+        let mut all = |parts: &[PathExpr]| {
             parts.iter().map(|part| deep(|| self.stays(part, term))).collect::<Translated<Vec<_>>>()
         };
         Ok(match rel.kind() {
             _ if !rel.may_hold_off_graph() => "false".to_owned(),
-            RelKind::Sequence(parts) => joined(all(parts)?, " && ", "true"),
-            RelKind::Alternative(parts) => joined(all(parts)?, " || ", "false"),
-            RelKind::Repeat(_, 0, _) => "true".to_owned(),
-            RelKind::Repeat(body, ..) => deep(|| self.stays(body, term))?,
-            RelKind::Check(cond) => self.test(cond, term)?,
-            RelKind::Restrict(left, right, keep) => deep(|| {
+            PathExprKind::Sequence(parts) => joined(all(parts)?, " && ", "true"),
+            PathExprKind::Alternative(parts) => joined(all(parts)?, " || ", "false"),
+            PathExprKind::Repeat(_, 0, _) => "true".to_owned(),
+            PathExprKind::Repeat(body, ..) => deep(|| self.stays(body, term))?,
+            PathExprKind::Check(cond) => self.test(cond, term)?,
+            PathExprKind::Restrict(left, right, keep) => deep(|| {
                 Translated::Ok(format!(
                     "({} && {}{})",
                     self.stays(left, term)?,
@@ -294,38 +306,39 @@ impl Writer {
                     self.holds(right, term, term)?
                 ))
             })?,
-            RelKind::Let(_, Binding::AtEnd(_), _) => self.stays(&rel.inverse(), term)?,
+            PathExprKind::Let(_, Binding::AtEnd(_), _) => self.stays(&rel.inverse(), term)?,
             _ => deep(|| self.with_value(rel, term, |this, body| this.stays(body, term)))?,
         })
     }
 
     /// An expression that is true or false, and never an error.
-    fn test(&mut self, cond: &Cond, term: &str) -> Translated<String> {
+    fn test(&mut self, cond: &TestExpr, term: &str) -> Translated<String> {
         self.count(1)?;
         let compare = |left: &str, sign: &str, right: &str| format!("COALESCE({left} {sign} {right}, false)");
         deep(|| {
-            let mut all = |parts: &[Cond]| {
+            let mut all = |parts: &[TestExpr]| {
                 parts.iter().map(|part| self.test(part, term)).collect::<Translated<Vec<_>>>()
             };
             Ok(match cond.kind() {
-                CondKind::All(parts) => joined(all(parts)?, " && ", "true"),
-                CondKind::Any(parts) => joined(all(parts)?, " || ", "false"),
-                CondKind::Not(inner) => format!("(!{})", self.test(inner, term)?),
-                CondKind::IsNode => {
+                TestExprKind::All(parts) => joined(all(parts)?, " && ", "true"),
+                TestExprKind::Any(parts) => joined(all(parts)?, " || ", "false"),
+                TestExprKind::Not(inner) => format!("(!{})", self.test(inner, term)?),
+                TestExprKind::IsNode => {
                     format!("EXISTS {{ {term} !{NOTHING}|^(!{NOTHING}) {} }}", self.variable())
                 }
-                CondKind::Is(other) => format!("sameTerm({term}, {})", self.source(other)),
-                CondKind::Value(operator, other) => compare(term, operator.sign(), &self.source(other)),
-                CondKind::Leads(rel) => self.for_some_end(rel, term, &mut |_, _| Ok("true".to_owned()))?,
-                CondKind::Compare(Side::Values(left), operator, Side::Values(right)) => {
-                    self.for_some_end(left, term, &mut |this, left| {
+                TestExprKind::Is(other) => format!("sameTerm({term}, {})", self.source(other)),
+                TestExprKind::Value(operator, other) => compare(term, operator.sign(), &self.source(other)),
+                TestExprKind::Leads(rel) => {
+                    self.for_some_end(rel, term, &mut |_, _| Ok("true".to_owned()))?
+                }
+                TestExprKind::Compare(Side::Values(left), operator, Side::Values(right)) => self
+                    .for_some_end(left, term, &mut |this, left| {
                         this.for_some_end(right, term, &mut |_, right| {
                             Ok(compare(left, operator.sign(), right))
                         })
-                    })?
-                }
-                CondKind::Compare(..) => return Err("COUNT in a test"),
-                CondKind::Filter(expression, variables) => self.filter(expression, variables, term)?,
+                    })?,
+                TestExprKind::Compare(..) => return Err("COUNT in a test"),
+                TestExprKind::Filter(expression, variables) => self.filter(expression, variables, term)?,
             })
         })
     }

@@ -7,7 +7,7 @@ use rustc_hash::{FxBuildHasher, FxHashSet};
 
 use super::Outcome;
 use super::target::Target;
-use crate::graph::name_of;
+use crate::storage::name_of;
 use crate::{BoundPathQuery, PreparedPathQuery, Snapshot};
 
 pub(super) struct Draft {

@@ -4,7 +4,7 @@ use oxigraph::store::Transaction;
 use oxrdf::{GraphName, NamedNodeRef, NamedOrBlankNode, Quad};
 
 use super::Outcome;
-use crate::graph::name_of;
+use crate::storage::name_of;
 use crate::{BoundPathQuery, PreparedPathQuery};
 
 pub(super) trait Target {

@@ -1,0 +1,11 @@
+//! The public types that run a query. They call the stages in order: parse, plan, run.
+
+mod evaluator;
+mod execution;
+mod index;
+mod reachable;
+
+pub use evaluator::{PathEvaluator, PreparedPathQuery};
+pub use execution::BoundPathQuery;
+pub use index::{IndexError, Inventory};
+pub use reachable::Reachable;

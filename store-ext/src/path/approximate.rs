@@ -1,0 +1,161 @@
+//! What a path can do while some of its registers have no value yet.
+//!
+//! A search that must guess a value tries only those that these paths lead to.
+
+use super::expr::{
+    Binding, Hop, Label, PathExpr, PathExprKind, Side, Slot, SlotSet, Source, TestExpr, TestExprKind,
+};
+use super::shared::deep;
+use crate::value::Comparison;
+
+impl PathExpr {
+    /// A path that does not read the `unknown` registers, and holds wherever this one does for some values.
+    pub fn relaxed(&self, unknown: SlotSet) -> PathExpr {
+        if self.slots() & unknown == 0 {
+            return self.clone();
+        }
+        deep(|| match self.kind() {
+            PathExprKind::Check(cond) => PathExpr::check(cond.relaxed(unknown)),
+            PathExprKind::Hop(hop) => PathExpr::new(PathExprKind::Hop(hop.relaxed(unknown))),
+            PathExprKind::Reifiers(hop) => PathExpr::new(PathExprKind::Reifiers(hop.relaxed(unknown))),
+            PathExprKind::Sequence(parts) => {
+                PathExpr::sequence(parts.iter().map(|part| part.relaxed(unknown)))
+            }
+            PathExprKind::Alternative(parts) => {
+                PathExpr::alternative(parts.iter().map(|part| part.relaxed(unknown)))
+            }
+            PathExprKind::Repeat(inner, low, high) => inner.relaxed(unknown).repeat(*low, *high),
+            PathExprKind::Restrict(left, ..) => left.relaxed(unknown),
+            PathExprKind::Complement(_) => PathExpr::new(PathExprKind::Goto(TestExpr::all([]))),
+            PathExprKind::Goto(cond) => PathExpr::new(PathExprKind::Goto(cond.relaxed(unknown))),
+            PathExprKind::Let(slot, _, body) => body.relaxed(unknown | 1 << slot),
+            PathExprKind::Predicates(_) | PathExprKind::Equals => self.clone(),
+        })
+    }
+
+    /// A path from a start to every value of `slot` for which this path can hold from there.
+    ///
+    /// It reads none of the `unknown` registers, which include `slot`. `None` if some way through does
+    /// not pin the value down.
+    pub fn candidates(&self, slot: Slot, unknown: SlotSet) -> Option<PathExpr> {
+        if self.slots() & 1 << slot == 0 {
+            return None;
+        }
+        let of = |rel: &PathExpr| rel.candidates(slot, unknown);
+        deep(|| match self.kind() {
+            PathExprKind::Check(cond) => cond.candidates(slot, unknown),
+            PathExprKind::Hop(hop) => hop.candidates(slot, unknown),
+            PathExprKind::Sequence(parts) => parts.iter().enumerate().find_map(|(index, part)| {
+                let last = of(part)?;
+                Some(PathExpr::sequence(
+                    parts[..index].iter().map(|part| part.relaxed(unknown)).chain([last]),
+                ))
+            }),
+            PathExprKind::Alternative(parts) => {
+                parts.iter().map(of).collect::<Option<Vec<_>>>().map(PathExpr::alternative)
+            }
+            PathExprKind::Repeat(inner, 1.., _) => of(inner),
+            PathExprKind::Restrict(left, right, keep) => {
+                of(left).or_else(|| if *keep { of(right) } else { None })
+            }
+            PathExprKind::Goto(cond) => Some(
+                PathExpr::new(PathExprKind::Goto(TestExpr::all([]))).then(cond.candidates(slot, unknown)?),
+            ),
+            PathExprKind::Let(local, binding, body) => {
+                let inside = unknown | 1 << local;
+                body.candidates(slot, inside).or_else(|| match binding {
+                    Binding::AtStart(key) => of(key),
+                    Binding::AtEnd(key) => Some(body.relaxed(inside).then(of(key)?)),
+                    Binding::Fixed | Binding::AtBothEnds(..) => None,
+                })
+            }
+            _ => None,
+        })
+    }
+}
+
+impl Binding {
+    /// A key and a body that mean the same as this binding around `body`, with the value picked at the start.
+    pub fn picked_at_start(&self, slot: Slot, body: &PathExpr) -> (PathExpr, PathExpr) {
+        let register = Source::Register(slot);
+        let pinned = || body.candidates(slot, 1 << slot);
+        match self {
+            Self::AtStart(key) => (key.clone(), body.clone()),
+            Self::AtEnd(key) => (
+                pinned().unwrap_or_else(|| body.relaxed(1 << slot).then(key.clone())),
+                body.filter(TestExpr::leads(&key.filter(TestExpr::is(register)))),
+            ),
+            // Only a body that was simplified to nothing has lost what fixed the value.
+            Self::Fixed => (pinned().unwrap_or_else(PathExpr::never), body.clone()),
+            Self::AtBothEnds(operator, key) => {
+                (key.clone(), body.filter(TestExpr::leads(&key.filter(TestExpr::value(*operator, register)))))
+            }
+        }
+    }
+}
+
+impl Hop {
+    fn relaxed(&self, unknown: SlotSet) -> Hop {
+        let label = match &self.label {
+            Label::One(source) if source.slots() & unknown != 0 => Label::AllBut(Vec::new()),
+            Label::Via(cond) => Label::Via(cond.relaxed(unknown)),
+            label => label.clone(),
+        };
+        let reifier = self.reifier.as_ref().map(|cond| cond.relaxed(unknown));
+        Hop {
+            label,
+            direction: self.direction,
+            reifier: reifier.filter(|cond| cond.constant() != Some(true)),
+        }
+    }
+
+    fn candidates(&self, slot: Slot, unknown: SlotSet) -> Option<PathExpr> {
+        let from_predicate = match &self.label {
+            Label::One(source) => (*source == Source::Register(slot)).then(PathExpr::stay),
+            Label::AllBut(_) => None,
+            Label::Via(cond) => cond.candidates(slot, unknown),
+        };
+        Some(match from_predicate {
+            Some(rest) => PathExpr::new(PathExprKind::Predicates(self.direction)).then(rest),
+            None => {
+                let rest = self.reifier.as_ref()?.candidates(slot, unknown)?;
+                PathExpr::new(PathExprKind::Reifiers(self.relaxed(unknown))).then(rest)
+            }
+        })
+    }
+}
+
+impl TestExpr {
+    fn relaxed(&self, unknown: SlotSet) -> TestExpr {
+        if self.slots() & unknown == 0 {
+            return self.clone();
+        }
+        deep(|| match self.kind() {
+            TestExprKind::All(parts) => TestExpr::all(parts.iter().map(|part| part.relaxed(unknown))),
+            TestExprKind::Any(parts) => TestExpr::any(parts.iter().map(|part| part.relaxed(unknown))),
+            TestExprKind::Leads(rel) => TestExpr::leads(&rel.relaxed(unknown)),
+            _ => TestExpr::all([]),
+        })
+    }
+
+    fn candidates(&self, slot: Slot, unknown: SlotSet) -> Option<PathExpr> {
+        let of = |cond: &TestExpr| cond.candidates(slot, unknown);
+        let register = Source::Register(slot);
+        deep(|| match self.kind() {
+            TestExprKind::Is(source) if *source == register => Some(PathExpr::stay()),
+            TestExprKind::Value(Comparison::Equal, source) if *source == register => {
+                Some(PathExpr::new(PathExprKind::Equals))
+            }
+            TestExprKind::All(parts) => parts.iter().find_map(of),
+            TestExprKind::Any(parts) => {
+                parts.iter().map(of).collect::<Option<Vec<_>>>().map(PathExpr::alternative)
+            }
+            TestExprKind::Leads(rel) => rel.candidates(slot, unknown),
+            TestExprKind::Compare(left, _, right) => [left, right].into_iter().find_map(|side| match side {
+                Side::Values(rel) => rel.candidates(slot, unknown),
+                Side::Count(_) | Side::One(_) => None,
+            }),
+            _ => None,
+        })
+    }
+}

@@ -1,0 +1,69 @@
+//! What a path's routes look like, as opposed to its pairs.
+
+use oxrdf::{Literal, Term};
+
+use super::expr::{Direction, Hop, Label, PathExpr, PathExprKind, Source};
+use super::shared::deep;
+
+impl PathExpr {
+    /// A numbered letter of a regular expression that is not matched against edges.
+    pub fn letter(number: usize) -> Self {
+        Self::hop(Label::One(Source::Constant(Literal::from(number as u64).into())), Direction::Forward)
+    }
+
+    pub fn as_letter(&self) -> Option<usize> {
+        match self.kind() {
+            PathExprKind::Hop(Hop { label: Label::One(Source::Constant(Term::Literal(number))), .. }) => {
+                number.value().parse().ok()
+            }
+            _ => None,
+        }
+    }
+
+    /// The ways through that take no step.
+    pub fn without_steps(&self) -> Self {
+        deep(|| match self.kind() {
+            PathExprKind::Check(_) => self.clone(),
+            PathExprKind::Sequence(parts) => Self::sequence(parts.iter().map(Self::without_steps)),
+            PathExprKind::Alternative(parts) => Self::alternative(parts.iter().map(Self::without_steps)),
+            PathExprKind::Repeat(_, 0, _) => Self::stay(),
+            PathExprKind::Repeat(inner, ..) => inner.without_steps(),
+            PathExprKind::Let(slot, binding, body) => match body.without_steps() {
+                body if body == Self::never() => body,
+                body => Self::new(PathExprKind::Let(*slot, binding.clone(), body)),
+            },
+            _ => Self::never(),
+        })
+    }
+
+    /// The number of steps, if every route has the same.
+    pub fn fixed_length(&self) -> Option<u64> {
+        deep(|| match self.kind() {
+            PathExprKind::Check(_) => Some(0),
+            PathExprKind::Sequence(parts) => {
+                parts.iter().try_fold(0_u64, |sum, part| sum.checked_add(part.fixed_length()?))
+            }
+            PathExprKind::Alternative(parts) => {
+                parts.iter().map(Self::fixed_length).reduce(|a, b| a.filter(|_| a == b)).flatten()
+            }
+            PathExprKind::Repeat(inner, low, high) => {
+                inner.fixed_length()?.checked_mul(high.filter(|high| high == low)?)
+            }
+            PathExprKind::Let(_, _, body) => body.fixed_length(),
+            _ => Some(1),
+        })
+    }
+
+    /// The same routes, as a path with one upper bound fewer and a greatest length.
+    pub fn with_length_for_counter(&self) -> Option<(Self, u64)> {
+        let mut parts = self.steps().to_vec();
+        let counter = parts.iter().position(|part| part.fixed_length().is_none())?;
+        let PathExprKind::Repeat(body, low, Some(high @ 2..)) = parts[counter].kind().clone() else {
+            return None;
+        };
+        parts[counter] = Self::new(PathExprKind::Repeat(body.clone(), high, Some(high)));
+        let longest = Self::sequence(parts.clone()).fixed_length()?;
+        parts[counter] = Self::new(PathExprKind::Repeat(body, low, None));
+        Some((Self::sequence(parts), longest))
+    }
+}

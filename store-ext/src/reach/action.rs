@@ -1,0 +1,321 @@
+//! What a transition does: from some terms to the terms that it arrives at.
+
+use std::rc::Rc;
+
+use oxrdf::vocab::rdf;
+
+use super::compiled_test::TestId;
+use super::counter::Counter;
+use super::memo::{Memo, Rows};
+use super::nfa::NfaId;
+use super::{Env, Resolved, Searcher};
+use crate::path::{Direction, Hop, Label, PathExpr, Slot, Source, deep};
+use crate::storage::sets::{NodeSet, retain};
+use crate::storage::{Adjacency, Id, NO_TERM};
+
+pub(crate) enum Action<'a> {
+    Stay,
+    /// The edges of one known predicate.
+    Follow(Adjacency<'a>),
+    /// Any other hop.
+    Take(Edges<'a>),
+    Predicates(Direction),
+    Reifiers(Edges<'a>),
+    Equals,
+    ToHub,
+    FromHub {
+        targets: PathExpr,
+        memo: Memo<Option<Rc<[Id]>>>,
+    },
+    /// Stays, and sets a register to each value of the key.
+    Bind {
+        slot: Slot,
+        key: NfaId,
+    },
+    Restrict {
+        operands: [NfaId; 2],
+        keep: bool,
+        rows: Rows,
+    },
+    Complement {
+        operand: NfaId,
+        rows: Rows,
+    },
+    Count(Box<Counter>),
+}
+
+impl<'a> Action<'a> {
+    #[inline]
+    pub fn adjacency(&self) -> Option<&Adjacency<'a>> {
+        if let Self::Follow(adjacency) = self { Some(adjacency) } else { None }
+    }
+
+    /// Whether it costs about as much for many terms as for one.
+    pub fn wants_all_at_once(&self) -> bool {
+        matches!(self, Self::Count(_) | Self::Complement { .. })
+    }
+}
+
+pub(crate) struct Edges<'a> {
+    predicates: Predicates,
+    pub direction: Direction,
+    reifier_test: Option<TestId>,
+    /// From a triple term to its reifiers.
+    reifiers: Adjacency<'a>,
+}
+
+enum Predicates {
+    One(Resolved),
+    AllBut(Vec<Id>),
+    Passing(TestId),
+}
+
+impl<'a> Searcher<'a> {
+    /// The predicate of a hop that has a constant one and no test.
+    pub(crate) fn plain_predicate(&self, hop: &Hop) -> Option<Id> {
+        let (Label::One(Source::Constant(predicate)), None) = (&hop.label, &hop.reifier) else { return None };
+        Some(self.graph.backend.intern(predicate.as_ref()))
+    }
+
+    pub(crate) fn plain_adjacency(&self, hop: &Hop) -> Option<Adjacency<'a>> {
+        Some(self.graph.adjacency(self.plain_predicate(hop)?, hop.direction).clone())
+    }
+
+    pub(crate) fn action_for(&self, hop: &Hop) -> Action<'a> {
+        self.plain_adjacency(hop).map_or_else(|| Action::Take(self.edges_for(hop)), Action::Follow)
+    }
+
+    pub(crate) fn edges_for(&self, hop: &Hop) -> Edges<'a> {
+        let backend = &self.graph.backend;
+        let predicates = match &hop.label {
+            Label::One(source) => Predicates::One(self.resolve(source)),
+            Label::AllBut(iris) => {
+                Predicates::AllBut(iris.iter().map(|iri| backend.intern(iri.into())).collect())
+            }
+            Label::Via(cond) => Predicates::Passing(self.probe_for(cond)),
+        };
+        Edges {
+            predicates,
+            direction: hop.direction,
+            reifier_test: hop.reifier.as_ref().map(|cond| self.probe_for(cond)),
+            reifiers: self.graph.adjacency(backend.intern(rdf::REIFIES.into()), Direction::Backward).clone(),
+        }
+    }
+
+    /// Shows `arrive` where the action leads from the nodes: groups of terms, perhaps with repeats, each with
+    /// the registers that hold there.
+    #[inline]
+    pub(crate) fn apply(
+        &self,
+        action: &Action<'a>,
+        env: &Env,
+        nodes: &[Id],
+        arrive: &mut dyn FnMut(&Env, &mut Vec<Id>),
+    ) {
+        self.spend(nodes.len());
+        self.with_buffer(|found| {
+            match action {
+                Action::Stay => found.extend_from_slice(nodes),
+                Action::Follow(adjacency) => {
+                    adjacency.gather(nodes, found);
+                    self.read(found.len());
+                }
+                _ => deep(|| self.apply_other(action, env, nodes, found, arrive)),
+            }
+            if !found.is_empty() {
+                arrive(env, found);
+            }
+        });
+    }
+
+    /// Leaves in `found` what it has not shown to `arrive`.
+    fn apply_other(
+        &self,
+        action: &Action<'a>,
+        env: &Env,
+        nodes: &[Id],
+        found: &mut Vec<Id>,
+        arrive: &mut dyn FnMut(&Env, &mut Vec<Id>),
+    ) {
+        let each = nodes.iter().copied().take_while(|_| !self.halted());
+        match action {
+            Action::Stay | Action::Follow(_) => (),
+            Action::Take(edges) => each.for_each(|node| self.take(edges, env, node, found)),
+            Action::Predicates(direction) => self.with_buffer(|predicates| {
+                for node in each {
+                    self.graph.predicates_at(node, *direction, predicates);
+                    found.append(predicates);
+                }
+            }),
+            Action::Reifiers(edges) => each.for_each(|node| {
+                self.visit_edges(edges, env, node, |predicate, neighbours| {
+                    for &far in neighbours {
+                        self.with_reifiers(edges, [node, predicate, far], |reifiers| {
+                            found.extend_from_slice(reifiers)
+                        });
+                    }
+                });
+            }),
+            Action::Equals => each.for_each(|term| self.values.append_equals(term, found)),
+            Action::ToHub => {
+                found.extend(nodes.iter().any(|node| self.graph.is_node(*node)).then(|| self.stranger()))
+            }
+            Action::FromHub { targets, memo } => {
+                let list =
+                    || self.finish(self.search_from_anywhere(targets, env), |set| set.members().into());
+                found.extend_from_slice(
+                    &memo.with(self, env, |known| Rc::clone(known.get_or_insert_with(list))),
+                );
+                self.spend(found.len());
+            }
+            Action::Bind { slot, key } => self.with_buffer(|values| {
+                for node in each {
+                    self.append_reached(*key, env, node, values);
+                    for value in values.drain(..) {
+                        found.push(node);
+                        arrive(&env.with(*slot, value), found);
+                        found.clear();
+                    }
+                }
+            }),
+            Action::Restrict { operands, keep, rows } => {
+                for node in each {
+                    rows.append(self, env, node, found, |row| {
+                        self.restrict(*operands, *keep, env, node, row)
+                    });
+                    arrive(env, found);
+                    found.clear();
+                }
+            }
+            Action::Complement { operand, rows } => self.complement(*operand, rows, env, nodes, found),
+            Action::Count(counter) => counter.apply(self, env, nodes, found),
+        }
+    }
+
+    /// Shows `visit` each predicate that the hop may follow from a node, with the neighbours over it.
+    fn visit_edges(&self, edges: &Edges<'a>, env: &Env, node: Id, mut visit: impl FnMut(Id, &[Id])) {
+        self.with_buffer(|predicates| {
+            match &edges.predicates {
+                Predicates::One(predicate) => {
+                    predicates.extend(Some(predicate.get(env)).filter(|id| *id != NO_TERM))
+                }
+                Predicates::AllBut(excluded) => {
+                    self.graph.predicates_at(node, edges.direction, predicates);
+                    predicates.retain(|predicate| !excluded.contains(predicate));
+                }
+                Predicates::Passing(probe) => {
+                    self.graph.predicates_at(node, edges.direction, predicates);
+                    self.retain_passing(*probe, env, predicates);
+                }
+            }
+            for &predicate in predicates.iter() {
+                let neighbours = self.graph.adjacency(predicate, edges.direction).of(node);
+                self.read(neighbours.len());
+                self.spend(4);
+                visit(predicate, neighbours);
+            }
+        });
+    }
+
+    /// Shows `work` the reifiers of an edge, given from its near end. An edge with none has the stranger.
+    fn with_reifiers<R>(&self, edges: &Edges<'a>, mut triple: [Id; 3], work: impl FnOnce(&[Id]) -> R) -> R {
+        if edges.direction == Direction::Backward {
+            triple.reverse();
+        }
+        self.spend(32);
+        match self.graph.backend.triple_term(triple).map_or(&[][..], |term| edges.reifiers.of(term)) {
+            [] => work(&[self.stranger()]),
+            reifiers => {
+                self.read(reifiers.len());
+                work(reifiers)
+            }
+        }
+    }
+
+    /// Shows `visit` the predicate, the far end and the reifier of each edge that the hop takes from a node.
+    /// A triple is as many edges as it has reifiers, or else one with [`NO_TERM`] for it.
+    pub(crate) fn visit_parallel_edges(
+        &self,
+        edges: &Edges<'a>,
+        env: &Env,
+        node: Id,
+        mut visit: impl FnMut(Id, Id, Id),
+    ) {
+        let stranger = self.stranger();
+        self.visit_edges(edges, env, node, |predicate, neighbours| {
+            for &far in neighbours {
+                let mut each = |reifiers: &[Id]| {
+                    let passing = reifiers.iter().filter(|reifier| {
+                        edges.reifier_test.is_none_or(|probe| self.passes(probe, env, **reifier))
+                    });
+                    passing.for_each(|reifier| {
+                        visit(predicate, far, if *reifier == stranger { NO_TERM } else { *reifier })
+                    });
+                };
+                if self.has_reifiers() {
+                    self.with_reifiers(edges, [node, predicate, far], each)
+                } else {
+                    each(&[stranger])
+                }
+            }
+        });
+    }
+
+    fn take(&self, edges: &Edges<'a>, env: &Env, node: Id, found: &mut Vec<Id>) {
+        self.visit_edges(edges, env, node, |predicate, neighbours| match edges.reifier_test {
+            None => found.extend_from_slice(neighbours),
+            Some(probe) => found.extend(neighbours.iter().filter(|far| {
+                let passes =
+                    |reifiers: &[Id]| reifiers.iter().any(|reifier| self.passes(probe, env, *reifier));
+                self.with_reifiers(edges, [node, predicate, **far], passes)
+            })),
+        });
+    }
+
+    /// `INTERSECT` or `EXCEPT` from one node. The second search stops once it has found all that the first did.
+    fn restrict(&self, operands: [NfaId; 2], keep: bool, env: &Env, node: Id, row: &mut Vec<Id>) {
+        let [mut listed, mut other] = operands.map(|operand| self.search_from(operand, env, &[node]));
+        // Either operand of an intersection may be the one that is listed, so take the one that ends first.
+        let mut slice = 64;
+        while keep && !listed.run_until(self, self.effort() + slice) {
+            std::mem::swap(&mut listed, &mut other);
+            slice += slice / 2;
+        }
+        listed.run(self);
+        let candidates = listed.found().members();
+        let mut matched = 0;
+        loop {
+            matched += candidates[matched..].iter().take_while(|end| other.found().contains(**end)).count();
+            if matched == candidates.len() || !other.step(self) {
+                break;
+            }
+        }
+        self.with_buffer(|kept| {
+            kept.extend_from_slice(candidates);
+            retain(kept, |end| other.found().contains(end) == keep);
+            row.extend_from_slice(kept);
+        });
+        self.recycle(listed);
+        self.recycle(other);
+    }
+
+    /// A node is left out only if the operand leads to it from every one of the starts.
+    fn complement(&self, operand: NfaId, rows: &Rows, env: &Env, starts: &[Id], found: &mut Vec<Id>) {
+        let mut left_out: Option<NodeSet> = None;
+        for &start in starts.iter().filter(|start| self.graph.is_node(**start)) {
+            if self.halted() || left_out.as_ref().is_some_and(NodeSet::is_empty) {
+                break;
+            }
+            self.with_buffer(|row| {
+                rows.append(self, env, start, row, |row| self.append_reached(operand, env, start, row));
+                retain(row, |end| left_out.as_ref().is_none_or(|so_far| so_far.contains(end)));
+                left_out.insert(NodeSet::default()).absorb(row);
+            });
+        }
+        if let Some(left_out) = left_out {
+            found.extend_from_slice(self.graph.all_nodes());
+            self.spend(found.len());
+            retain(found, |node| !left_out.contains(node));
+        }
+    }
+}

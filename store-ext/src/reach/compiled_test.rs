@@ -1,0 +1,323 @@
+//! Tests, compiled, and asked on demand. Any that may be costly is remembered for each term.
+
+use std::cell::RefCell;
+use std::num::NonZeroU32;
+
+use oxrdf::Variable;
+use rustc_hash::FxHashMap;
+use smallvec::SmallVec;
+
+use super::memo::Memo;
+use super::nfa::NfaId;
+use super::witness::Witness;
+use super::{Asked, Env, OpenExpression, Resolved, Searcher};
+use crate::path::{PathExpr, PathExprKind, Side, Slot, SlotSet, TestExpr, TestExprKind, deep};
+use crate::storage::sets::{NodeMap, retain};
+use crate::storage::{Adjacency, Id, NO_TERM};
+use crate::value::Comparison;
+
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) struct TestId(NonZeroU32);
+
+/// Asking this many neighbours again costs less than remembering the answer.
+const FEW_NEIGHBOURS: usize = 4;
+const MANY_NEIGHBOURS: usize = 32;
+
+pub(crate) enum CompiledTest<'a> {
+    All(Vec<TestId>),
+    Any(Vec<TestId>),
+    Not(TestId),
+    IsNode,
+    Is(Resolved),
+    Value(Comparison, Resolved),
+    HasEdge(Adjacency<'a>),
+    /// Some neighbour passes `then`.
+    Step {
+        adjacency: Adjacency<'a>,
+        then: TestId,
+        then_is_quick: bool,
+        memo: Memo<NodeMap>,
+    },
+    Leads(Box<Witness<'a>>),
+    Compare {
+        sides: [Operand; 2],
+        operator: Comparison,
+        memo: Memo<NodeMap>,
+    },
+    Filter {
+        filter: Filter<'a>,
+        memo: Memo<NodeMap>,
+    },
+}
+
+pub(crate) enum Operand {
+    Values(NfaId),
+    Count(NfaId),
+    One(Resolved),
+}
+
+pub(crate) struct Filter<'a> {
+    expression: String,
+    variables: Vec<(Variable, Slot)>,
+    /// The expression, compiled once for each set of registers that have a value.
+    open: RefCell<FxHashMap<SlotSet, OpenExpression<'a>>>,
+}
+
+impl<'a> Searcher<'a> {
+    #[inline]
+    fn probe(&self, id: TestId) -> &CompiledTest<'a> {
+        &self.probes[id.0.get() as usize - 1]
+    }
+
+    pub(crate) fn probe_for(&self, cond: &TestExpr) -> TestId {
+        if let Some(&id) = self.probe_ids.borrow().get(cond) {
+            return id;
+        }
+        let memo = Memo::new(cond.slots());
+        let probe = deep(|| match cond.kind() {
+            TestExprKind::All(parts) => {
+                CompiledTest::All(parts.iter().map(|part| self.probe_for(part)).collect())
+            }
+            TestExprKind::Any(parts) => {
+                CompiledTest::Any(parts.iter().map(|part| self.probe_for(part)).collect())
+            }
+            TestExprKind::Not(inner) => CompiledTest::Not(self.probe_for(inner)),
+            TestExprKind::IsNode => CompiledTest::IsNode,
+            TestExprKind::Is(source) => CompiledTest::Is(self.resolve(source)),
+            TestExprKind::Value(operator, source) => CompiledTest::Value(*operator, self.resolve(source)),
+            TestExprKind::Leads(rel) => self
+                .one_step(&self.with_jumps(rel), memo)
+                .unwrap_or_else(|| CompiledTest::Leads(Box::new(Witness::new(self, rel)))),
+            TestExprKind::Compare(left, operator, right) => {
+                let sides = [left, right].map(|side| match side {
+                    Side::Values(rel) => Operand::Values(self.compile(rel)),
+                    Side::Count(rel) => Operand::Count(self.compile(rel)),
+                    Side::One(source) => Operand::One(self.resolve(source)),
+                });
+                CompiledTest::Compare { sides, operator: *operator, memo }
+            }
+            TestExprKind::Filter(expression, variables) => {
+                self.has_expressions.set(true);
+                let (expression, variables) = (expression.clone(), variables.clone());
+                CompiledTest::Filter {
+                    filter: Filter { expression, variables, open: RefCell::default() },
+                    memo,
+                }
+            }
+        });
+        let id = TestId(NonZeroU32::MIN.saturating_add(self.probes.len() as u32));
+        self.probes.push(Box::new(probe));
+        self.probe_ids.borrow_mut().insert(cond.clone(), id);
+        id
+    }
+
+    /// The probe for one plain hop with tests after it, which needs no automaton.
+    fn one_step(&self, rel: &PathExpr, memo: Memo<NodeMap>) -> Option<CompiledTest<'a>> {
+        let (first, rest) = rel.steps().split_first()?;
+        let PathExprKind::Hop(hop) = first.kind() else { return None };
+        let check = |part: &PathExpr| {
+            if let PathExprKind::Check(cond) = part.kind() { Some(cond.clone()) } else { None }
+        };
+        let then = TestExpr::all(rest.iter().map(check).collect::<Option<Vec<_>>>()?);
+        let adjacency = self.plain_adjacency(hop)?;
+        if then.constant() == Some(true) {
+            return Some(CompiledTest::HasEdge(adjacency));
+        }
+        let then = self.probe_for(&then);
+        Some(CompiledTest::Step { adjacency, then, then_is_quick: self.is_quick(then), memo })
+    }
+
+    /// Whether a probe looks no further than the term itself and its row.
+    fn is_quick(&self, id: TestId) -> bool {
+        match self.probe(id) {
+            CompiledTest::All(parts) | CompiledTest::Any(parts) => {
+                deep(|| parts.iter().all(|part| self.is_quick(*part)))
+            }
+            CompiledTest::Not(inner) => self.is_quick(*inner),
+            probe => {
+                matches!(probe, CompiledTest::Is(_) | CompiledTest::Value(..) | CompiledTest::HasEdge(_))
+            }
+        }
+    }
+
+    pub(crate) fn passes(&self, id: TestId, env: &Env, node: Id) -> bool {
+        let probe = self.probe(id);
+        // The most common test of all: an attribute with one value.
+        if let CompiledTest::Step { adjacency, then, then_is_quick: true, .. } = probe
+            && let &[value] = adjacency.of(node)
+        {
+            self.read(1);
+            return self.ask(self.probe(*then), env, value);
+        }
+        self.ask(probe, env, node)
+    }
+
+    #[inline(always)]
+    fn ask(&self, probe: &CompiledTest<'a>, env: &Env, node: Id) -> bool {
+        match probe {
+            CompiledTest::Is(other) => node == other.get(env),
+            CompiledTest::Value(operator, other) => self.values.compare(node, *operator, other.get(env)),
+            CompiledTest::HasEdge(adjacency) => self.has_edge(adjacency, node),
+            probe => self.passes_composite(probe, env, node),
+        }
+    }
+
+    #[inline]
+    fn has_edge(&self, adjacency: &Adjacency<'a>, node: Id) -> bool {
+        let found = !adjacency.of(node).is_empty();
+        self.read(found.into());
+        found
+    }
+
+    #[inline(never)]
+    fn passes_composite(&self, probe: &CompiledTest<'a>, env: &Env, node: Id) -> bool {
+        let any_passes = |then: TestId, neighbours: &[Id]| {
+            neighbours.iter().any(|neighbour| {
+                self.read(1);
+                self.passes(then, env, *neighbour)
+            })
+        };
+        let remembered = |memo: &Memo<NodeMap>, decide: &dyn Fn() -> bool| {
+            memo.with(self, env, |verdicts| verdicts.verdict(node, || deep(decide)))
+        };
+        self.spend(2);
+        match probe {
+            CompiledTest::All(parts) => deep(|| parts.iter().all(|part| self.passes(*part, env, node))),
+            CompiledTest::Any(parts) => deep(|| parts.iter().any(|part| self.passes(*part, env, node))),
+            CompiledTest::Not(inner) => !self.passes(*inner, env, node),
+            CompiledTest::IsNode => self.graph.is_node(node),
+            CompiledTest::Step { adjacency, then, then_is_quick, memo } => match adjacency.of(node) {
+                [] => false,
+                neighbours if *then_is_quick && neighbours.len() <= FEW_NEIGHBOURS => {
+                    any_passes(*then, neighbours)
+                }
+                neighbours => remembered(memo, &|| match self.only_passing(*then, env, neighbours.len()) {
+                    Some(mut terms) => {
+                        terms.retain(|term| neighbours.binary_search(term).is_ok());
+                        any_passes(*then, &terms)
+                    }
+                    None => any_passes(*then, neighbours),
+                }),
+            },
+            CompiledTest::Leads(witness) => witness.exists(self, env, node),
+            CompiledTest::Compare { sides, operator, memo } => {
+                remembered(memo, &|| self.nested(|| self.compare_sides(sides, *operator, env, node)))
+            }
+            CompiledTest::Filter { filter, memo } => remembered(memo, &|| self.evaluate(filter, env, node)),
+            CompiledTest::Is(_) | CompiledTest::Value(..) | CompiledTest::HasEdge(_) => false,
+        }
+    }
+
+    /// The few terms that can pass an equality, if looking those up is quicker than asking so many `others`.
+    fn only_passing(&self, id: TestId, env: &Env, others: usize) -> Option<Vec<Id>> {
+        let mut terms = Vec::new();
+        match self.probe(id) {
+            _ if others < MANY_NEIGHBOURS => return None,
+            CompiledTest::Is(term) => terms.push(term.get(env)),
+            CompiledTest::Value(Comparison::Equal, term @ Resolved::Register(_))
+                if self.values.can_list_equals() && term.get(env) != NO_TERM =>
+            {
+                self.values.append_equals(term.get(env), &mut terms)
+            }
+            _ => return None,
+        }
+        Some(terms)
+    }
+
+    pub(crate) fn retain_passing(&self, id: TestId, env: &Env, nodes: &mut Vec<Id>) {
+        self.retain_where(id, true, env, nodes);
+    }
+
+    /// Keeps the nodes at which the probe gives `wanted`. The same as asking each, with tighter loops.
+    fn retain_where(&self, id: TestId, wanted: bool, env: &Env, nodes: &mut Vec<Id>) {
+        self.spend(nodes.len());
+        match (self.probe(id), wanted) {
+            (CompiledTest::Not(inner), _) => self.retain_where(*inner, !wanted, env, nodes),
+            (CompiledTest::All(parts), true) | (CompiledTest::Any(parts), false) => {
+                deep(|| parts.iter().for_each(|part| self.retain_where(*part, wanted, env, nodes)));
+            }
+            (CompiledTest::HasEdge(adjacency), _) => {
+                let before = nodes.len();
+                retain(nodes, |node| adjacency.of(node).is_empty() != wanted);
+                self.read(if wanted { nodes.len() } else { before - nodes.len() });
+            }
+            (probe @ CompiledTest::Step { adjacency, then, .. }, _) if nodes.len() >= 32 => {
+                // Attributes mostly have one value, out of a few.
+                let (mut recent, mut read) = ([(NO_TERM, false); 128], 0);
+                retain(nodes, |node| {
+                    let &[value] = adjacency.of(node) else {
+                        return self.passes_composite(probe, env, node) == wanted;
+                    };
+                    let known = &mut recent[value as usize % 128];
+                    if known.0 != value {
+                        *known = (value, self.passes(*then, env, value));
+                    }
+                    read += 1;
+                    known.1 == wanted
+                });
+                self.read(read);
+            }
+            _ => retain(nodes, |node| self.passes(id, env, node) == wanted),
+        }
+    }
+
+    fn compare_sides(&self, [left, right]: &[Operand; 2], operator: Comparison, env: &Env, node: Id) -> bool {
+        let append = |side: &Operand, other: &Operand, values: &mut Vec<Id>| match side {
+            Operand::One(value) => values.extend(Some(value.get(env)).filter(|id| *id != NO_TERM)),
+            Operand::Values(automaton) => self.append_reached(*automaton, env, node, values),
+            Operand::Count(automaton) => {
+                // Past the value that it is compared with, a count need not be exact.
+                let enough = if let Operand::One(value) = other {
+                    self.values.ceiling(value.get(env))
+                } else {
+                    usize::MAX
+                };
+                let mut search = self.search_from(*automaton, env, &[node]);
+                while search.found().len() <= enough && search.step(self) {}
+                values.push(self.values.integer(search.found().len() as i64));
+                self.recycle(search);
+            }
+        };
+        self.with_buffer(|lefts| {
+            append(left, right, lefts);
+            !lefts.is_empty()
+                && self.with_buffer(|rights| {
+                    append(right, left, rights);
+                    self.spend(lefts.len() + rights.len());
+                    self.values.compare_some(lefts, operator, rights)
+                })
+        })
+    }
+
+    fn evaluate(&self, filter: &Filter<'a>, env: &Env, node: Id) -> bool {
+        if self.halted() {
+            return false;
+        }
+        let bound = || filter.variables.iter().filter(|(_, slot)| env.get(*slot) != NO_TERM);
+        let mut open = filter.open.borrow_mut();
+        let expression =
+            open.entry(bound().fold(0, |slots, (_, slot)| slots | 1 << slot)).or_insert_with(|| {
+                let mut variables: Vec<_> =
+                    bound().map(|(name, _)| name.clone()).chain([Variable::new_unchecked("this")]).collect();
+                let count = variables.len();
+                variables.extend(
+                    filter
+                        .variables
+                        .iter()
+                        .filter(|(_, slot)| env.get(*slot) == NO_TERM)
+                        .map(|(name, _)| name.clone()),
+                );
+                self.open(Asked {
+                    expression: &filter.expression,
+                    variables: &variables,
+                    bound: count,
+                    read: None,
+                })
+            });
+        self.spend(200);
+        expression(
+            &bound().map(|(_, slot)| env.get(*slot)).chain([node]).collect::<SmallVec<[Id; 4]>>(),
+            &mut Vec::new(),
+        )
+    }
+}

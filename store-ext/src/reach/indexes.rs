@@ -1,0 +1,55 @@
+//! The indexes of a snapshot, as edges that a search can take.
+
+use std::cell::RefCell;
+
+use oxrdf::{Literal, NamedNodeRef};
+
+use super::Searcher;
+use crate::path::{Direction, Jumps, Label, Path, PathExpr, Source, lower};
+use crate::reach::Optimization;
+
+pub(crate) struct Indexes {
+    paths: Vec<Path>,
+    jumps: RefCell<Jumps>,
+}
+
+impl Searcher<'_> {
+    fn indexes(&self) -> &Indexes {
+        self.indexes.get_or_init(|| {
+            let graph = &self.graph;
+            let stored = if self.settings.uses(Optimization::Indexes) {
+                graph.backend.indexes(&graph.scope)
+            } else {
+                Vec::new()
+            };
+            let usable = stored.into_iter().enumerate().filter_map(|(number, (text, tables))| {
+                let path: Path = text.parse().ok()?;
+                // No edge of the data has a literal for its predicate.
+                let name = Literal::new_typed_literal(
+                    number.to_string(),
+                    NamedNodeRef::new_unchecked("urn:sparpath:index"),
+                );
+                graph.add_tables(graph.backend.intern(name.as_ref().into()), tables);
+                Some((
+                    (
+                        lower(&path, &[])?,
+                        PathExpr::hop(Label::One(Source::Constant(name.into())), Direction::Forward),
+                    ),
+                    path,
+                ))
+            });
+            let (jumps, paths): (Vec<_>, _) = usable.unzip();
+            Indexes { paths, jumps: RefCell::new(Jumps::new(jumps.into_iter())) }
+        })
+    }
+
+    pub(crate) fn with_jumps(&self, rel: &PathExpr) -> PathExpr {
+        self.indexes().jumps.borrow_mut().rewrite(rel)
+    }
+
+    /// The paths whose indexes a search of this one uses.
+    pub fn indexes_for(&self, rel: &PathExpr) -> Vec<Path> {
+        let Indexes { paths, jumps } = self.indexes();
+        jumps.borrow_mut().used_by(rel).into_iter().map(|number| paths[number].clone()).collect()
+    }
+}

@@ -1,0 +1,105 @@
+//! What a part of a path has learnt, for each value of the registers that it reads.
+
+use std::cell::{Cell, RefCell};
+
+use rustc_hash::FxHashMap;
+
+use super::{Env, Searcher};
+use crate::path::SlotSet;
+use crate::storage::Id;
+
+/// A memo forgets once this much work has gone into it, which bounds its memory.
+const BUDGET: u64 = 1 << 25;
+const ENTRY_WEIGHT: u64 = 256;
+
+pub(crate) struct Memo<T> {
+    slots: SlotSet,
+    without_registers: RefCell<T>,
+    by_registers: RefCell<FxHashMap<Env, T>>,
+    weight: Cell<u64>,
+}
+
+impl<T: Default> Memo<T> {
+    pub fn new(slots: SlotSet) -> Self {
+        Self {
+            slots,
+            without_registers: RefCell::default(),
+            by_registers: RefCell::default(),
+            weight: Cell::new(0),
+        }
+    }
+
+    /// No part of a path holds itself, so `work` never comes back to the same memo.
+    #[inline]
+    pub fn with<R>(&self, searcher: &Searcher<'_>, env: &Env, work: impl FnOnce(&mut T) -> R) -> R {
+        if self.slots == 0 {
+            return work(&mut self.without_registers.borrow_mut());
+        }
+        let (mut entries, key, before) =
+            (self.by_registers.borrow_mut(), env.only(self.slots), searcher.effort());
+        if self.weight.get() > BUDGET && !entries.contains_key(&key) {
+            entries.clear();
+            self.weight.set(0);
+        }
+        let mut added = 0;
+        let result = work(entries.entry(key).or_insert_with(|| {
+            added = ENTRY_WEIGHT;
+            T::default()
+        }));
+        self.weight.set(self.weight.get() + added + searcher.effort() - before);
+        result
+    }
+}
+
+/// The results of searches from one node.
+///
+/// They are kept only inside another such search, where the same node comes again and again. That keeps
+/// nested operators polynomial, and the budget keeps them from filling the memory.
+pub(crate) struct Rows(Memo<KnownRows>);
+
+#[derive(Default)]
+struct KnownRows {
+    rows: FxHashMap<Id, Box<[Id]>>,
+    stored: u64,
+}
+
+impl Rows {
+    pub fn new(slots: SlotSet) -> Self {
+        Self(Memo::new(slots))
+    }
+
+    /// Appends the row of a node, which `compute` appends if it is not known.
+    pub fn append(
+        &self,
+        searcher: &Searcher<'_>,
+        env: &Env,
+        node: Id,
+        found: &mut Vec<Id>,
+        compute: impl FnOnce(&mut Vec<Id>),
+    ) {
+        if searcher.nesting.get() == 0 {
+            return searcher.nested(|| compute(found));
+        }
+        let start = found.len();
+        self.0.with(searcher, env, |KnownRows { rows, stored }| match rows.get(&node) {
+            Some(row) => found.extend_from_slice(row),
+            None => {
+                searcher.nested(|| compute(found));
+                if *stored < BUDGET {
+                    *stored += (found.len() - start) as u64 + 8;
+                    rows.insert(node, found[start..].into());
+                }
+            }
+        });
+        searcher.spend(1 + found.len() - start);
+    }
+}
+
+impl Searcher<'_> {
+    pub(crate) fn nested<R>(&self, search_from_one_node: impl FnOnce() -> R) -> R {
+        self.nesting.set(self.nesting.get() + 1);
+        let result = search_from_one_node();
+        self.nesting.set(self.nesting.get() - 1);
+        result
+    }
+}

@@ -1,0 +1,239 @@
+//! From a path and a graph to nodes, pairs and counts, as lazy iterators.
+//!
+//! The general method is [`frontier::Search`]: breadth first over graph × automaton. [`condense::Condensation`] walks the same
+//! product depth first, so that many starts share their work. This stage knows nothing of SPARQL's algebra.
+//!
+//! Nothing here returns an error. After a failure or a cancellation every loop stops early, and the
+//! caller finds the cause in [`Control`](crate::storage::Control) before it shows a result.
+
+pub(crate) mod action;
+mod cell;
+pub(crate) mod compiled_test;
+mod condense;
+mod count;
+mod counter;
+pub(crate) mod dag;
+mod frontier;
+mod indexes;
+pub(crate) mod memo;
+pub(crate) mod nfa;
+mod pattern;
+mod settings;
+mod starts;
+mod values;
+mod witness;
+
+use std::cell::{self as shared, OnceCell, RefCell};
+use std::rc::Rc;
+
+pub(crate) use cell::{Cell, Cells, Computed};
+use compiled_test::{CompiledTest, TestId};
+use elsa::FrozenVec;
+use nfa::{Nfa, NfaId};
+use oxrdf::{BlankNode, Term, Variable};
+pub(crate) use pattern::{Counting, End, Matcher, PathPattern, Register, Row};
+use rustc_hash::FxHashMap;
+pub use settings::Optimization;
+pub(crate) use settings::Settings;
+use smallvec::SmallVec;
+pub(crate) use values::Values;
+
+use crate::path::{PathExpr, Slot, SlotSet, Source, TestExpr};
+use crate::storage::{Graph, Id, NO_TERM, Scope};
+
+/// Evaluates the SPARQL of `FILTER` tests and of `STEP` patterns.
+pub(crate) trait Expressions<'a> {
+    fn open(&self, asked: Asked<'_>, scope: &Scope) -> OpenExpression<'a>;
+}
+
+pub(crate) struct Asked<'q> {
+    pub expression: &'q str,
+    pub variables: &'q [Variable],
+    /// The first so many of the variables get values.
+    pub bound: usize,
+    /// If the expression is an `EXISTS`, a variable of its pattern whose values are wanted in place of its truth.
+    pub read: Option<&'q Variable>,
+}
+
+/// From the values of the variables to whether the expression is true. It appends the least and the greatest
+/// of the values that are read.
+pub(crate) type OpenExpression<'a> = Box<dyn FnMut(&[Id], &mut Vec<Term>) -> bool + 'a>;
+
+/// All that one query has compiled and learnt about one graph.
+pub(crate) struct Searcher<'a> {
+    pub graph: Graph<'a>,
+    pub settings: Settings,
+    expressions: Option<Rc<dyn Expressions<'a> + 'a>>,
+    /// An expression cannot leave its thread, so a searcher that has met one stays on it.
+    has_expressions: shared::Cell<bool>,
+    automata: FrozenVec<Box<Nfa<'a>>>,
+    automaton_ids: RefCell<FxHashMap<PathExpr, NfaId>>,
+    probes: FrozenVec<Box<CompiledTest<'a>>>,
+    probe_ids: RefCell<FxHashMap<TestExpr, TestId>>,
+    pub values: Rc<Values<'a>>,
+    stranger: OnceCell<Id>,
+    has_reifiers: OnceCell<bool>,
+    indexes: OnceCell<indexes::Indexes>,
+    buffers: RefCell<Vec<Vec<Id>>>,
+    /// The work done so far, in about the time that one edge takes. Methods that race are paced by it.
+    effort: shared::Cell<u64>,
+    edges_read: shared::Cell<u64>,
+    /// How many searches from a single node are under way, one inside the other.
+    nesting: shared::Cell<u32>,
+}
+
+impl<'a> Searcher<'a> {
+    pub fn new(
+        graph: Graph<'a>,
+        values: Rc<Values<'a>>,
+        settings: Settings,
+        expressions: Option<Rc<dyn Expressions<'a> + 'a>>,
+    ) -> Self {
+        Self {
+            graph,
+            settings,
+            expressions,
+            has_expressions: shared::Cell::default(),
+            automata: FrozenVec::new(),
+            automaton_ids: RefCell::default(),
+            probes: FrozenVec::new(),
+            probe_ids: RefCell::default(),
+            values,
+            stranger: OnceCell::new(),
+            has_reifiers: OnceCell::new(),
+            indexes: OnceCell::new(),
+            buffers: RefCell::default(),
+            effort: shared::Cell::default(),
+            edges_read: shared::Cell::default(),
+            nesting: shared::Cell::default(),
+        }
+    }
+
+    /// How many terms a path reaches from anywhere, if about `effort` is enough to find out.
+    pub fn reach_within(&self, rel: &PathExpr, effort: u64) -> Option<usize> {
+        let mut search = self.search_from_anywhere(rel, &Env::default());
+        let reached = search.run_until(self, self.effort() + effort).then(|| search.found().len());
+        self.recycle(search);
+        reached
+    }
+
+    pub fn edges_read(&self) -> u64 {
+        self.edges_read.get()
+    }
+
+    #[inline]
+    pub fn halted(&self) -> bool {
+        self.graph.control().halted()
+    }
+
+    pub fn effort(&self) -> u64 {
+        self.effort.get()
+    }
+
+    #[inline]
+    pub fn spend(&self, effort: usize) {
+        self.effort.set(self.effort.get() + effort as u64);
+    }
+
+    #[inline]
+    pub fn read(&self, edges: usize) {
+        self.edges_read.set(self.edges_read.get() + edges as u64);
+        self.spend(edges);
+    }
+
+    /// A blank node that is not in the data: the reifier of an edge that has none, and the hub of a jump.
+    pub fn stranger(&self) -> Id {
+        *self.stranger.get_or_init(|| self.graph.backend.intern(BlankNode::default().as_ref().into()))
+    }
+
+    /// Result variables range over the nodes and the predicates.
+    pub fn can_be_a_result(&self, term: Id) -> bool {
+        self.graph.is_node(term) || self.graph.is_predicate(term)
+    }
+
+    pub fn has_reifiers(&self) -> bool {
+        *self.has_reifiers.get_or_init(|| {
+            self.graph.is_predicate(self.graph.backend.intern(oxrdf::vocab::rdf::REIFIES.into()))
+        })
+    }
+
+    pub fn open(&self, asked: Asked<'_>) -> OpenExpression<'a> {
+        let opened = self.expressions.as_ref().map(|expressions| expressions.open(asked, &self.graph.scope));
+        opened.unwrap_or_else(|| Box::new(|_, _| false))
+    }
+
+    /// Lends an empty buffer.
+    #[inline]
+    pub fn with_buffer<R>(&self, work: impl FnOnce(&mut Vec<Id>) -> R) -> R {
+        let mut buffer = self.buffers.borrow_mut().pop().unwrap_or_default();
+        let result = work(&mut buffer);
+        buffer.clear();
+        self.buffers.borrow_mut().push(buffer);
+        result
+    }
+
+    pub fn resolve(&self, source: &Source) -> Resolved {
+        match source {
+            Source::Constant(term) => Resolved::Term(self.graph.backend.intern(term.as_ref())),
+            Source::Register(slot) => Resolved::Register(*slot),
+        }
+    }
+}
+
+impl Drop for Searcher<'_> {
+    fn drop(&mut self) {
+        self.graph.control().add_edges_read(self.edges_read.get());
+    }
+}
+
+/// The values of the registers. One with no value reads as [`NO_TERM`].
+#[derive(Default, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub(crate) struct Env(SmallVec<[Id; 4]>);
+
+impl Clone for Env {
+    fn clone(&self) -> Self {
+        // A copy of a fixed size needs no call.
+        match *self.0 {
+            [] => Self::default(),
+            [a, b] => Self(SmallVec::from_buf_and_len([a, b, NO_TERM, NO_TERM], 2)),
+            _ => Self(SmallVec::from_slice(&self.0)),
+        }
+    }
+}
+
+impl Env {
+    #[inline]
+    pub fn get(&self, slot: Slot) -> Id {
+        self.0.get(usize::from(slot)).copied().unwrap_or(NO_TERM)
+    }
+
+    pub fn with(&self, slot: Slot, value: Id) -> Self {
+        let mut values = self.clone().0;
+        values.resize(values.len().max(usize::from(slot) + 1), NO_TERM);
+        values[usize::from(slot)] = value;
+        Self(values)
+    }
+
+    /// Just these registers, in one form for equal values.
+    pub fn only(&self, slots: SlotSet) -> Self {
+        let count = (SlotSet::BITS - slots.leading_zeros()) as Slot;
+        Self((0..count).map(|slot| if slots >> slot & 1 == 1 { self.get(slot) } else { NO_TERM }).collect())
+    }
+}
+
+/// A [`Source`] whose constant has its number.
+#[derive(Clone, Copy)]
+pub(crate) enum Resolved {
+    Term(Id),
+    Register(Slot),
+}
+
+impl Resolved {
+    #[inline]
+    pub fn get(self, env: &Env) -> Id {
+        match self {
+            Self::Term(id) => id,
+            Self::Register(slot) => env.get(slot),
+        }
+    }
+}

@@ -1,0 +1,401 @@
+//! A path as an automaton with one start and one accepting state, of a size linear in the path.
+
+use std::cell::RefCell;
+
+use rustc_hash::FxHashMap;
+
+use super::action::Action;
+use super::compiled_test::TestId;
+use super::counter::Counter;
+use super::frontier::Search;
+use super::memo::{Memo, Rows};
+use super::{Env, Searcher};
+use crate::path::{PathExpr, PathExprKind, SlotSet, TestExpr, deep};
+use crate::reach::Optimization;
+use crate::storage::Adjacency;
+
+pub(crate) type NfaId = usize;
+pub(crate) type StateId = u32;
+
+/// A counter is written out if that takes no more copies, and no more transitions, than these.
+const UNROLLED_COPIES: u64 = 16;
+const UNROLLED_SIZE: u64 = 128;
+
+pub(crate) struct Nfa<'a> {
+    pub states: Vec<State>,
+    pub actions: Vec<Action<'a>>,
+    pub start: StateId,
+    pub accept: StateId,
+    /// The registers that are set before a search starts.
+    pub slots: SlotSet,
+    /// Whether some of its edges are read as they are needed.
+    pub reads_live: bool,
+    /// Finished searches, kept for their memory.
+    pub idle: RefCell<Vec<Search<'a>>>,
+}
+
+#[derive(Default)]
+pub(crate) struct State {
+    pub transitions: Vec<Transition>,
+    /// The registers that the automaton has set and will still read.
+    pub registers: SlotSet,
+    /// A state from which everything is reached that is reached from this one.
+    pub covered_by: Option<StateId>,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) struct Transition {
+    /// An index into the actions.
+    pub action: u32,
+    /// Asked of the term that the action arrives at.
+    pub guard: Option<TestId>,
+    pub target: StateId,
+    reads: SlotSet,
+    writes: SlotSet,
+}
+
+/// The index of [`Action::Stay`].
+const STAY: u32 = 0;
+
+impl Transition {
+    fn is_free(&self) -> bool {
+        self.action == STAY && self.guard.is_none()
+    }
+}
+
+impl<'a> Nfa<'a> {
+    /// The first move, if every way starts with the same plain hop.
+    #[inline]
+    pub fn only_first_hop(&self) -> Option<(&Adjacency<'a>, Transition)> {
+        let [transition] = self.states[self.start as usize].transitions[..] else { return None };
+        let adjacency = self.actions[transition.action as usize].adjacency()?;
+        (self.start != self.accept).then_some((adjacency, transition))
+    }
+
+    /// Whether its product with the graph may be stored. A complement has nodes × nodes edges.
+    pub fn can_condense(&self) -> bool {
+        !self.actions.iter().any(|action| matches!(action, Action::Complement { .. }))
+    }
+
+    /// Whether searches from different starts can have anything to share.
+    pub fn can_share(&self) -> bool {
+        let goes_on =
+            |transition: &Transition| !self.states[transition.target as usize].transitions.is_empty();
+        self.can_condense() && self.states[self.start as usize].transitions.iter().any(goes_on)
+    }
+}
+
+impl<'a> Searcher<'a> {
+    #[inline]
+    pub(crate) fn automaton(&self, id: NfaId) -> &Nfa<'a> {
+        &self.automata[id]
+    }
+
+    pub(crate) fn compile(&self, rel: &PathExpr) -> NfaId {
+        if let Some(&id) = self.automaton_ids.borrow().get(rel) {
+            return id;
+        }
+        let mut builder = Builder { searcher: self, states: Vec::new(), actions: vec![Action::Stay] };
+        let (start, accept) = (builder.state(), builder.state());
+        builder.path(&self.with_jumps(rel), start, accept);
+        let Builder { states, actions, .. } = builder;
+        let reads_live = actions.iter().any(|action| matches!(action.adjacency(), Some(Adjacency::Read(_))));
+        let mut automaton =
+            Nfa { reads_live, states, actions, start, accept, slots: rel.slots(), idle: RefCell::default() };
+        automaton.skip_forwarding_states();
+        automaton.find_live_registers();
+        automaton.remove_free_transitions();
+        self.automata.push(Box::new(automaton));
+        self.automaton_ids.borrow_mut().insert(rel.clone(), self.automata.len() - 1);
+        self.automata.len() - 1
+    }
+}
+
+/// Adds no transition into `from` and none out of `to`, so alternatives can share both.
+struct Builder<'s, 'a> {
+    searcher: &'s Searcher<'a>,
+    states: Vec<State>,
+    actions: Vec<Action<'a>>,
+}
+
+impl<'a> Builder<'_, 'a> {
+    fn state(&mut self) -> StateId {
+        self.states.push(State::default());
+        self.states.len() as StateId - 1
+    }
+
+    fn link(&mut self, from: StateId, action: Action<'a>, reads: SlotSet, guard: &TestExpr, target: StateId) {
+        let writes = if let Action::Bind { slot, .. } = action { 1 << slot } else { 0 };
+        let action = if matches!(action, Action::Stay) {
+            STAY
+        } else {
+            self.actions.push(action);
+            self.actions.len() as u32 - 1
+        };
+        let reads = reads | guard.slots();
+        let guard = (guard.constant() != Some(true)).then(|| self.searcher.probe_for(guard));
+        self.states[from as usize].transitions.push(Transition { action, guard, target, reads, writes });
+    }
+
+    fn free(&mut self, from: StateId, target: StateId) {
+        self.states[from as usize].transitions.push(Transition {
+            action: STAY,
+            guard: None,
+            target,
+            reads: 0,
+            writes: 0,
+        });
+    }
+
+    fn path(&mut self, rel: &PathExpr, from: StateId, to: StateId) {
+        let (mut rest, mut at) = (rel.steps(), from);
+        if rest.is_empty() {
+            self.free(from, to);
+        }
+        // The tests after a single action become its guard.
+        while let [first, tail @ ..] = rest {
+            let fuses = matches!(first.kind(), PathExprKind::Hop(_) | PathExprKind::Check(_));
+            let check = |part: &PathExpr| {
+                if let PathExprKind::Check(cond) = part.kind() { Some(cond.clone()) } else { None }
+            };
+            let tests: Vec<_> = tail.iter().map_while(check).take_while(|_| fuses).collect();
+            rest = &tail[tests.len()..];
+            let next = if rest.is_empty() { to } else { self.state() };
+            deep(|| self.part(first, TestExpr::all(tests), at, next));
+            at = next;
+        }
+    }
+
+    fn part(&mut self, rel: &PathExpr, guard: TestExpr, from: StateId, to: StateId) {
+        let (searcher, slots) = (self.searcher, rel.slots());
+        let action = match rel.kind() {
+            PathExprKind::Check(cond) => {
+                return self.link(from, Action::Stay, 0, &TestExpr::all([cond.clone(), guard]), to);
+            }
+            PathExprKind::Sequence(_) => return self.path(rel, from, to),
+            PathExprKind::Alternative(branches) => {
+                return branches.iter().for_each(|branch| self.path(branch, from, to));
+            }
+            PathExprKind::Repeat(body, low, high) => return self.repeat(body, *low, *high, from, to),
+            PathExprKind::Let(slot, binding, body) => {
+                let ((key, body), inside) = (binding.picked_at_start(*slot, body), self.state());
+                self.link(
+                    from,
+                    Action::Bind { slot: *slot, key: searcher.compile(&key) },
+                    key.slots(),
+                    &guard,
+                    inside,
+                );
+                return self.path(&body, inside, to);
+            }
+            // All jumps go through one hub, so they take nodes + nodes edges and not nodes × nodes.
+            PathExprKind::Goto(cond) => {
+                let hub = self.state();
+                self.link(from, Action::ToHub, 0, &guard, hub);
+                let targets = PathExpr::check(TestExpr::all([TestExpr::is_node(), cond.clone()]));
+                searcher.compile(&targets);
+                return self.link(
+                    hub,
+                    Action::FromHub { targets, memo: Memo::new(slots) },
+                    slots,
+                    &guard,
+                    to,
+                );
+            }
+            PathExprKind::Hop(hop) => searcher.action_for(hop),
+            PathExprKind::Restrict(left, right, keep) => Action::Restrict {
+                operands: [searcher.compile(left), searcher.compile(right)],
+                keep: *keep,
+                rows: Rows::new(slots),
+            },
+            PathExprKind::Complement(inner) => {
+                Action::Complement { operand: searcher.compile(inner), rows: Rows::new(slots) }
+            }
+            PathExprKind::Predicates(direction) => Action::Predicates(*direction),
+            PathExprKind::Reifiers(hop) => Action::Reifiers(searcher.edges_for(hop)),
+            PathExprKind::Equals => Action::Equals,
+        };
+        self.link(from, action, slots, &guard, to);
+    }
+
+    fn repeat(&mut self, body: &PathExpr, low: u64, high: Option<u64>, from: StateId, to: StateId) {
+        let unrolls =
+            self.searcher.settings.uses(Optimization::Unrolling) && is_small(body, copies(low, high));
+        let required = if high.is_none() { low.saturating_sub(1) } else { low };
+        let mut at = from;
+        if required > 1 && !unrolls {
+            let next = self.state();
+            self.counter(body, required, false, at, next);
+            at = next;
+        } else {
+            for _ in 0..required {
+                let next = self.state();
+                self.path(body, at, next);
+                at = next;
+            }
+        }
+        match high.map(|high| high - low) {
+            None => {
+                let entry = self.state();
+                let exit = if low == 0 { entry } else { self.state() };
+                self.free(at, entry);
+                self.path(body, entry, exit);
+                if exit != entry {
+                    self.free(exit, entry);
+                }
+                self.free(exit, to);
+            }
+            Some(optional) if optional > 1 && !unrolls => self.counter(body, optional, true, at, to),
+            Some(optional) => {
+                self.free(at, to);
+                for _ in 0..optional {
+                    let next = self.state();
+                    self.states[next as usize].covered_by = Some(at);
+                    self.path(body, at, next);
+                    self.free(next, to);
+                    at = next;
+                }
+            }
+        }
+    }
+
+    fn counter(&mut self, body: &PathExpr, times: u64, or_fewer: bool, from: StateId, to: StateId) {
+        let counter = Counter::new(self.searcher.compile(body), times, or_fewer, body.slots());
+        self.link(from, Action::Count(Box::new(counter)), body.slots(), &TestExpr::all([]), to);
+    }
+}
+
+fn copies(low: u64, high: Option<u64>) -> u64 {
+    high.unwrap_or(low).max(1)
+}
+
+/// Whether that many copies of a path are few and small, counting the copies within it.
+fn is_small(rel: &PathExpr, times: u64) -> bool {
+    let (mut pending, mut size) = (vec![(rel, times)], 0);
+    while let Some((rel, times)) = pending.pop().filter(|_| size <= UNROLLED_SIZE) {
+        match rel.kind() {
+            PathExprKind::Sequence(parts) | PathExprKind::Alternative(parts) => {
+                pending.extend(parts.iter().map(|p| (p, times)))
+            }
+            PathExprKind::Repeat(body, low, high) => {
+                pending.push((body, times.saturating_mul(copies(*low, *high))))
+            }
+            PathExprKind::Let(_, _, body) => pending.push((body, times)),
+            _ => size = times.saturating_add(size),
+        }
+    }
+    times <= UNROLLED_COPIES && size <= UNROLLED_SIZE
+}
+
+impl Nfa<'_> {
+    /// Goes straight past each state that has nothing but one free transition.
+    fn skip_forwarding_states(&mut self) {
+        let mut meant: Vec<StateId> = (0..self.states.len() as StateId).collect();
+        let find = |meant: &mut [StateId], mut state: StateId| {
+            while meant[state as usize] != state {
+                meant[state as usize] = meant[meant[state as usize] as usize];
+                state = meant[state as usize];
+            }
+            state
+        };
+        for (id, state) in self.states.iter_mut().enumerate() {
+            if let [only] = state.transitions[..]
+                && only.is_free()
+            {
+                meant[id] = find(&mut meant, only.target);
+                state.transitions.clear();
+            }
+        }
+        for transition in self.states.iter_mut().flat_map(|state| &mut state.transitions) {
+            transition.target = find(&mut meant, transition.target);
+        }
+        self.start = find(&mut meant, self.start);
+    }
+
+    fn find_live_registers(&mut self) {
+        let mut changed = self.actions.iter().any(|action| matches!(action, Action::Bind { .. }));
+        while std::mem::take(&mut changed) {
+            for id in (0..self.states.len()).rev() {
+                let needed = |t: &Transition| t.reads | self.states[t.target as usize].registers & !t.writes;
+                let live =
+                    self.states[id].transitions.iter().fold(0, |live, t| live | needed(t)) & !self.slots;
+                changed |= std::mem::replace(&mut self.states[id].registers, live) != live;
+            }
+        }
+    }
+
+    /// Removes those that can go without making the automaton much larger.
+    fn remove_free_transitions(&mut self) {
+        const COPIED_AT_MOST: usize = 8;
+        let all = self
+            .states
+            .iter()
+            .enumerate()
+            .flat_map(|(id, state)| state.transitions.iter().map(move |t| (id, t)));
+        let mut into_accept = all.filter(|(_, transition)| transition.target == self.accept);
+        if let (Some((last, transition)), None) = (into_accept.next(), into_accept.next())
+            && transition.is_free()
+            && self.states[last].registers == 0
+        {
+            let old = std::mem::replace(&mut self.accept, last as StateId);
+            self.states[last].transitions.retain(|transition| transition.target != old);
+        }
+        for id in (0..self.states.len()).rev() {
+            for transition in std::mem::take(&mut self.states[id].transitions) {
+                let next = &self.states[transition.target as usize].transitions;
+                let replaced =
+                    transition.is_free() && transition.target != self.accept && next.len() <= COPIED_AT_MOST;
+                let added = if replaced { next.clone() } else { vec![transition] };
+                let is_idle = |t: &Transition| t.action == STAY && t.target as usize == id;
+                self.states[id].transitions.extend(added.into_iter().filter(|t| !is_idle(t)));
+            }
+        }
+    }
+}
+
+pub(crate) type PlaceId = u32;
+
+/// Numbers the pairs of a state and the values of its live registers, as a search meets them.
+///
+/// A state with no live register has its own number. So a register is dropped as soon as it is dead.
+#[derive(Default)]
+pub(crate) struct Places {
+    base: Env,
+    with_registers: Vec<(StateId, Env)>,
+    numbers: FxHashMap<(StateId, Env), PlaceId>,
+}
+
+impl Places {
+    pub fn reset(&mut self, base: &Env) {
+        self.base.clone_from(base);
+        if !self.with_registers.is_empty() {
+            self.with_registers.clear();
+            self.numbers = FxHashMap::default();
+        }
+    }
+
+    #[inline(always)]
+    pub fn number(&mut self, automaton: &Nfa<'_>, state: StateId, env: &Env) -> PlaceId {
+        match automaton.states[state as usize].registers {
+            0 => state,
+            registers => self.number_with(registers, automaton, state, env),
+        }
+    }
+
+    fn number_with(&mut self, registers: SlotSet, automaton: &Nfa<'_>, state: StateId, env: &Env) -> PlaceId {
+        *self.numbers.entry((state, env.only(registers | automaton.slots))).or_insert_with_key(|key| {
+            self.with_registers.push(key.clone());
+            (automaton.states.len() + self.with_registers.len() - 1) as PlaceId
+        })
+    }
+
+    #[inline]
+    pub fn get<'s>(&self, automaton: &'s Nfa<'_>, place: PlaceId) -> (&'s State, &Env) {
+        match (place as usize).checked_sub(automaton.states.len()) {
+            None => (&automaton.states[place as usize], &self.base),
+            Some(index) => {
+                (&automaton.states[self.with_registers[index].0 as usize], &self.with_registers[index].1)
+            }
+        }
+    }
+}

@@ -1,0 +1,93 @@
+//! The switches that every stage reads.
+
+use std::fmt;
+use std::num::NonZeroUsize;
+
+use crate::algo::parallel;
+
+/// A fast path that [`PathEvaluator::without`](crate::PathEvaluator::without) can switch off.
+///
+/// None of them changes an answer. The switches are for measuring, and for tests.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Optimization {
+    /// Order the joins around a path, and choose its direction, by the sizes in the data.
+    JoinOrder,
+    /// Fold neighbouring triples, `EXISTS` and simple filters into a path.
+    Fusion,
+    /// Count inside the search.
+    Counting,
+    /// Compute a test backward, once, when that costs less than asking node by node.
+    BackwardTests,
+    /// Share work between starts through the strongly connected components of the search.
+    Condensation,
+    /// Count for 512 ends in one pass.
+    BitParallel,
+    /// Write a small counter out in the automaton, and take a route's counter for a bound on its length.
+    Unrolling,
+    /// Look for the shortest routes without first reading all that their start leads to.
+    LazyRoutes,
+    /// Look for the shortest routes between two given ends from both of them.
+    BothEnds,
+    /// Jump along the indexes of a snapshot.
+    Indexes,
+}
+
+impl Optimization {
+    /// Every optimisation.
+    pub const ALL: &'static [Self] = &[
+        Self::JoinOrder,
+        Self::Fusion,
+        Self::Counting,
+        Self::BackwardTests,
+        Self::Condensation,
+        Self::BitParallel,
+        Self::Unrolling,
+        Self::LazyRoutes,
+        Self::BothEnds,
+        Self::Indexes,
+    ];
+}
+
+impl fmt::Display for Optimization {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(match self {
+            Self::JoinOrder => "join-order",
+            Self::Fusion => "fusion",
+            Self::Counting => "counting",
+            Self::BackwardTests => "backward-tests",
+            Self::Condensation => "condensation",
+            Self::BitParallel => "bit-parallel",
+            Self::Unrolling => "unrolling",
+            Self::LazyRoutes => "lazy-routes",
+            Self::BothEnds => "both-ends",
+            Self::Indexes => "indexes",
+        })
+    }
+}
+
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Settings {
+    switched_off: u32,
+    pub threads: Option<NonZeroUsize>,
+    pub work_budget: Option<u64>,
+}
+
+impl Settings {
+    pub fn switch_off(&mut self, optimization: Optimization) {
+        self.switched_off |= 1 << optimization as u32;
+    }
+
+    pub fn uses(&self, optimization: Optimization) -> bool {
+        self.switched_off >> optimization as u32 & 1 == 0
+    }
+
+    /// The default takes about a gigabyte at worst. The ceiling keeps the numbers of vertices within 32 bits.
+    pub fn work_budget(&self) -> u64 {
+        self.work_budget.unwrap_or(20_000_000).min(1_000_000_000)
+    }
+
+    pub fn threads(&self) -> usize {
+        self.threads.map_or_else(parallel::default_threads, usize::from)
+    }
+}

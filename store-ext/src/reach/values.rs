@@ -1,0 +1,218 @@
+//! The values of terms, each decoded once, and comparisons between terms and between sets of terms.
+
+use std::cell::{OnceCell, RefCell};
+use std::cmp::Ordering;
+use std::hash::BuildHasher;
+use std::mem::discriminant;
+use std::rc::Rc;
+
+use elsa::FrozenVec;
+use oxrdf::{Literal, Term};
+use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
+use spareval::ExpressionTerm as Value;
+
+use crate::storage::sets::NodeMap;
+use crate::storage::{Backend, Id, NO_TERM, Scope};
+use crate::value::Comparison;
+use crate::value::compare::{double, duration, holds, is_opaque, order};
+
+pub(crate) struct Values<'a> {
+    backend: Rc<dyn Backend<'a> + 'a>,
+    /// A term with a lower number is `=` to itself and to nothing else.
+    first_compared_by_value: Id,
+    /// Each term's position in `decoded`, plus one.
+    positions: RefCell<NodeMap>,
+    decoded: FrozenVec<Box<Value>>,
+    integers: RefCell<FxHashMap<i64, Id>>,
+    whole_dataset: OnceCell<EqualityIndex>,
+}
+
+/// Whether a term can be `=` to no other.
+fn equals_only_itself(value: &Value) -> bool {
+    is_opaque(value) || matches!(value, Value::StringLiteral(_) | Value::OtherTypedLiteral { .. })
+}
+
+impl<'a> Values<'a> {
+    pub fn new(backend: Rc<dyn Backend<'a> + 'a>) -> Self {
+        let (positions, integers) = Default::default();
+        let first_compared_by_value = backend.terms_compared_by_value().map_or(0, |range| range.start);
+        Self {
+            backend,
+            first_compared_by_value,
+            positions,
+            decoded: FrozenVec::new(),
+            integers,
+            whole_dataset: OnceCell::new(),
+        }
+    }
+
+    #[inline]
+    pub fn known(&self, term: Id) -> Option<&Value> {
+        self.decoded.get((self.positions.borrow().get(term) as usize).wrapping_sub(1))
+    }
+
+    #[inline]
+    pub fn of(&self, term: Id) -> &Value {
+        self.known(term).unwrap_or_else(|| self.remember(term, self.backend.decode(term).into()))
+    }
+
+    pub fn remember(&self, term: Id, value: Value) -> &Value {
+        self.positions.borrow_mut().set(term, self.decoded.len() as u32 + 1);
+        self.decoded.push_get(Box::new(value))
+    }
+
+    /// The number of the term that spells a value.
+    pub fn id_of(&self, value: &Value) -> Id {
+        match value {
+            Value::IntegerLiteral(number) => self.integer((*number).into()),
+            _ => self.backend.intern(Term::from(value.clone()).as_ref()),
+        }
+    }
+
+    pub(crate) fn integer(&self, number: i64) -> Id {
+        *self
+            .integers
+            .borrow_mut()
+            .entry(number)
+            .or_insert_with(|| self.backend.intern((&Literal::from(number)).into()))
+    }
+
+    /// A count above which every count compares with this term in the same way.
+    pub(crate) fn ceiling(&self, term: Id) -> usize {
+        let number = Some(term).filter(|term| *term != NO_TERM).and_then(|term| double(self.of(term)));
+        // The margin covers the rounding of a large count to a float.
+        number.map_or(0, |number| (f64::from(number) * (1.0 + 1e-6)) as usize)
+    }
+
+    #[inline]
+    pub(crate) fn compare(&self, left: Id, operator: Comparison, right: Id) -> bool {
+        if operator == Comparison::Equal && left.min(right) < self.first_compared_by_value {
+            return left == right;
+        }
+        right != NO_TERM && self.compare_values(left, operator, right)
+    }
+
+    fn compare_values(&self, left: Id, operator: Comparison, right: Id) -> bool {
+        match (operator, self.of(right)) {
+            (Comparison::Equal, value) if equals_only_itself(value) => left == right,
+            (Comparison::NotEqual, value) if is_opaque(value) => left != right,
+            (_, value) => holds(self.of(left), operator, value),
+        }
+    }
+
+    /// Whether some pair compares true, in about linear time.
+    pub(crate) fn compare_some(&self, lefts: &[Id], operator: Comparison, rights: &[Id]) -> bool {
+        let any_pair = |lefts: &[Id], rights: &[Id]| {
+            let mut lefts = lefts.iter().take_while(|_| !self.backend.control().halted());
+            lefts.any(|left| rights.iter().any(|right| self.compare(*left, operator, *right)))
+        };
+        if lefts.len().min(rights.len()) <= 4 || operator == Comparison::NotEqual {
+            return any_pair(lefts, rights);
+        }
+        let in_rights: FxHashSet<_> = rights.iter().collect();
+        if lefts.iter().any(|term| in_rights.contains(term) && self.compare(*term, operator, *term)) {
+            return true;
+        }
+        let wanted = match operator {
+            Comparison::Less | Comparison::LessOrEqual => Ordering::Less,
+            Comparison::Greater | Comparison::GreaterOrEqual => Ordering::Greater,
+            Comparison::Equal | Comparison::NotEqual => {
+                let index = EqualityIndex::new(self, rights.iter().copied());
+                return lefts.iter().any(|left| index.equals(self, *left).next().is_some());
+            }
+        };
+        any_pair(&self.extremes(lefts, wanted), &self.extremes(rights, wanted.reverse()))
+    }
+
+    /// The terms that no other of their datatype goes beyond. Those that have no order at all are left out.
+    fn extremes(&self, terms: &[Id], beyond: Ordering) -> Vec<Id> {
+        let mut kept: Vec<Id> = Vec::new();
+        for &term in terms {
+            let value = self.of(term);
+            let against = |other: &Id| {
+                order(value, self.of(*other)).filter(|_| discriminant(value) == discriminant(self.of(*other)))
+            };
+            let unordered =
+                matches!(value, Value::NamedNode(_) | Value::BlankNode(_) | Value::OtherTypedLiteral { .. });
+            if !unordered && kept.iter().all(|other| against(other).is_none_or(|order| order == beyond)) {
+                kept.retain(|other| against(other).is_none());
+                kept.push(term);
+            }
+        }
+        kept
+    }
+
+    /// Whether [`append_equals`](Self::append_equals) needs no pass over all the triples.
+    pub(crate) fn can_list_equals(&self) -> bool {
+        self.backend.terms_compared_by_value().is_some()
+    }
+
+    /// Appends a term, and the terms of the dataset that are `=` to it.
+    pub(crate) fn append_equals(&self, term: Id, found: &mut Vec<Id>) {
+        found.push(term);
+        if term < self.first_compared_by_value || equals_only_itself(self.of(term)) {
+            return;
+        }
+        let index = self.whole_dataset.get_or_init(|| match self.backend.terms_compared_by_value() {
+            Some(range) => EqualityIndex::new(self, range),
+            None => {
+                let objects: FxHashSet<_> =
+                    self.backend.quads(&Scope::All, [None; 3]).map(|quad| quad[2]).collect();
+                EqualityIndex::new(self, objects.into_iter())
+            }
+        });
+        found.extend(index.equals(self, term));
+    }
+}
+
+/// Finds the terms of a set that are `=` to a term by value.
+///
+/// Between numbers of different types `=` rounds, and is not transitive, so they are sorted and not hashed.
+struct EqualityIndex {
+    numbers: Vec<(f64, Id)>,
+    has_floats: bool,
+    others: FxHashMap<u64, Vec<Id>>,
+}
+
+/// A hash that equal values share, for all but numbers.
+fn bucket(value: &Value) -> u64 {
+    match (value, duration(value)) {
+        (Value::Triple(triple), _) => FxBuildHasher.hash_one((&triple.subject, &triple.predicate)),
+        (_, Some(duration)) => FxBuildHasher.hash_one(duration),
+        _ => FxBuildHasher.hash_one(value),
+    }
+}
+
+impl EqualityIndex {
+    fn new(values: &Values<'_>, terms: impl Iterator<Item = Id>) -> Self {
+        let mut index = Self { numbers: Vec::new(), has_floats: false, others: FxHashMap::default() };
+        for term in terms.take_while(|_| !values.backend.control().halted()) {
+            let value = values.known(term).cloned().unwrap_or_else(|| values.backend.decode(term).into());
+            index.has_floats |= matches!(value, Value::FloatLiteral(_));
+            match double(&value).map(f64::from) {
+                Some(number) => index.numbers.extend((!number.is_nan()).then_some((number, term))),
+                None if equals_only_itself(&value) => (),
+                None => index.others.entry(bucket(&value)).or_default().push(term),
+            }
+        }
+        index.numbers.sort_unstable_by(|a, b| a.0.total_cmp(&b.0));
+        index
+    }
+
+    fn equals<'s>(&'s self, values: &'s Values<'_>, term: Id) -> impl Iterator<Item = Id> + 's {
+        let value = values.of(term);
+        let (near, same_bucket) = match double(value).map(f64::from) {
+            Some(number) => {
+                let rounding =
+                    if self.has_floats || matches!(value, Value::FloatLiteral(_)) { 1e-6 } else { 1e-14 };
+                let margin = if number.is_finite() { number.abs() * rounding } else { 0.0 };
+                let from = &self.numbers[self.numbers.partition_point(|other| other.0 < number - margin)..];
+                (&from[..from.partition_point(|other| other.0 <= number + margin)], None)
+            }
+            None => (&[][..], self.others.get(&bucket(value))),
+        };
+        let candidates =
+            near.iter().map(|(_, other)| *other).chain(same_bucket.into_iter().flatten().copied());
+        candidates.filter(move |other| holds(value, Comparison::Equal, values.of(*other)))
+    }
+}

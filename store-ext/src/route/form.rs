@@ -1,0 +1,137 @@
+//! Linear expressions with their parameters put in, and the whole-number weights and limits that they give.
+
+use std::cmp::Ordering;
+
+use oxrdf::{Term, Variable};
+
+use super::weigh::{Column, Products};
+use crate::path::{Linear, deep};
+use crate::route::select::{Limit, Result, Stop, Weights, Window};
+use crate::value::Comparison;
+use crate::value::Number;
+
+/// A constant plus multiples of measures.
+#[derive(Clone)]
+pub(super) struct Form {
+    pub factors: Vec<(usize, Number)>,
+    pub constant: Number,
+}
+
+impl Form {
+    fn constant(constant: Number) -> Self {
+        Self { factors: Vec::new(), constant }
+    }
+
+    /// `None` if a parameter is not a number.
+    pub fn new(
+        linear: &Linear,
+        earlier: &[Self],
+        parameter: &dyn Fn(&Variable) -> Option<Number>,
+    ) -> Result<Option<Self>> {
+        let fold = |parts: &[Linear], neutral: i64, combine: fn(Self, &Self) -> Option<Self>| {
+            let mut whole = Self::constant(neutral.into());
+            for part in parts {
+                let Some(part) = deep(|| Self::new(part, earlier, parameter))? else { return Ok(None) };
+                whole = combine(whole, &part).ok_or(Stop::Overflow)?;
+            }
+            Ok(Some(whole))
+        };
+        match linear {
+            Linear::Number(literal) => Number::of(&Term::from(literal.clone()).into())
+                .map(|number| Some(Self::constant(number)))
+                .ok_or(Stop::Overflow),
+            Linear::Parameter(name) => Ok(parameter(name).map(Self::constant)),
+            Linear::Formula(number) => Ok(earlier.get(*number).cloned()),
+            Linear::Measure(measure) => {
+                Ok(Some(Self { factors: vec![(*measure, 1.into())], constant: Number::ZERO }))
+            }
+            Linear::Negated(inner) => fold(std::slice::from_ref(inner), -1, Self::times),
+            Linear::Sum(parts) => fold(parts, 0, Self::plus),
+            Linear::Product(parts) => fold(parts, 1, Self::times),
+        }
+    }
+
+    fn plus(mut self, other: &Self) -> Option<Self> {
+        for &(measure, factor) in &other.factors {
+            match self.factors.iter_mut().find(|(known, _)| *known == measure) {
+                Some((_, known)) => *known = known.plus(factor)?,
+                None => self.factors.push((measure, factor)),
+            }
+        }
+        Some(Self { constant: self.constant.plus(other.constant)?, ..self })
+    }
+
+    /// One of the two is a constant.
+    fn times(self, other: &Self) -> Option<Self> {
+        let (form, by) =
+            if self.factors.is_empty() { (other, self.constant) } else { (&self, other.constant) };
+        let factors = form.factors.iter().map(|(measure, factor)| {
+            Some((*measure, factor.times(by).filter(|product| product.is_finite())?))
+        });
+        Some(Self { factors: factors.collect::<Option<_>>()?, constant: form.constant.times(by)? })
+    }
+
+    pub fn negated(&self) -> Result<Self> {
+        Self::constant((-1).into()).times(self).ok_or(Stop::Overflow)
+    }
+
+    pub fn value(&self, sums: &[Number]) -> Option<Number> {
+        self.factors
+            .iter()
+            .try_fold(self.constant, |total, (measure, factor)| total.plus(factor.times(sums[*measure])?))
+    }
+
+    /// Weights that rank routes as this does, in one window or more. `columns` has one for each factor.
+    pub fn windows(&self, columns: &[Column<'_>], positions: usize) -> Result<Vec<Window>> {
+        if !self.constant.is_finite() {
+            return Ok(vec![Window { weights: Weights::Same(0), trusted: 0..i128::MAX }]);
+        }
+        Products::new(&self.factors, columns, positions)?.windows()
+    }
+}
+
+/// A condition of `HAVING`, with its parameters put in.
+pub(super) enum Constraint {
+    Settled(bool),
+    /// The form compares so with 0.
+    Open(Form, Comparison),
+}
+
+impl Constraint {
+    pub fn new(left: Form, operator: Comparison, right: &Form) -> Result<Self> {
+        let has_measures = !left.factors.is_empty() || !right.factors.is_empty();
+        if has_measures && left.constant.is_finite() && right.constant.is_finite() {
+            return Ok(Self::Open(left.plus(&right.negated()?).ok_or(Stop::Overflow)?, operator));
+        }
+        Ok(Self::Settled(left.constant.order(right.constant).is_some_and(|order| match operator {
+            Comparison::Less => order == Ordering::Less,
+            Comparison::LessOrEqual => order != Ordering::Greater,
+            Comparison::Greater => order == Ordering::Greater,
+            Comparison::GreaterOrEqual => order != Ordering::Less,
+            Comparison::Equal | Comparison::NotEqual => order == Ordering::Equal,
+        })))
+    }
+}
+
+/// The limits that say that a form compares so with 0.
+pub(super) fn limits(
+    form: &Form,
+    operator: Comparison,
+    columns: &[Column<'_>],
+    positions: usize,
+) -> Result<Vec<Limit>> {
+    let bound = form.constant.negated().ok_or(Stop::Overflow)?;
+    let (weights, scale) = Products::new(&form.factors, columns, positions)?.against(bound)?;
+    let is_strict = matches!(operator, Comparison::Less | Comparison::Greater);
+    let (most, most_negated) =
+        scale.highest(bound, is_strict).zip(scale.highest(form.constant, is_strict)).ok_or(Stop::Overflow)?;
+    let from_below = || Limit { weights: weights.negated(), most: most_negated, exact: false };
+    let from_above = |exact: bool| Limit { weights: weights.clone(), most, exact };
+    Ok(match operator {
+        Comparison::Less | Comparison::LessOrEqual => vec![from_above(false)],
+        Comparison::Greater | Comparison::GreaterOrEqual => vec![from_below()],
+        _ if most == -most_negated => vec![from_above(true)],
+        _ if most < -most_negated => vec![Limit { weights: Weights::Same(0), most: -1, exact: false }],
+        _ => vec![from_above(false), from_below()],
+    })
+}

@@ -1,0 +1,136 @@
+//! The factor that makes the weights of one sum whole numbers.
+
+use num_integer::Integer;
+
+use crate::route::select::Weights;
+use crate::value::{Number, power_of_ten};
+
+/// No sum of weights comes near it.
+const BEYOND_REACH: i128 = 1 << 125;
+
+/// 10^`tens` makes integers and decimals whole, and 2^`finest` doubles. It multiplies by 10^`tens` and 2^`twos`.
+#[derive(Clone, Copy)]
+pub(super) struct Scale {
+    tens: u32,
+    twos: i32,
+    finest: i32,
+    terms: usize,
+    has_doubles: bool,
+    has_exact: bool,
+}
+
+/// A finite double as a whole number times a power of two.
+fn parts(value: f64) -> (i128, i32) {
+    let (exponent, fraction) = ((value.to_bits() >> 52 & 0x7FF) as i32, value.to_bits() & ((1 << 52) - 1));
+    let whole = i128::from(if exponent == 0 { fraction } else { fraction | 1 << 52 });
+    (if value < 0.0 { -whole } else { whole }, exponent.max(1) - 1075)
+}
+
+/// Times 2^`shift`, rounded down, and whether that was exact.
+fn shifted(value: i128, shift: i32) -> (i128, bool) {
+    if shift >= 0 {
+        return (value.saturating_mul(2_i128.saturating_pow(shift.unsigned_abs())), true);
+    }
+    let cut = shift.unsigned_abs().min(127);
+    (value >> cut, value.trailing_zeros() >= cut)
+}
+
+impl Scale {
+    /// One that the largest weight fits, where so many `terms` may be added at one position.
+    pub fn of<'n>(weights: impl Iterator<Item = &'n Number>, terms: usize) -> Self {
+        let mut scale = Self {
+            tens: 0,
+            twos: 0,
+            finest: i32::MIN,
+            terms: terms.max(1),
+            has_doubles: false,
+            has_exact: false,
+        };
+        let mut largest = 0.0_f64;
+        for weight in weights {
+            largest = largest.max(weight.to_f64().abs());
+            match *weight {
+                Number::Exact { units: 0, .. } => (),
+                Number::Exact { digits, .. } => {
+                    (scale.tens, scale.finest, scale.has_exact) =
+                        (scale.tens.max(digits), scale.finest.max(0), true)
+                }
+                Number::Double(..) => {
+                    let (whole, exponent) = parts(weight.to_f64());
+                    let needed =
+                        if whole == 0 { i32::MIN } else { -exponent - whole.trailing_zeros() as i32 };
+                    (scale.finest, scale.has_doubles) = (scale.finest.max(needed), true);
+                }
+            }
+        }
+        if scale.has_doubles { scale.fitting(largest) } else { scale }
+    }
+
+    /// The finest one in which a number of this size is at most half of the largest weight.
+    pub fn fitting(self, size: f64) -> Self {
+        let room = (self.largest() as f64 / 2.0).log2()
+            - size.min(f64::MAX).log2()
+            - f64::from(self.tens) * 10_f64.log2();
+        Self { twos: self.finest.max(0).min(room.floor() as i32), ..self }
+    }
+
+    pub fn is_exact(&self) -> bool {
+        self.twos >= self.finest
+    }
+
+    /// From an exact one to this one, with so many bits from each to the next.
+    pub fn finer(self, step: usize) -> impl Iterator<Item = Self> {
+        (self.twos + 1..=self.finest).rev().step_by(step).map(move |twos| Self { twos, ..self }).chain([self])
+    }
+
+    /// Of a weight of one term.
+    pub fn largest(&self) -> i128 {
+        Weights::LARGEST / self.terms as i128
+    }
+
+    /// Rounded away from 0, and saturated. `None` if it is no finite number.
+    pub fn weight(&self, number: Number) -> Option<i128> {
+        let (whole, exponent, tens) = match number {
+            Number::Exact { units, digits, .. } => (units, 0, self.tens.saturating_sub(digits)),
+            Number::Double(..) => {
+                let (whole, exponent) = parts(Some(number.to_f64()).filter(|value| value.is_finite())?);
+                (whole, exponent, self.tens)
+            }
+        };
+        let (size, is_exact) =
+            shifted(whole.checked_abs()?.checked_mul(power_of_ten(tens)?)?, exponent + self.twos);
+        Some(size.saturating_add((!is_exact).into()) * whole.signum())
+    }
+
+    /// The highest scaled sum that is at most a bound, or below it. `None` if that cannot be told.
+    ///
+    /// Where the sum or the bound is a double, SPARQL rounds both to doubles.
+    pub fn highest(&self, bound: Number, is_strict: bool) -> Option<i128> {
+        let highest = match bound {
+            Number::Exact { units, digits, .. } if !self.has_doubles => {
+                let widened = units
+                    .saturating_mul(power_of_ten(self.tens.saturating_sub(digits))?)
+                    .saturating_sub(is_strict.into());
+                Integer::div_floor(&widened, &power_of_ten(digits.saturating_sub(self.tens))?)
+            }
+            _ => {
+                let rounded = bound.to_f64();
+                // Some routes may meet no double. Rounding must then not take one exact sum for another.
+                if let (Number::Exact { digits, .. }, true) = (bound, self.has_exact) {
+                    (rounded.abs() * 10_f64.powi(self.tens.max(digits) as i32) < 2_f64.powi(52))
+                        .then_some(())?;
+                }
+                let last = if is_strict { rounded.next_down() } else { rounded }
+                    .clamp(f64::MIN, f64::MAX.next_down());
+                let [(own, exponent), (next, its)] = [last, last.next_up()].map(parts);
+                let lowest = exponent.min(its);
+                let twice_the_middle = (own << (exponent - lowest)) + (next << (its - lowest));
+                let (middle, is_exact) =
+                    shifted(twice_the_middle.checked_mul(power_of_ten(self.tens)?)?, lowest - 1 + self.twos);
+                // A sum right in the middle rounds to the even one.
+                middle.saturating_sub((is_exact && own % 2 != 0).into())
+            }
+        };
+        Some(highest.clamp(-BEYOND_REACH, BEYOND_REACH))
+    }
+}

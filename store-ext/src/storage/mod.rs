@@ -1,0 +1,173 @@
+//! RDF as integer terms and adjacency lists, behind one interface for a snapshot and for a live store.
+//!
+//! This stage knows nothing of queries.
+
+mod active;
+mod control;
+mod live;
+mod overlay;
+mod recording;
+pub(crate) mod sets;
+mod snapshot;
+
+use std::rc::Rc;
+use std::sync::Arc;
+
+pub(crate) use active::{Adjacency, Graph};
+pub(crate) use control::Control;
+pub(crate) use live::{Live, as_stored};
+pub(crate) use overlay::{Overlay, Triples};
+use oxrdf::{GraphName, NamedOrBlankNode, Term, TermRef};
+pub(crate) use recording::Recording;
+pub(crate) use snapshot::{Assembler, Batch, Csr, MAGIC, OwnedCsr, Stored, blank_prefix_of_document};
+pub use snapshot::{Snapshot, SnapshotError};
+
+use crate::path::Direction;
+
+/// A term, as a number that holds for one query.
+pub(crate) type Id = u32;
+
+/// Stands for the default graph, and for a register with no value. No term has it.
+pub(crate) const NO_TERM: Id = Id::MAX;
+
+/// A subject, a predicate, an object and a graph.
+pub(crate) type Quad = [Id; 4];
+
+/// A subject, a predicate and an object, each given or open.
+pub(crate) type Pattern = [Option<Id>; 3];
+
+pub(crate) type Iter<'a, T> = Box<dyn Iterator<Item = T> + 'a>;
+
+/// The graphs that are read as one.
+#[derive(Clone, PartialEq)]
+pub(crate) enum Scope {
+    One(Id),
+    /// These graphs, sorted.
+    Merge(Arc<[Id]>),
+    Named,
+    All,
+}
+
+impl Scope {
+    pub fn contains(&self, graph: Id) -> bool {
+        match self {
+            Self::One(only) => *only == graph,
+            Self::Merge(graphs) => graphs.binary_search(&graph).is_ok(),
+            Self::Named => graph != NO_TERM,
+            Self::All => true,
+        }
+    }
+}
+
+/// How many triples a predicate has, and how many different subjects and objects.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Size {
+    pub edges: usize,
+    pub subjects: usize,
+    pub objects: usize,
+}
+
+impl Size {
+    /// The number of nodes from which an edge leads in this direction.
+    pub fn starts(&self, direction: Direction) -> usize {
+        if direction == Direction::Forward { self.subjects } else { self.objects }
+    }
+}
+
+/// `None` for the default graph.
+pub(crate) fn name_of(graph: &GraphName) -> Option<NamedOrBlankNode> {
+    match graph {
+        GraphName::NamedNode(iri) => Some(iri.clone().into()),
+        GraphName::BlankNode(blank) => Some(blank.clone().into()),
+        GraphName::DefaultGraph => None,
+    }
+}
+
+fn open_ends(quads: Iter<'_, Quad>, pattern: &Pattern) -> Vec<Id> {
+    quads.map(|[subject, _, object, _]| if pattern[0].is_none() { subject } else { object }).collect()
+}
+
+/// A dataset, for the length of one query.
+///
+/// No method returns an error. A failure is latched in [`Control`], and reads as if nothing were there.
+/// The methods that return `None` by default are shortcuts that only a snapshot has.
+pub(crate) trait Backend<'a> {
+    fn control(&self) -> &Arc<Control>;
+
+    /// The number of a term. A term that is not in the data gets a new one.
+    fn intern(&self, term: TermRef<'_>) -> Id;
+
+    fn decode(&self, id: Id) -> Term;
+
+    /// The number of the triple term `<<( s p o )>>`, or `None` if it is known not to be in the data.
+    fn triple_term(&self, triple: [Id; 3]) -> Option<Id>;
+
+    /// The matching quads. A triple that is in several graphs comes once for each.
+    fn quads(&self, scope: &Scope, pattern: Pattern) -> Iter<'a, Quad>;
+
+    /// For each pattern, which leaves only its subject or its object open, the terms that match there.
+    fn open_ends(&self, scope: &Scope, patterns: &[Pattern], _threads: usize) -> Vec<Vec<Id>> {
+        patterns.iter().map(|pattern| open_ends(self.quads(scope, *pattern), pattern)).collect()
+    }
+
+    fn named_graphs(&self) -> Vec<Id>;
+
+    fn has_named_graph(&self, graph: Id) -> bool;
+
+    fn table(&self, _: &Scope, _predicate: Id, _: Direction) -> Option<Csr<'a>> {
+        None
+    }
+
+    /// The text of each path whose pairs are stored, with those forward and backward.
+    fn indexes(&self, _: &Scope) -> Vec<(&'a str, [Csr<'a>; 2])> {
+        Vec::new()
+    }
+
+    /// A table that was made for this query.
+    fn owned_table(&self, _: &Scope, _predicate: Id, _: Direction) -> Option<Rc<OwnedCsr>> {
+        None
+    }
+
+    /// The value of an `xsd:integer`, without making its term.
+    fn integer(&self, _term: Id) -> Option<i64> {
+        None
+    }
+
+    /// Whether the default graph holds a triple.
+    fn has_default_graph(&self) -> Option<bool> {
+        None
+    }
+
+    fn size(&self, _: &Scope, _predicate: Id) -> Option<Size> {
+        None
+    }
+
+    /// Appends the predicates of the edges at a node, perhaps with repeats.
+    fn predicates_at(&self, _: &Scope, _node: Id, _: Direction, _found: &mut Vec<Id>) -> Option<()> {
+        None
+    }
+
+    /// The predicates, perhaps with repeats.
+    fn predicates(&self, _: &Scope) -> Option<Vec<Id>> {
+        None
+    }
+
+    fn is_node(&self, _: &Scope, _term: Id) -> Option<bool> {
+        None
+    }
+
+    /// The nodes, each once.
+    fn nodes(&self, _: &Scope) -> Option<Iter<'a, Id>> {
+        None
+    }
+
+    /// A range that holds every term that can be `=` to a different term.
+    fn terms_compared_by_value(&self) -> Option<std::ops::Range<Id>> {
+        None
+    }
+
+    /// The same dataset with the same numbers, for another thread.
+    fn shared(&self) -> Option<Stored<'a>> {
+        None
+    }
+}

@@ -1,0 +1,198 @@
+//! Triples that a query defines, laid over a graph. They are computed when something first looks for them.
+
+use std::cell::{LazyCell, OnceCell};
+use std::rc::Rc;
+use std::sync::Arc;
+
+use oxrdf::{Term, TermRef};
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use super::snapshot::OwnedCsr;
+use super::{Backend, Control, Id, Iter, NO_TERM, Pattern, Quad, Scope, Size};
+use crate::path::{Direction, deep};
+
+/// What a definition gives.
+#[derive(Default)]
+pub(crate) struct Triples {
+    pub edges: FxHashMap<Id, Vec<(Id, Id)>>,
+    /// The triple terms among their objects.
+    pub triple_terms: FxHashMap<[Id; 3], Id>,
+}
+
+type Evaluation<'a> = Box<dyn FnOnce() -> Layer + 'a>;
+
+/// The default graph with one definition. Its triples are in every scope that it is asked for.
+pub(crate) struct Overlay<'a> {
+    below: Rc<dyn Backend<'a> + 'a>,
+    /// Those that the template names, unless it has a variable for one.
+    predicates: Option<Vec<Id>>,
+    layer: LazyCell<Layer, Evaluation<'a>>,
+    is_evaluated: Rc<OnceCell<()>>,
+}
+
+struct Layer {
+    /// Forward and backward. They hold no triple that is below them too.
+    tables: FxHashMap<Id, [Rc<OwnedCsr>; 2]>,
+    triple_terms: FxHashMap<[Id; 3], Id>,
+}
+
+impl<'a> Overlay<'a> {
+    pub fn new(
+        below: Rc<dyn Backend<'a> + 'a>,
+        scope: Scope,
+        predicates: Option<Vec<Id>>,
+        evaluate: impl FnOnce() -> Triples + 'a,
+    ) -> Self {
+        let (stored, is_evaluated) = (Rc::clone(&below), Rc::new(OnceCell::new()));
+        let flag = Rc::clone(&is_evaluated);
+        let layer = move || {
+            let Triples { edges, triple_terms } = deep(evaluate);
+            let is_stored = |pattern: Pattern| stored.quads(&scope, pattern).next().is_some();
+            let tables = edges.into_iter().map(|(predicate, mut edges)| {
+                if is_stored([None, Some(predicate), None]) {
+                    edges.retain(|(subject, object)| !is_stored([*subject, predicate, *object].map(Some)));
+                }
+                let backward = OwnedCsr::new(edges.iter().map(|(subject, object)| (*object, *subject)));
+                (predicate, [OwnedCsr::new(edges.into_iter()), backward].map(Rc::new))
+            });
+            flag.get_or_init(|| ());
+            Layer { tables: tables.collect(), triple_terms }
+        };
+        Self { below, predicates, layer: LazyCell::new(Box::new(layer)), is_evaluated }
+    }
+
+    fn tables(&self, predicate: Id) -> Option<&[Rc<OwnedCsr>; 2]> {
+        self.predicates
+            .as_ref()
+            .is_none_or(|named| named.contains(&predicate))
+            .then(|| self.layer.tables.get(&predicate))?
+    }
+
+    fn own_quads(&self, [subject, predicate, object]: Pattern) -> Vec<Quad> {
+        let tables: Vec<_> = match predicate {
+            Some(predicate) => self.tables(predicate).map(|tables| (predicate, tables)).into_iter().collect(),
+            None => self.layer.tables.iter().map(|(predicate, tables)| (*predicate, tables)).collect(),
+        };
+        let mut quads = Vec::new();
+        for (predicate, [forward, backward]) in tables {
+            let (forward, quad) =
+                (forward.table(), |subject: Id, object: Id| [subject, predicate, object, NO_TERM]);
+            match (subject, object) {
+                (Some(s), Some(o)) => quads.extend(forward.of(s).binary_search(&o).ok().map(|_| quad(s, o))),
+                (Some(s), None) => quads.extend(forward.of(s).iter().map(|o| quad(s, *o))),
+                (None, Some(o)) => quads.extend(backward.table().of(o).iter().map(|s| quad(*s, o))),
+                (None, None) => quads
+                    .extend(forward.starts().flat_map(|s| forward.of(s).iter().map(move |o| quad(s, *o)))),
+            }
+        }
+        quads
+    }
+
+    fn own_predicates_at(&self, node: Id, direction: Direction) -> impl Iterator<Item = Id> {
+        let tables = self.layer.tables.iter();
+        tables
+            .filter(move |(_, tables)| !tables[direction as usize].table().of(node).is_empty())
+            .map(|(predicate, _)| *predicate)
+    }
+}
+
+impl<'a> Backend<'a> for Overlay<'a> {
+    fn control(&self) -> &Arc<Control> {
+        self.below.control()
+    }
+
+    fn intern(&self, term: TermRef<'_>) -> Id {
+        self.below.intern(term)
+    }
+
+    fn decode(&self, id: Id) -> Term {
+        self.below.decode(id)
+    }
+
+    fn integer(&self, id: Id) -> Option<i64> {
+        self.below.integer(id)
+    }
+
+    /// It is asked only after the edges of `rdf:reifies` were, so a definition that has not run has none to offer.
+    fn triple_term(&self, triple: [Id; 3]) -> Option<Id> {
+        let own = self.is_evaluated.get().and_then(|()| self.layer.triple_terms.get(&triple).copied());
+        own.or_else(|| self.below.triple_term(triple))
+    }
+
+    fn quads(&self, scope: &Scope, pattern: Pattern) -> Iter<'a, Quad> {
+        Box::new(self.below.quads(scope, pattern).chain(self.own_quads(pattern)))
+    }
+
+    fn named_graphs(&self) -> Vec<Id> {
+        self.below.named_graphs()
+    }
+
+    fn has_named_graph(&self, graph: Id) -> bool {
+        self.below.has_named_graph(graph)
+    }
+
+    fn table(&self, scope: &Scope, predicate: Id, direction: Direction) -> Option<super::Csr<'a>> {
+        self.tables(predicate).is_none().then(|| self.below.table(scope, predicate, direction))?
+    }
+
+    /// A predicate that also has edges below gets a copy of those, if they are in a table.
+    fn owned_table(&self, scope: &Scope, predicate: Id, direction: Direction) -> Option<Rc<OwnedCsr>> {
+        let below = || self.below.owned_table(scope, predicate, direction);
+        let Some(own) = self.tables(predicate).map(|tables| &tables[direction as usize]) else {
+            return below();
+        };
+        if self.below.quads(scope, [None, Some(predicate), None]).next().is_none() {
+            return Some(Rc::clone(own));
+        }
+        let defined = below();
+        let below = defined
+            .as_ref()
+            .map(|below| below.table())
+            .or_else(|| self.below.table(scope, predicate, direction))?;
+        Some(Rc::new(OwnedCsr::new(below.edges().chain(own.table().edges()))))
+    }
+
+    fn size(&self, scope: &Scope, predicate: Id) -> Option<Size> {
+        let below = self.below.size(scope, predicate)?;
+        Some(self.tables(predicate).map_or(below, |[forward, backward]| Size {
+            edges: below.edges + forward.edges,
+            subjects: below.subjects + forward.starts(),
+            objects: below.objects + backward.starts(),
+        }))
+    }
+
+    fn predicates_at(
+        &self,
+        scope: &Scope,
+        node: Id,
+        direction: Direction,
+        found: &mut Vec<Id>,
+    ) -> Option<()> {
+        self.below.predicates_at(scope, node, direction, found)?;
+        let own: Vec<_> =
+            self.own_predicates_at(node, direction).filter(|own| !found.contains(own)).collect();
+        found.extend(own);
+        Some(())
+    }
+
+    fn is_node(&self, scope: &Scope, term: Id) -> Option<bool> {
+        let has_edge = |pattern: Pattern| self.below.quads(scope, pattern).next().is_some();
+        let below = self
+            .below
+            .is_node(scope, term)
+            .unwrap_or_else(|| has_edge([Some(term), None, None]) || has_edge([None, None, Some(term)]));
+        Some(
+            below
+                || [Direction::Forward, Direction::Backward]
+                    .into_iter()
+                    .any(|side| self.own_predicates_at(term, side).next().is_some()),
+        )
+    }
+
+    fn nodes(&self, scope: &Scope) -> Option<Iter<'a, Id>> {
+        let below = self.below.nodes(scope)?;
+        let own = self.layer.tables.values().flatten().flat_map(|table| table.table().starts());
+        let own: FxHashSet<_> = own.filter(|node| self.below.is_node(scope, *node) != Some(true)).collect();
+        Some(Box::new(below.chain(own)))
+    }
+}

@@ -1,0 +1,273 @@
+//! A snapshot as the dataset of one query.
+
+use std::cell::RefCell;
+use std::ops::Range;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+
+use oxrdf::{BlankNode, Term, TermRef};
+use rustc_hash::{FxHashMap, FxHashSet};
+use smallvec::SmallVec;
+
+use super::view::{Relation, View};
+use super::{Contents, Csr, Snapshot, key};
+use crate::path::Direction;
+use crate::storage::{Backend, Control, Id, Iter, NO_TERM, Pattern, Quad, Scope, Size};
+
+#[derive(Clone)]
+pub(crate) struct Stored<'a>(Arc<Shared<'a>>);
+
+struct Shared<'a> {
+    contents: &'a Contents,
+    view: View<'a>,
+    absent: Mutex<AbsentTerms>,
+    control: Arc<Control>,
+}
+
+/// The terms of the query that are not in the data. Their numbers follow those of the data.
+#[derive(Default)]
+struct AbsentTerms {
+    ids: FxHashMap<Arc<[u8]>, Id>,
+    keys: Vec<Arc<[u8]>>,
+}
+
+/// A graph with no more relations than this is quicker to go through than a node's own list may be.
+const FEW_RELATIONS: usize = 16;
+
+type Numbers = SmallVec<[usize; 8]>;
+
+impl<'a> Stored<'a> {
+    pub fn new(snapshot: &'a Snapshot, control: Arc<Control>) -> Self {
+        Self(Arc::new(Shared {
+            contents: &snapshot.0,
+            view: snapshot.0.view(),
+            absent: Mutex::default(),
+            control,
+        }))
+    }
+
+    fn view(&self) -> &View<'a> {
+        &self.0.view
+    }
+
+    fn absent(&self) -> MutexGuard<'_, AbsentTerms> {
+        self.0.absent.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    /// What was read, or nothing after latching that the snapshot is damaged.
+    #[inline]
+    fn intact<T: Default>(&self, read: Option<T>) -> T {
+        read.unwrap_or_else(|| {
+            self.0.control.fail_to_read(self.0.contents.damaged());
+            T::default()
+        })
+    }
+
+    /// Shows `visit` the relations of the scope in which a term has an edge, until it says to stop.
+    fn visit_relations(
+        &self,
+        scope: &Scope,
+        term: Id,
+        direction: Direction,
+        mut visit: impl FnMut(usize, &Relation) -> bool,
+    ) {
+        let view = self.view();
+        // A node may be in a great many graphs. Do not go through them all to look at a small one.
+        if let (Scope::One(graph), true) = (scope, view.relation_count() > 64 * FEW_RELATIONS) {
+            let numbers = self.intact(view.relations_in(*graph));
+            if numbers.len() <= FEW_RELATIONS {
+                let mut numbers =
+                    numbers.filter(|number| !self.table_of(*number, direction).of(term).is_empty());
+                numbers.all(|number| view.relation(number).is_some_and(|relation| visit(number, relation)));
+                return;
+            }
+        }
+        self.intact(view.visit_relations(term, direction, |number, relation| {
+            !scope.contains(relation.graph) || visit(number, relation)
+        }));
+    }
+
+    fn table_of(&self, relation: usize, direction: Direction) -> Csr<'a> {
+        self.intact(self.view().table(relation, direction))
+    }
+
+    /// The relations that may hold a match.
+    fn relations(&self, scope: &Scope, [subject, predicate, object]: Pattern) -> Numbers {
+        let view = self.view();
+        let in_scope = |number: &usize| self.intact(view.relation(*number).map(|r| scope.contains(r.graph)));
+        let end =
+            subject.map(|node| (node, Direction::Forward)).or(object.map(|node| (node, Direction::Backward)));
+        match (scope, predicate, end) {
+            (Scope::One(graph), Some(predicate), _) => {
+                self.intact(view.relations_at(*graph, predicate)).collect()
+            }
+            (_, _, Some((node, direction))) => {
+                let mut numbers = Numbers::new();
+                self.visit_relations(scope, node, direction, |number, relation| {
+                    numbers.extend(
+                        predicate.is_none_or(|wanted| wanted == relation.predicate).then_some(number),
+                    );
+                    true
+                });
+                numbers
+            }
+            (Scope::One(graph), None, None) => self.intact(view.relations_in(*graph)).collect(),
+            (_, Some(predicate), None) => {
+                self.intact(view.relations_of(predicate).map(|all| all.filter(in_scope).collect()))
+            }
+            (_, None, None) => (0..view.relation_count()).filter(in_scope).collect(),
+        }
+    }
+
+    fn quads_of(&self, number: usize, [subject, _, object]: Pattern) -> Iter<'a, Quad> {
+        let [predicate, graph] = self.intact(self.view().relation(number).map(|r| [r.predicate, r.graph]));
+        let quad = move |subject: Id, object: Id| [subject, predicate, object, graph];
+        let forward = || self.table_of(number, Direction::Forward);
+        match (subject, object) {
+            (Some(s), Some(o)) => {
+                Box::new(forward().of(s).binary_search(&o).ok().map(|_| quad(s, o)).into_iter())
+            }
+            (Some(s), None) => Box::new(forward().of(s).iter().map(move |o| quad(s, *o))),
+            (None, Some(o)) => {
+                Box::new(self.table_of(number, Direction::Backward).of(o).iter().map(move |s| quad(*s, o)))
+            }
+            (None, None) => Box::new(forward().edges().map(move |(s, o)| quad(s, o))),
+        }
+    }
+}
+
+impl<'a> Backend<'a> for Stored<'a> {
+    fn control(&self) -> &Arc<Control> {
+        &self.0.control
+    }
+
+    fn intern(&self, term: TermRef<'_>) -> Id {
+        thread_local!(static KEY: RefCell<Vec<u8>> = const { RefCell::new(Vec::new()) });
+        KEY.with_borrow_mut(|key| {
+            key.clear();
+            key::write(term, "", key);
+            self.intact(self.view().find(key)).unwrap_or_else(|| {
+                let mut absent = self.absent();
+                absent.ids.get(key.as_slice()).copied().unwrap_or_else(|| {
+                    let id = self.view().counts.terms.saturating_add(absent.keys.len() as Id);
+                    let key: Arc<[u8]> = key.as_slice().into();
+                    absent.keys.push(Arc::clone(&key));
+                    absent.ids.insert(key, id);
+                    id
+                })
+            })
+        })
+    }
+
+    fn decode(&self, id: Id) -> Term {
+        let term = match id.checked_sub(self.view().counts.terms) {
+            None => self.view().key(id).and_then(key::read),
+            Some(index) => self.absent().keys.get(index as usize).and_then(|key| key::read([&[], key])),
+        };
+        self.intact(term.map(Some)).unwrap_or_else(|| BlankNode::default().into())
+    }
+
+    fn has_default_graph(&self) -> Option<bool> {
+        Some(!self.intact(self.view().relations_in(NO_TERM)).is_empty())
+    }
+
+    fn integer(&self, term: Id) -> Option<i64> {
+        key::integer(self.view().key(term)?)
+    }
+
+    fn triple_term(&self, triple: [Id; 3]) -> Option<Id> {
+        triple.iter().all(|id| *id < self.view().counts.terms).then_some(())?;
+        let keys = triple.map(|id| self.intact(self.view().key(id)));
+        self.intact(self.view().find(&key::of_triple(keys)))
+    }
+
+    fn quads(&self, scope: &Scope, pattern: Pattern) -> Iter<'a, Quad> {
+        let relations = self.relations(scope, pattern);
+        if let [only] = relations[..] {
+            return self.quads_of(only, pattern);
+        }
+        let this = self.clone();
+        Box::new(relations.into_iter().flat_map(move |number| this.quads_of(number, pattern)))
+    }
+
+    fn named_graphs(&self) -> Vec<Id> {
+        self.intact(self.view().named_graphs()).to_vec()
+    }
+
+    fn has_named_graph(&self, graph: Id) -> bool {
+        self.intact(self.view().has_named_graph(graph))
+    }
+
+    fn table(&self, scope: &Scope, predicate: Id, direction: Direction) -> Option<Csr<'a>> {
+        match self.relations(scope, [None, Some(predicate), None])[..] {
+            [] => Some(Csr::default()),
+            [only] => Some(self.table_of(only, direction)),
+            _ => None,
+        }
+    }
+
+    fn indexes(&self, scope: &Scope) -> Vec<(&'a str, [Csr<'a>; 2])> {
+        if *scope == Scope::One(NO_TERM) { self.intact(self.view().indexes()) } else { Vec::new() }
+    }
+
+    fn size(&self, scope: &Scope, predicate: Id) -> Option<Size> {
+        let numbers = self.relations(scope, [None, Some(predicate), None]);
+        let relations = numbers.into_iter().filter_map(|number| self.view().relation(number));
+        Some(relations.fold(Size::default(), |sum, relation| Size {
+            edges: sum.edges.saturating_add(relation.edges as usize),
+            subjects: sum.subjects + relation.tables[0].starts as usize,
+            objects: sum.objects + relation.tables[1].starts as usize,
+        }))
+    }
+
+    fn predicates_at(
+        &self,
+        scope: &Scope,
+        node: Id,
+        direction: Direction,
+        found: &mut Vec<Id>,
+    ) -> Option<()> {
+        self.visit_relations(scope, node, direction, |_, relation| {
+            found.push(relation.predicate);
+            true
+        });
+        Some(())
+    }
+
+    fn predicates(&self, scope: &Scope) -> Option<Vec<Id>> {
+        let predicate = |number| self.intact(self.view().relation(number).map(|relation| relation.predicate));
+        Some(self.relations(scope, [None; 3]).into_iter().map(predicate).collect())
+    }
+
+    fn is_node(&self, scope: &Scope, term: Id) -> Option<bool> {
+        Some([Direction::Forward, Direction::Backward].into_iter().any(|direction| {
+            let mut found = false;
+            self.visit_relations(scope, term, direction, |_, _| {
+                found = true;
+                false
+            });
+            found
+        }))
+    }
+
+    fn nodes(&self, scope: &Scope) -> Option<Iter<'a, Id>> {
+        let (this, scope, relations) = (self.clone(), scope.clone(), self.relations(scope, [None; 3]));
+        let edges = relations.iter().filter_map(|number| self.view().relation(*number)).map(|r| r.edges);
+        if edges.fold(0, u64::saturating_add) > u64::from(self.view().counts.terms / 8) {
+            let terms = 0..self.view().counts.terms;
+            return Some(Box::new(terms.filter(move |term| this.is_node(&scope, *term) == Some(true))));
+        }
+        let tables = relations.into_iter().flat_map(move |number| {
+            [Direction::Forward, Direction::Backward].map(|direction| this.table_of(number, direction))
+        });
+        let mut seen = FxHashSet::default();
+        Some(Box::new(tables.flat_map(Csr::starts).filter(move |node| seen.insert(*node))))
+    }
+
+    fn terms_compared_by_value(&self) -> Option<Range<Id>> {
+        Some(self.view().counts.first_compared_by_value..self.view().counts.terms)
+    }
+
+    fn shared(&self) -> Option<Stored<'a>> {
+        Some(self.clone())
+    }
+}

@@ -1,0 +1,235 @@
+//! The arrays of a snapshot, and the look-ups in them.
+//!
+//! Every look-up gives `None` if what it reads is damaged.
+
+use std::ops::Range;
+
+use bytemuck::{Pod, Zeroable, cast_slice};
+
+use super::Counts;
+use super::csr::{Csr, Layout};
+use super::dictionary::{first_slot, hash, is_key};
+use super::file::Mapped;
+use crate::path::Direction;
+use crate::storage::Id;
+
+/// The triples that share a graph and a predicate.
+#[derive(Clone, Copy, Pod, Zeroable)]
+#[repr(C)]
+pub(super) struct Relation {
+    pub graph: Id,
+    pub predicate: Id,
+    pub edges: u64,
+    /// Forward, then backward.
+    pub tables: [Layout; 2],
+}
+
+/// A set of relations: the one with the highest number, and the number of the set of the others.
+/// Set 0 is empty. Nodes with the same relations share a set.
+#[derive(Clone, Copy, Default, Pod, Zeroable)]
+#[repr(C)]
+pub(super) struct RelationSet {
+    pub relation: u32,
+    pub rest: u32,
+}
+
+/// UTF-8 never holds it.
+pub(super) const END_OF_PATH: u8 = 0xFF;
+
+/// Declares the arrays once, in the order that they have in a file.
+macro_rules! sections {
+    ($($(#[$doc:meta])* $name:ident: $item:ty,)*) => {
+        pub(super) const SECTIONS: usize = [$(stringify!($name)),*].len();
+
+        #[derive(Default)]
+        pub(super) struct Sections { $($(#[$doc])* pub $name: Vec<$item>,)* }
+
+        impl Sections {
+            pub fn copy_of([$($name),*]: [&[u8]; SECTIONS]) -> Self {
+                Self { $($name: bytemuck::try_cast_slice($name).unwrap_or_default().to_vec(),)* }
+            }
+
+            pub fn as_bytes(&self) -> [&[u8]; SECTIONS] {
+                [$(cast_slice(&self.$name)),*]
+            }
+        }
+
+        #[derive(Clone, Copy)]
+        pub(super) struct View<'a> {
+            pub counts: Counts,
+            file: Option<&'a Mapped>,
+            $($name: &'a [$item],)*
+        }
+
+        impl<'a> View<'a> {
+            pub fn new([$($name),*]: [&'a [u8]; SECTIONS], counts: Counts, file: Option<&'a Mapped>) -> Self {
+                Self { counts, file, $($name: bytemuck::try_cast_slice($name).unwrap_or_default(),)* }
+            }
+        }
+    };
+}
+
+sections! {
+    heads: u8,
+    head_offsets: u64,
+    /// For each term, the number of its head and the rest of its key.
+    entries: u8,
+    entry_offsets: u64,
+    /// A hash table with linear probing. A slot holds a term's number plus one, or 0.
+    slots: u32,
+    /// Sorted by graph, then by predicate.
+    relations: Relation,
+    /// Pairs of a predicate and a relation's number, sorted.
+    by_predicate: [u32; 2],
+    tables: u32,
+    relation_sets: RelationSet,
+    /// For each term, the set of the relations in which it is a subject, and an object.
+    sets_of_terms: [u32; 2],
+    /// Sorted. A named graph may be empty.
+    named_graphs: Id,
+/// Only their edges and tables are set.
+indexes: Relation,
+/// The text of each index's path, and [`END_OF_PATH`].
+index_paths: u8,
+}
+
+impl<'a> View<'a> {
+    #[inline]
+    fn read<T: Pod>(&self, array: &'a [T], range: Range<usize>) -> Option<&'a [T]> {
+        array.get(range).filter(|items| self.file.is_none_or(|file| file.is_intact(cast_slice(items))))
+    }
+
+    #[inline]
+    fn item<T: Pod>(&self, array: &'a [T], index: usize) -> Option<&'a T> {
+        self.read(array, index..index + 1)?.first()
+    }
+
+    #[inline(always)]
+    fn string(&self, bytes: &'a [u8], offsets: &'a [u64], index: usize) -> Option<&'a [u8]> {
+        let bounds = self.read(offsets, index..index + 2)?;
+        self.read(bytes, bounds[0] as usize..bounds[1] as usize)
+    }
+
+    /// The range of a sorted array in which `key` gives `wanted`.
+    fn equal_range<T: Pod, K: Ord>(
+        &self,
+        array: &'a [T],
+        key: impl Fn(&T) -> K,
+        wanted: K,
+    ) -> Option<Range<usize>> {
+        let bound = |mut low: usize, before: &dyn Fn(&K) -> bool| {
+            let mut high = array.len();
+            while low < high {
+                let middle = low.midpoint(high);
+                if before(&key(self.item(array, middle)?)) { low = middle + 1 } else { high = middle }
+            }
+            Some(low)
+        };
+        let start = bound(0, &|key| *key < wanted)?;
+        Some(start..bound(start, &|key| *key <= wanted)?)
+    }
+
+    /// Checks the few bytes that every term needs.
+    pub fn has_intact_heads(&self) -> bool {
+        self.read(self.heads, 0..self.heads.len())
+            .and(self.read(self.head_offsets, 0..self.head_offsets.len()))
+            .is_some()
+    }
+
+    /// The two pieces of a term's key.
+    #[inline]
+    pub fn key(&self, id: Id) -> Option<[&'a [u8]; 2]> {
+        let (head, tail) = self.string(self.entries, self.entry_offsets, id as usize)?.split_first_chunk()?;
+        // The heads were checked when the file was opened.
+        let bounds = self.head_offsets.get(u16::from_le_bytes(*head).into()..)?.first_chunk::<2>()?;
+        Some([self.heads.get(bounds[0] as usize..bounds[1] as usize)?, tail])
+    }
+
+    /// The number of the term with this key, if it is in the data.
+    pub fn find(&self, key: &[u8]) -> Option<Option<Id>> {
+        let start = first_slot(hash(key), self.slots.len());
+        for slot in (start..self.slots.len()).chain(0..start) {
+            match self.item(self.slots, slot)?.checked_sub(1) {
+                Some(id) if !is_key(self.key(id)?, key) => (),
+                found => return Some(found),
+            }
+        }
+        None
+    }
+
+    pub fn relation_count(&self) -> usize {
+        self.relations.len()
+    }
+
+    #[inline]
+    pub fn relation(&self, number: usize) -> Option<&'a Relation> {
+        self.item(self.relations, number)
+    }
+
+    pub fn relations_in(&self, graph: Id) -> Option<Range<usize>> {
+        self.equal_range(self.relations, |relation| relation.graph, graph)
+    }
+
+    /// The one relation with this graph and predicate, or none.
+    pub fn relations_at(&self, graph: Id, predicate: Id) -> Option<Range<usize>> {
+        self.equal_range(self.relations, |relation| (relation.graph, relation.predicate), (graph, predicate))
+    }
+
+    pub fn relations_of(&self, predicate: Id) -> Option<impl Iterator<Item = usize> + use<'a>> {
+        let range = self.equal_range(self.by_predicate, |pair| pair[0], predicate)?;
+        Some(self.read(self.by_predicate, range)?.iter().map(|pair| pair[1] as usize))
+    }
+
+    /// Shows `visit` the relations in which a term has an edge in this direction, until it says to stop.
+    #[inline]
+    pub fn visit_relations(
+        &self,
+        term: Id,
+        direction: Direction,
+        mut visit: impl FnMut(usize, &'a Relation) -> bool,
+    ) -> Option<()> {
+        if term >= self.counts.terms {
+            return Some(());
+        }
+        let mut number = self.item(self.sets_of_terms, term as usize)?[direction as usize];
+        while number != 0 {
+            let set = self.item(self.relation_sets, number as usize).filter(|set| set.rest < number)?;
+            if !visit(set.relation as usize, self.relation(set.relation as usize)?) {
+                break;
+            }
+            number = set.rest;
+        }
+        Some(())
+    }
+
+    pub fn table(&self, number: usize, direction: Direction) -> Option<Csr<'a>> {
+        self.table_of(self.relation(number)?, direction)
+    }
+
+    pub fn indexes(&self) -> Option<Vec<(&'a str, [Csr<'a>; 2])>> {
+        let texts =
+            self.read(self.index_paths, 0..self.index_paths.len())?.split(|byte| *byte == END_OF_PATH);
+        let indexes = texts.zip(self.read(self.indexes, 0..self.indexes.len())?).map(|(text, index)| {
+            Some((
+                str::from_utf8(text).ok()?,
+                [self.table_of(index, Direction::Forward)?, self.table_of(index, Direction::Backward)?],
+            ))
+        });
+        indexes.collect()
+    }
+
+    fn table_of(&self, relation: &Relation, direction: Direction) -> Option<Csr<'a>> {
+        let layout = &relation.tables[direction as usize];
+        let start = usize::try_from(layout.offset).ok()?;
+        let end = start.checked_add(layout.words(u32::try_from(relation.edges).ok()? as usize))?;
+        Csr::new(layout, self.read(self.tables, start..end)?)
+    }
+
+    pub fn named_graphs(&self) -> Option<&'a [Id]> {
+        self.read(self.named_graphs, 0..self.named_graphs.len())
+    }
+
+    pub fn has_named_graph(&self, graph: Id) -> Option<bool> {
+        Some(!self.equal_range(self.named_graphs, |name| *name, graph)?.is_empty())
+    }
+}
