@@ -1,5 +1,9 @@
 //! Textbook algorithms over integers, each once and under its textbook name. Nothing here knows of RDF.
 
+pub(crate) mod csr;
+pub(crate) mod dag;
 pub(crate) mod parallel;
+pub(crate) mod scc;
+pub(crate) mod sets;
 #[cfg(test)]
 mod testing;

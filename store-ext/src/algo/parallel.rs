@@ -1,8 +1,14 @@
-//! Spreads numbered jobs over threads.
+//! Runs numbered jobs on several threads, and returns their results in order.
+//!
+//! Each thread takes the next job from a shared counter (self-scheduling; Tang and Yew, 1986), so uneven jobs
+//! balance out at the cost of one atomic operation each. The threads are scoped, so jobs may borrow.
 
 use std::sync::OnceLock;
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::{panic, thread};
+
+/// Below this many steps, starting a thread costs more than it saves.
+pub(crate) const WORTH_A_THREAD: u64 = 150_000;
 
 /// The number of threads to use when the caller has not said.
 pub(crate) fn default_threads() -> usize {
@@ -10,7 +16,7 @@ pub(crate) fn default_threads() -> usize {
     *CORES.get_or_init(|| thread::available_parallelism().map_or(1, usize::from))
 }
 
-/// Runs `work` for each job in `0..jobs`, and gives the results in that order.
+/// Runs `work` for each job in `0..jobs`, and returns the results in that order.
 ///
 /// Each thread makes its own scratch state with `prepare`. The calling thread is one of the `threads`.
 pub(crate) fn map<S, T: Send>(

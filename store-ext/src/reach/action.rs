@@ -9,8 +9,8 @@ use super::counter::Counter;
 use super::memo::{Memo, Rows};
 use super::nfa::NfaId;
 use super::{Env, Resolved, Searcher};
+use crate::algo::sets::{NodeSet, retain};
 use crate::path::{Direction, Hop, Label, PathExpr, Slot, Source, deep};
-use crate::storage::sets::{NodeSet, retain};
 use crate::storage::{Adjacency, Id, NO_TERM};
 
 pub(crate) enum Action<'a> {

@@ -7,12 +7,12 @@ use oxrdf::Variable;
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
+use super::exists::Witness;
 use super::memo::Memo;
 use super::nfa::NfaId;
-use super::witness::Witness;
 use super::{Asked, Env, OpenExpression, Resolved, Searcher};
+use crate::algo::sets::{NodeMap, retain};
 use crate::path::{PathExpr, PathExprKind, Side, Slot, SlotSet, TestExpr, TestExprKind, deep};
-use crate::storage::sets::{NodeMap, retain};
 use crate::storage::{Adjacency, Id, NO_TERM};
 use crate::value::Comparison;
 

@@ -3,11 +3,10 @@
 use std::rc::Rc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
-use super::condense::{Condensation, Goal};
-use super::dag::WORTH_A_THREAD;
+use super::condensation::{Condensation, Goal};
 use super::nfa::NfaId;
 use super::{Env, Searcher, Values};
-use crate::algo::parallel;
+use crate::algo::parallel::{self, WORTH_A_THREAD};
 use crate::path::PathExpr;
 use crate::reach::Optimization;
 use crate::storage::{Backend, Graph, Id};
@@ -132,7 +131,7 @@ impl<'a> Searcher<'a> {
         for start in starts {
             components.push(product.explore(self, *start, u64::MAX)?);
         }
-        let counts = product.dag.count_reached(&components, self.settings, self.graph.control());
+        let counts = product.count_reached(self, &components);
         components.iter_mut().for_each(|component| *component = counts[*component as usize]);
         Some(components)
     }

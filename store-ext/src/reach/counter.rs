@@ -10,9 +10,9 @@ use rustc_hash::FxHashMap;
 use super::memo::Memo;
 use super::nfa::NfaId;
 use super::{Env, Searcher};
+use crate::algo::sets::{NodeMap, NodeSet};
 use crate::path::{SlotSet, deep};
 use crate::storage::Id;
-use crate::storage::sets::{NodeMap, NodeSet};
 
 /// Squaring gets one part of the effort for this many parts of the levels, since it fills memory.
 const LEVELS_PER_SQUARING: u64 = 4;

@@ -4,9 +4,8 @@ use std::cell::RefCell;
 
 use oxrdf::{Literal, NamedNodeRef};
 
-use super::Searcher;
+use super::{Searcher, strategy};
 use crate::path::{Direction, Jumps, Label, Path, PathExpr, Source, lower};
-use crate::reach::Optimization;
 
 pub(crate) struct Indexes {
     paths: Vec<Path>,
@@ -17,7 +16,7 @@ impl Searcher<'_> {
     fn indexes(&self) -> &Indexes {
         self.indexes.get_or_init(|| {
             let graph = &self.graph;
-            let stored = if self.settings.uses(Optimization::Indexes) {
+            let stored = if strategy::uses_indexes(&self.settings) {
                 graph.backend.indexes(&graph.scope)
             } else {
                 Vec::new()

@@ -1,27 +1,27 @@
 //! From a path and a graph to nodes, pairs and counts, as lazy iterators.
 //!
-//! The general method is [`frontier::Search`]: breadth first over graph × automaton. [`condense::Condensation`] walks the same
+//! The general method is [`bfs::Search`]: breadth first over graph × automaton. [`condensation::Condensation`] walks the same
 //! product depth first, so that many starts share their work. This stage knows nothing of SPARQL's algebra.
 //!
 //! Nothing here returns an error. After a failure or a cancellation every loop stops early, and the
 //! caller finds the cause in [`Control`](crate::storage::Control) before it shows a result.
 
 pub(crate) mod action;
+mod bfs;
 mod cell;
 pub(crate) mod compiled_test;
-mod condense;
+mod condensation;
 mod count;
 mod counter;
-pub(crate) mod dag;
-mod frontier;
+mod exists;
 mod indexes;
 pub(crate) mod memo;
 pub(crate) mod nfa;
 mod pattern;
 mod settings;
-mod starts;
+mod start_nodes;
+mod strategy;
 mod values;
-mod witness;
 
 use std::cell::{self as shared, OnceCell, RefCell};
 use std::rc::Rc;

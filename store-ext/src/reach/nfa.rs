@@ -5,21 +5,16 @@ use std::cell::RefCell;
 use rustc_hash::FxHashMap;
 
 use super::action::Action;
+use super::bfs::Search;
 use super::compiled_test::TestId;
 use super::counter::Counter;
-use super::frontier::Search;
 use super::memo::{Memo, Rows};
-use super::{Env, Searcher};
+use super::{Env, Searcher, strategy};
 use crate::path::{PathExpr, PathExprKind, SlotSet, TestExpr, deep};
-use crate::reach::Optimization;
 use crate::storage::Adjacency;
 
 pub(crate) type NfaId = usize;
 pub(crate) type StateId = u32;
-
-/// A counter is written out if that takes no more copies, and no more transitions, than these.
-const UNROLLED_COPIES: u64 = 16;
-const UNROLLED_SIZE: u64 = 128;
 
 pub(crate) struct Nfa<'a> {
     pub states: Vec<State>,
@@ -219,8 +214,7 @@ impl<'a> Builder<'_, 'a> {
     }
 
     fn repeat(&mut self, body: &PathExpr, low: u64, high: Option<u64>, from: StateId, to: StateId) {
-        let unrolls =
-            self.searcher.settings.uses(Optimization::Unrolling) && is_small(body, copies(low, high));
+        let unrolls = strategy::unrolls(&self.searcher.settings, body, low, high);
         let required = if high.is_none() { low.saturating_sub(1) } else { low };
         let mut at = from;
         if required > 1 && !unrolls {
@@ -263,28 +257,6 @@ impl<'a> Builder<'_, 'a> {
         let counter = Counter::new(self.searcher.compile(body), times, or_fewer, body.slots());
         self.link(from, Action::Count(Box::new(counter)), body.slots(), &TestExpr::all([]), to);
     }
-}
-
-fn copies(low: u64, high: Option<u64>) -> u64 {
-    high.unwrap_or(low).max(1)
-}
-
-/// Whether that many copies of a path are few and small, counting the copies within it.
-fn is_small(rel: &PathExpr, times: u64) -> bool {
-    let (mut pending, mut size) = (vec![(rel, times)], 0);
-    while let Some((rel, times)) = pending.pop().filter(|_| size <= UNROLLED_SIZE) {
-        match rel.kind() {
-            PathExprKind::Sequence(parts) | PathExprKind::Alternative(parts) => {
-                pending.extend(parts.iter().map(|p| (p, times)))
-            }
-            PathExprKind::Repeat(body, low, high) => {
-                pending.push((body, times.saturating_mul(copies(*low, *high))))
-            }
-            PathExprKind::Let(_, _, body) => pending.push((body, times)),
-            _ => size = times.saturating_add(size),
-        }
-    }
-    times <= UNROLLED_COPIES && size <= UNROLLED_SIZE
 }
 
 impl Nfa<'_> {

@@ -9,14 +9,14 @@ use oxrdf::Term;
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
+use super::bfs::Search;
 use super::compiled_test::TestId;
-use super::condense::{Condensation, DEAD, Goal};
-use super::dag::Walker;
-use super::frontier::Search;
+use super::condensation::{Condensation, DEAD, Goal};
 use super::memo::Memo;
 use super::nfa::NfaId;
-use super::starts::Starts;
+use super::start_nodes::Starts;
 use super::{Env, Searcher};
+use crate::algo::dag::Walker;
 use crate::path::{PathExpr, Slot, SlotSet, Source, TestExpr};
 use crate::reach::Optimization;
 use crate::storage::{Id, Iter, NO_TERM};

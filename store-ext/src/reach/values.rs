@@ -11,7 +11,7 @@ use oxrdf::{Literal, Term};
 use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
 use spareval::ExpressionTerm as Value;
 
-use crate::storage::sets::NodeMap;
+use crate::algo::sets::NodeMap;
 use crate::storage::{Backend, Id, NO_TERM, Scope};
 use crate::value::Comparison;
 use crate::value::compare::{double, duration, holds, is_opaque, order};

@@ -4,7 +4,7 @@ use super::product::{Goals, Product};
 use super::rows::Summary;
 use super::{Repeats, Request, RouteMatcher, Seed};
 use crate::algo::parallel;
-use crate::reach::dag::WORTH_A_THREAD;
+use crate::algo::parallel::WORTH_A_THREAD;
 use crate::route::select::{Budget, Link, Net, Result, SOURCE, Vertex};
 use crate::storage::{Control, Id, NO_TERM};
 

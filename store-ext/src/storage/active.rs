@@ -7,8 +7,8 @@ use std::sync::Arc;
 use elsa::{FrozenMap, FrozenVec};
 use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
 
-use super::sets::NodeMap;
 use super::{Backend, Control, Csr, Id, Iter, NO_TERM, OwnedCsr, Pattern, Quad, Scope, Size};
+use crate::algo::sets::NodeMap;
 use crate::path::Direction;
 
 /// A list for some nodes. Most lists of a hierarchy are empty, and those take no memory of their own.

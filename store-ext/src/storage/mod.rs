@@ -7,7 +7,6 @@ mod control;
 mod live;
 mod overlay;
 mod recording;
-pub(crate) mod sets;
 mod snapshot;
 
 use std::rc::Rc;
@@ -19,9 +18,11 @@ pub(crate) use live::{Live, as_stored};
 pub(crate) use overlay::{Overlay, Triples};
 use oxrdf::{GraphName, NamedOrBlankNode, Term, TermRef};
 pub(crate) use recording::Recording;
-pub(crate) use snapshot::{Assembler, Batch, Csr, MAGIC, OwnedCsr, Stored, blank_prefix_of_document};
+pub(crate) use snapshot::{Assembler, Batch, MAGIC, Stored, blank_prefix_of_document};
 pub use snapshot::{Snapshot, SnapshotError};
 
+pub(crate) use crate::algo::csr::{Csr, OwnedCsr};
+pub(crate) use crate::algo::sets;
 use crate::path::Direction;
 
 /// A term, as a number that holds for one query.

@@ -7,8 +7,8 @@ use std::sync::Arc;
 use oxrdf::{Term, TermRef};
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::snapshot::OwnedCsr;
 use super::{Backend, Control, Id, Iter, NO_TERM, Pattern, Quad, Scope, Size};
+use crate::algo::csr::OwnedCsr;
 use crate::path::{Direction, deep};
 
 /// What a definition gives.

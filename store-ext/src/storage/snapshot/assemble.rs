@@ -7,10 +7,10 @@ use hashbrown::HashTable;
 use oxrdf::{GraphNameRef, NamedOrBlankNodeRef, QuadRef, TermRef};
 use rustc_hash::FxHashMap;
 
-use super::csr::{self, Csr, Layout, packed, unpacked};
 use super::dictionary::{Dictionary, Strings, TooManyTerms, hash, widened};
 use super::view::{Relation, RelationSet, Sections};
 use super::{Contents, Counts, Snapshot, Storage, key, numbering};
+use crate::algo::csr::{self, Csr, Layout, packed, unpacked};
 use crate::algo::parallel;
 use crate::storage::{Id, NO_TERM, Quad};
 

@@ -9,7 +9,8 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use smallvec::SmallVec;
 
 use super::view::{Relation, View};
-use super::{Contents, Csr, Snapshot, key};
+use super::{Contents, Snapshot, key};
+use crate::algo::csr::Csr;
 use crate::path::Direction;
 use crate::storage::{Backend, Control, Id, Iter, NO_TERM, Pattern, Quad, Scope, Size};
 

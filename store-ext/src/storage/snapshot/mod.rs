@@ -4,7 +4,6 @@
 
 mod assemble;
 mod backend;
-mod csr;
 mod dictionary;
 mod file;
 mod key;
@@ -18,12 +17,13 @@ use std::{fmt, io};
 
 pub(crate) use assemble::{Assembler, Batch};
 pub(crate) use backend::Stored;
-pub(crate) use csr::{Csr, OwnedCsr};
 pub(crate) use dictionary::widened;
 pub(crate) use file::MAGIC;
 use file::Mapped;
 pub(crate) use key::blank_prefix_of_document;
 use view::{END_OF_PATH, Relation, SECTIONS, Sections, View};
+
+use crate::algo::csr::OwnedCsr;
 
 /// An immutable RDF dataset, laid out for path search.
 ///

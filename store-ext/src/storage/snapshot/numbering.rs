@@ -1,6 +1,6 @@
 //! Numbers the terms so that a search finds what it needs next close to what it has just read.
 
-use super::csr::unpacked;
+use crate::algo::csr::unpacked;
 use crate::storage::Id;
 
 /// Only the largest relations are looked at, since each look takes time in the number of terms.

@@ -7,9 +7,9 @@ use std::ops::Range;
 use bytemuck::{Pod, Zeroable, cast_slice};
 
 use super::Counts;
-use super::csr::{Csr, Layout};
 use super::dictionary::{first_slot, hash, is_key};
 use super::file::Mapped;
+use crate::algo::csr::{Csr, Layout};
 use crate::path::Direction;
 use crate::storage::Id;
 

@@ -5,15 +5,14 @@
 
 use std::cell::OnceCell;
 
-use super::condense::{Condensation, DEAD, Goal};
-use super::frontier::Search;
+use super::bfs::Search;
+use super::condensation::{Condensation, DEAD, Goal};
 use super::memo::Memo;
 use super::nfa::NfaId;
-use super::{Env, Searcher};
+use super::{Env, Searcher, strategy};
+use crate::algo::sets::NodeMap;
 use crate::path::{PathExpr, deep};
-use crate::reach::Optimization;
 use crate::storage::Id;
-use crate::storage::sets::NodeMap;
 
 /// The forward search has this much effort to itself before the backward one gets a turn.
 const HEAD_START: u64 = 128;
@@ -103,10 +102,7 @@ impl<'a> Witness<'a> {
         if known.lead < HEAD_START as i64 || known.forward_edges < EDGES_ALONE || known.backward_is_complete {
             return;
         }
-        let inverse = || {
-            let rel = searcher.settings.uses(Optimization::BackwardTests).then(|| self.rel.inverse())?;
-            searcher.edges_to_start(&rel).map(|edges| (rel, edges))
-        };
+        let inverse = || strategy::backward_search(searcher, &self.rel);
         // Until the forward search has read as many edges as the other starts with, it is sure to be the cheaper one.
         let is_due = |(_, edges): &&(PathExpr, u64)| known.forward_edges >= *edges;
         let Some((rel, _)) = self.backward.get_or_init(inverse).as_ref().filter(is_due) else { return };

@@ -3,10 +3,10 @@
 use oxrdf::Term;
 use oxrdf::vocab::xsd;
 
-use super::frontier::Search;
+use super::bfs::Search;
 use super::{Env, Searcher};
+use crate::algo::sets::{NodeSet, retain};
 use crate::path::{Binding, Direction, Label, PathExpr, PathExprKind, Source, TestExpr, TestExprKind};
-use crate::storage::sets::{NodeSet, retain};
 use crate::storage::{Adjacency, Id, Iter, NO_TERM};
 use crate::value::Comparison;
 

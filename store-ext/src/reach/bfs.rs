@@ -3,11 +3,11 @@
 use std::collections::VecDeque;
 
 use super::nfa::{Nfa, NfaId, PlaceId, Places, Transition};
-use super::starts::Starts;
+use super::start_nodes::Starts;
 use super::{Env, Searcher};
+use crate::algo::sets::{NodeSet, retain};
 use crate::path::{PathExpr, deep};
 use crate::storage::Id;
-use crate::storage::sets::{NodeSet, retain};
 
 /// Batches start small, so that the first results come early, and grow to this size.
 const FIRST_BATCH: usize = 4;

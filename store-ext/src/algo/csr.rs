@@ -1,0 +1,315 @@
+//! A directed graph as compressed sparse rows (CSR; Tinney and Walker, 1967): the sorted neighbours of all nodes
+//! end to end, and the offset at which each node's row starts.
+//!
+//! A plain CSR has an offset for every node. One predicate often touches few of a dataset's nodes, so there are
+//! three ways to find a row, chosen to keep the size linear in the edges alone:
+//!
+//! | kind | index | look-up |
+//! |---|---|---|
+//! | `DIRECT` | none: a row for each id from the first node to the last | O(1) |
+//! | `RANKED` | a bitmap of the nodes that have a row, with ranks (Jacobson, 1989) | O(1) |
+//! | `SORTED` | the nodes that have a row | O(log n), by binary search |
+//!
+//! A table is one run of `u32` words: index, offsets, targets. Snapshot files hold these words and the [`Layout`]
+//! as they are, so neither may change. docs/snapshots.md specifies them.
+
+const DIRECT: u32 = 0;
+const RANKED: u32 = 1;
+const SORTED: u32 = 2;
+
+/// The header of a table: what is needed to split its words into index, offsets and targets.
+#[derive(Clone, Copy, Default, bytemuck::Pod, bytemuck::Zeroable)]
+#[repr(C)]
+pub(crate) struct Layout {
+    /// Where its words start, if it shares an array with other tables.
+    pub offset: u64,
+    kind: u32,
+    /// The lowest node with an edge.
+    first: u32,
+    /// The number of ids from that one to the highest.
+    span: u32,
+    /// The number of nodes with an edge.
+    pub starts: u32,
+}
+
+impl Layout {
+    /// The number of edges.
+    fn lengths(&self) -> (usize, usize) {
+        let (span, starts) = (self.span as usize, self.starts as usize);
+        match self.kind {
+            DIRECT => (0, span + 1),
+            RANKED => (2 * span.div_ceil(32), starts + 1),
+            _ => (starts, starts + 1),
+        }
+    }
+
+    /// The length of a table with so many edges.
+    pub fn words(&self, edges: usize) -> usize {
+        self.lengths().0 + self.lengths().1 + edges
+    }
+}
+
+/// An edge as one number, so that edges sort by their source and then by their target.
+pub(crate) fn packed(near: u32, far: u32) -> u64 {
+    u64::from(near) << 32 | u64::from(far)
+}
+
+pub(crate) fn unpacked(edge: u64) -> (u32, u32) {
+    ((edge >> 32) as u32, edge as u32)
+}
+
+/// Builds the table of [`packed`] edges, which are sorted, distinct, and fewer than 2³².
+pub(crate) fn encode(edges: &[u64]) -> (Layout, Vec<u32>) {
+    let rows = || edges.chunk_by(|a, b| a >> 32 == b >> 32).map(|row| (unpacked(row[0]).0, row.len() as u32));
+    let near = |edge: Option<&u64>| edge.map_or(0, |edge| unpacked(*edge).0);
+    let first = near(edges.first());
+    let (span, starts) = (near(edges.last()) - first + 1, rows().count());
+    let kind = match span as usize {
+        span if span <= 6 * edges.len() => DIRECT,
+        span if span <= 128 * starts => RANKED,
+        _ => SORTED,
+    };
+    let layout = Layout { offset: 0, kind, first, span, starts: starts as u32 };
+    let mut words = vec![0; layout.words(edges.len())];
+    let (index, rest) = words.split_at_mut(layout.lengths().0);
+    let (offsets, targets) = rest.split_at_mut(layout.lengths().1);
+    for (rank, (node, length)) in rows().enumerate() {
+        let position = (node - first) as usize;
+        offsets[1 + if kind == DIRECT { position } else { rank }] = length;
+        if kind == SORTED {
+            index[rank] = node;
+        } else if kind == RANKED {
+            let block = &mut index[position / 32 * 2..];
+            if block[0] == 0 {
+                block[1] = rank as u32;
+            }
+            block[0] |= 1 << (position % 32);
+        }
+    }
+    for row in 1..offsets.len() {
+        offsets[row] += offsets[row - 1];
+    }
+    targets.iter_mut().zip(edges).for_each(|(target, edge)| *target = unpacked(*edge).1);
+    (layout, words)
+}
+
+/// A table in borrowed words. If those are corrupt it gives wrong neighbours, but never panics.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Csr<'a> {
+    kind: u32,
+    first: u32,
+    /// `RANKED`: for each 32 ids, a bit for each that has a row, and the first such row. `SORTED`: the nodes.
+    index: &'a [u32],
+    offsets: &'a [u32],
+    targets: &'a [u32],
+}
+
+impl<'a> Csr<'a> {
+    /// `None` if the words are too few for the layout.
+    pub fn new(layout: &Layout, words: &'a [u32]) -> Option<Self> {
+        let (index, rest) = words.split_at_checked(layout.lengths().0)?;
+        let (offsets, targets) = rest.split_at_checked(layout.lengths().1)?;
+        Some(Self { kind: layout.kind, first: layout.first, index, offsets, targets })
+    }
+
+    /// Where the neighbours of a node lie among the targets.
+    #[inline(always)]
+    fn bounds(&self, node: u32) -> (usize, usize) {
+        let position = node.wrapping_sub(self.first) as usize;
+        if self.kind == DIRECT { self.row(position) } else { self.indexed_bounds(node, position) }
+    }
+
+    #[inline]
+    fn indexed_bounds(&self, node: u32, position: usize) -> (usize, usize) {
+        match self.kind {
+            RANKED => match self.index.get(position / 32 * 2..position / 32 * 2 + 2) {
+                Some(&[bits, rank]) if bits >> (position % 32) & 1 == 1 => {
+                    self.row(rank as usize + (bits & ((1 << (position % 32)) - 1)).count_ones() as usize)
+                }
+                _ => (0, 0),
+            },
+            _ => self.index.binary_search(&node).map_or((0, 0), |row| self.row(row)),
+        }
+    }
+
+    #[inline(always)]
+    fn row(&self, row: usize) -> (usize, usize) {
+        match self.offsets.get(row..row.wrapping_add(2)) {
+            Some(&[start, end]) => (start as usize, end as usize),
+            _ => (0, 0),
+        }
+    }
+
+    /// The neighbours of a node, sorted.
+    #[inline(always)]
+    pub fn of(&self, node: u32) -> &'a [u32] {
+        let (start, end) = self.bounds(node);
+        self.targets.get(start..end).unwrap_or_default()
+    }
+
+    /// Appends the neighbours of each of the nodes, in no particular order. It is the inner loop of a search.
+    pub fn gather(&self, nodes: &[u32], found: &mut Vec<u32>) {
+        const AT_ONCE: usize = 64;
+        /// Most rows are short. Copying this many ids and dropping the excess takes no branch on the length.
+        const WINDOW: usize = 4;
+        if nodes.len() <= 4 {
+            return nodes.iter().for_each(|node| found.extend_from_slice(self.of(*node)));
+        }
+        let (mut rows, mut short) = ([(0, 0); AT_ONCE], [0; (AT_ONCE + 1) * WINDOW]);
+        for some in nodes.chunks(AT_ONCE) {
+            // All the look-ups come first, so that their cache misses overlap. Adjacent rows are merged.
+            let (mut count, mut last) = (0, (0, 0));
+            for &node in some {
+                let (start, end) = self.bounds(node);
+                let is_new = (start != end) & (start != last.1);
+                rows[count % AT_ONCE] = last;
+                count += usize::from(is_new & (last.0 != last.1));
+                last = (if is_new { start } else { last.0 }, if start != end { end } else { last.1 });
+            }
+            let mut length = 0;
+            for &(start, end) in rows[..count].iter().chain([&last]) {
+                match self.targets.get(start..start + WINDOW) {
+                    Some(window) if end.wrapping_sub(start) <= WINDOW => {
+                        short[length..length + WINDOW].copy_from_slice(window);
+                        length += end - start;
+                    }
+                    _ => found.extend_from_slice(self.targets.get(start..end).unwrap_or_default()),
+                }
+            }
+            found.extend_from_slice(&short[..length]);
+        }
+    }
+
+    /// Appends the nodes that have a neighbour, sorted.
+    pub fn append_starts(&self, found: &mut Vec<u32>) {
+        if self.kind != DIRECT {
+            return found.extend(self.starts());
+        }
+        let mut length = found.len();
+        found.resize(length + self.offsets.len(), 0);
+        for (position, row) in self.offsets.windows(2).enumerate() {
+            found[length] = self.first.wrapping_add(position as u32);
+            length += usize::from(row[0] != row[1]);
+        }
+        found.truncate(length);
+    }
+
+    pub fn len(&self) -> usize {
+        self.targets.len()
+    }
+
+    /// The edges, sorted.
+    pub fn edges(self) -> impl Iterator<Item = (u32, u32)> + use<'a> {
+        self.starts().flat_map(move |near| self.of(near).iter().map(move |far| (near, *far)))
+    }
+
+    /// The nodes that have a neighbour, sorted.
+    pub fn starts(self) -> impl Iterator<Item = u32> + use<'a> {
+        let positions = match self.kind {
+            DIRECT => self.offsets.len().saturating_sub(1),
+            RANKED => self.index.len() / 2 * 32,
+            _ => self.index.len(),
+        };
+        (0..positions).filter_map(move |position| match self.kind {
+            DIRECT => (self.offsets[position] != self.offsets[position + 1])
+                .then(|| self.first.wrapping_add(position as u32)),
+            RANKED => (self.index[position / 32 * 2] >> (position % 32) & 1 == 1)
+                .then(|| self.first.wrapping_add(position as u32)),
+            _ => Some(self.index[position]),
+        })
+    }
+}
+
+/// A table that owns its words.
+pub(crate) struct OwnedCsr {
+    pub layout: Layout,
+    pub words: Vec<u32>,
+    pub edges: usize,
+}
+
+impl OwnedCsr {
+    /// Takes edges in any order, and drops repeats.
+    pub fn new(edges: impl Iterator<Item = (u32, u32)>) -> Self {
+        let mut edges: Vec<_> = edges.map(|(near, far)| packed(near, far)).collect();
+        edges.sort_unstable();
+        edges.dedup();
+        let (layout, words) = encode(&edges);
+        Self { layout, words, edges: edges.len() }
+    }
+
+    /// The number of nodes with an edge.
+    pub fn starts(&self) -> usize {
+        self.layout.starts as usize
+    }
+
+    #[inline]
+    pub fn table(&self) -> Csr<'_> {
+        Csr::new(&self.layout, &self.words).unwrap_or_default()
+    }
+
+    #[inline(never)]
+    pub fn of(&self, node: u32) -> &[u32] {
+        self.table().of(node)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::collections::BTreeSet;
+
+    use proptest::collection::vec;
+    use proptest::prelude::*;
+
+    use super::*;
+    use crate::algo::testing::config;
+
+    /// Sources that lie so far apart give each of the three kinds.
+    const STRIDES: [u32; 3] = [1, 40, 100_000];
+
+    #[test]
+    fn the_kind_follows_the_density() {
+        let kind = |stride| OwnedCsr::new((0..30).map(|node| (node * stride, 0))).layout.kind;
+        assert_eq!(STRIDES.map(kind), [DIRECT, RANKED, SORTED]);
+    }
+
+    proptest! {
+        #![proptest_config(config(256))]
+
+        #[test]
+        fn a_table_agrees_with_a_list_of_edges(
+            edges in vec((0..40_u32, 0..50_u32), 0..160),
+            stride in prop::sample::select(STRIDES.to_vec()),
+            asked in vec((0..42_u32, prop::bool::weighted(0.1)), 0..150),
+        ) {
+            let edges: Vec<_> = edges.into_iter().map(|(from, to)| (5 + from * stride, to)).collect();
+            let asked: Vec<_> = asked.into_iter().map(|(node, off)| 5 + node * stride - u32::from(off)).collect();
+            let (owned, edges) = (OwnedCsr::new(edges.iter().copied()), BTreeSet::from_iter(edges));
+            let table = owned.table();
+            let row = |node: u32| edges.iter().filter(move |edge| edge.0 == node).map(|edge| edge.1);
+            prop_assert!(table.edges().eq(edges.iter().copied()));
+            prop_assert!(asked.iter().all(|node| table.of(*node).iter().copied().eq(row(*node))));
+
+            let mut starts = Vec::new();
+            table.append_starts(&mut starts);
+            prop_assert_eq!(starts.len(), owned.starts());
+            prop_assert!(starts.into_iter().eq(BTreeSet::from_iter(edges.iter().map(|edge| edge.0))));
+
+            let (mut gathered, mut expected) = (Vec::new(), Vec::from_iter(asked.iter().flat_map(|node| row(*node))));
+            table.gather(&asked, &mut gathered);
+            gathered.sort_unstable();
+            expected.sort_unstable();
+            prop_assert_eq!(gathered, expected);
+        }
+
+        #[test]
+        fn corrupt_words_give_only_what_they_hold(
+            (kind, first, span, starts) in (0..4_u32, 0..4_u32, 0..40_u32, 0..12_u32),
+            words in vec(prop_oneof![4 => 0..40_u32, 1 => any::<u32>()], 0..90),
+        ) {
+            let table = Csr::new(&Layout { offset: 0, kind, first, span, starts }, &words).unwrap_or_default();
+            let mut found: Vec<_> = table.edges().map(|edge| edge.1).collect();
+            table.gather(&Vec::from_iter(0..70), &mut found);
+            prop_assert!(found.iter().all(|node| words.contains(node)));
+        }
+    }
+}
