@@ -53,7 +53,10 @@ mod api;
 
 pub mod fixture;
 
-pub use api::{BoundPathQuery, IndexError, Inventory, PathEvaluator, PreparedPathQuery, Reachable};
+pub use api::{
+    BoundPathQuery, BoundPathUpdate, IndexError, Inventory, PathEvaluator, PreparedPathQuery,
+    PreparedPathUpdate, Reachable,
+};
 pub use bridge::{Report, Warning};
 pub use load::{LoadError, Loaded, RdfInput, SnapshotBuilder, read_text};
 /// The version of oxigraph whose types this crate takes and gives.
@@ -64,5 +67,4 @@ pub use route::MatchError;
 pub use storage::{Snapshot, SnapshotError};
 pub use syntax::{NotARoute, Route, RouteStep, SyntaxError, SyntaxErrorKind};
 pub use translate::{TranslateError, datalog_fact};
-pub use update::{BoundPathUpdate, PreparedPathUpdate};
 pub use value::Comparison;

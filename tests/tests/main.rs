@@ -9,6 +9,7 @@ mod inputs;
 mod joins;
 mod language;
 mod laws;
+mod layout;
 mod library;
 mod limits;
 mod loading;

@@ -10,7 +10,7 @@ use hyper::http::request::Parts;
 use hyper::http::uri::Authority;
 
 use super::wire::Failure;
-use crate::args::ServeArguments;
+use crate::input::args::ServeArguments;
 
 pub struct Access {
     hosts: Vec<String>,

@@ -29,11 +29,11 @@ use tokio::net::TcpListener;
 use tokio::time::{sleep, timeout};
 pub use worker::work;
 
-use crate::args::ServeArguments;
-use crate::diagnostic::tell;
+use crate::input::args::ServeArguments;
+use crate::output::diagnostic::print_to_stderr;
 
 /// How long running requests may go on after a signal to end.
-const LAST_CALL: Duration = Duration::from_secs(2);
+const SHUTDOWN_GRACE: Duration = Duration::from_secs(2);
 
 pub fn run(arguments: ServeArguments) -> Result<()> {
     // A port that is taken is told before a long load.
@@ -46,7 +46,7 @@ pub fn run(arguments: ServeArguments) -> Result<()> {
         let ended = signal_to_end()?;
         let pool = Pool::start(prepared, &arguments).await?;
         let server = Arc::new(Server::new(&arguments, Arc::clone(&pool)));
-        tell(format_args!("Listening for requests at http://{}\n", listener.local_addr()?));
+        print_to_stderr(format_args!("Listening for requests at http://{}\n", listener.local_addr()?));
         listen(TcpListener::from_std(listener)?, server, ended).await;
         pool.close().await;
         Ok(())
@@ -73,14 +73,14 @@ async fn listen(listener: TcpListener, server: Arc<Server>, ended: impl Future<O
         ));
     }
     drop(listener);
-    let _ = timeout(LAST_CALL, connections.shutdown()).await;
+    let _ = timeout(SHUTDOWN_GRACE, connections.shutdown()).await;
 }
 
 #[cfg(unix)]
 fn signal_to_end() -> io::Result<impl Future<Output = ()>> {
     use std::task::Poll;
     use tokio::signal::unix::{SignalKind, signal};
-    let signals = crate::guard::signals_to_end().map(|number| signal(SignalKind::from_raw(number)));
+    let signals = crate::output::guard::signals_to_end().map(|number| signal(SignalKind::from_raw(number)));
     let mut signals = signals.collect::<io::Result<Vec<_>>>()?;
     Ok(std::future::poll_fn(move |context| {
         if signals.iter_mut().any(|signal| signal.poll_recv(context).is_ready()) {

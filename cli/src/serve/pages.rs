@@ -4,7 +4,7 @@ use oxigraph::io::{RdfFormat, RdfParser, RdfSerializer};
 
 use super::accept;
 use super::wire::Failure;
-use crate::data::Prefixes;
+use crate::input::data::Prefixes;
 use crate::output::Format;
 
 /// The page loads only its own files, and runs no script that stands in it.
@@ -24,13 +24,13 @@ pub fn file(path: &str, prefixes: &Prefixes) -> Option<(&'static str, String)> {
     })
 }
 
-pub struct Abilities {
+pub struct Capabilities {
     pub updates: bool,
     pub services: bool,
     pub union_default_graph: bool,
 }
 
-impl Abilities {
+impl Capabilities {
     /// The service description of an endpoint.
     pub fn describe(&self, endpoint: &str, accept: &str) -> Result<(String, Vec<u8>), Failure> {
         let offered = [

@@ -13,13 +13,13 @@ use tokio::time::timeout;
 use super::process::Worker;
 use super::version::{VERSIONS, Version};
 use super::wire::{FRAME, Failure, Frame, Head, Message, Operation, Setup, Task};
-use crate::args::ServeArguments;
-use crate::data::Prefixes;
-use crate::guard::Passed;
+use crate::input::args::ServeArguments;
+use crate::input::data::Prefixes;
+use crate::output::guard::Resource;
 
-const MOST_IDLE: usize = 8;
+const MAX_IDLE_WORKERS: usize = 8;
 /// A worker watches its own time. This is for a client that does not read.
-const LEEWAY: Duration = Duration::from_millis(500);
+const TIMEOUT_MARGIN: Duration = Duration::from_millis(500);
 
 pub struct Pool {
     program: PathBuf,
@@ -86,7 +86,7 @@ impl Pool {
     }
 
     pub fn patience(&self) -> Duration {
-        self.setup.limits.time.unwrap_or(Duration::MAX).saturating_add(LEEWAY)
+        self.setup.limits.time.unwrap_or(Duration::MAX).saturating_add(TIMEOUT_MARGIN)
     }
 
     /// Dropping the future, or the body, ends the query.
@@ -103,7 +103,7 @@ impl Pool {
             None => Worker::start(&self.program, &self.setup).await?,
         };
         let (started, late) =
-            (tokio::time::Instant::now(), Failure::new(503, self.setup.limits.message(Passed::Time)));
+            (tokio::time::Instant::now(), Failure::new(503, self.setup.limits.message(Resource::Time)));
         worker.send(&Task::Query { data: version.path.clone(), operation, accept, streams }).await?;
         let head = match timeout(self.patience(), worker.receive()).await.map_err(|_| late)?? {
             Frame::Message(Message::Head(head)) => head,
@@ -140,7 +140,7 @@ impl Pool {
     fn give_back(&self, worker: Worker, version: &Arc<Version>, has_grown: bool) {
         let mut current = self.current();
         if !has_grown
-            && current.idle.len() < MOST_IDLE
+            && current.idle.len() < MAX_IDLE_WORKERS
             && current.version.as_ref().is_some_and(|current| Arc::ptr_eq(current, version))
         {
             current.idle.push(worker);

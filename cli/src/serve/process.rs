@@ -8,7 +8,7 @@ use tokio::io::{AsyncWriteExt, BufReader};
 use tokio::process::{Child, ChildStdin, ChildStdout, Command};
 
 use super::wire::{self, Failure, Frame, Setup};
-use crate::guard::{Limits, Passed};
+use crate::output::guard::{Limits, Resource};
 
 /// Dropping it kills the process.
 pub struct Worker {
@@ -49,8 +49,8 @@ impl Worker {
         }
         self.input = None;
         Err(match self.process.wait().await.map(|status| (status.code(), status)) {
-            Ok((Some(wire::OUT_OF_TIME), _)) => Failure::new(503, self.limits.message(Passed::Time)),
-            Ok((Some(wire::OUT_OF_MEMORY), _)) => Failure::new(503, self.limits.message(Passed::Memory)),
+            Ok((Some(wire::OUT_OF_TIME), _)) => Failure::new(503, self.limits.message(Resource::Time)),
+            Ok((Some(wire::OUT_OF_MEMORY), _)) => Failure::new(503, self.limits.message(Resource::Memory)),
             Ok((_, status)) => {
                 Failure::new(500, format_args!("the worker for this request has ended ({status})"))
             }

@@ -9,7 +9,7 @@ use percent_encoding::percent_decode;
 
 use super::wire::{Failure, Operation};
 
-pub enum Asked {
+pub enum ProtocolRequest {
     Description,
     Query(Operation),
     Update(Operation),
@@ -30,7 +30,7 @@ fn parameters(form: &[u8]) -> Result<Vec<(String, String)>, Failure> {
 }
 
 /// The path is `/query`, `/update` or `/sparql`. `base` is the IRI of the endpoint.
-pub fn read(request: &Parts, body: Vec<u8>, base: String) -> Result<Asked, Failure> {
+pub fn read(request: &Parts, body: Vec<u8>, base: String) -> Result<ProtocolRequest, Failure> {
     let (path, is_post) = (request.uri.path(), request.method == Method::POST);
     let mut all = parameters(request.uri.query().unwrap_or_default().as_bytes())?;
     if is_post {
@@ -77,13 +77,15 @@ pub fn read(request: &Parts, body: Vec<u8>, base: String) -> Result<Asked, Failu
         }
         (Some(_), Some(_)) => Err(bad("a request holds one query or one update")),
         (None, None) if is_post => Err(bad("the request holds no `query` and no `update`")),
-        (None, None) => Ok(Asked::Description),
+        (None, None) => Ok(ProtocolRequest::Description),
         (Some(_), None) if path == "/update" => Err(bad("send a query to /query or /sparql")),
-        (Some(query), None) => operation(query, ["default-graph-uri", "named-graph-uri"]).map(Asked::Query),
+        (Some(query), None) => {
+            operation(query, ["default-graph-uri", "named-graph-uri"]).map(ProtocolRequest::Query)
+        }
         (None, Some(_)) if path == "/query" => Err(bad("send an update to /update or /sparql")),
         (None, Some(_)) if !is_post => Err(Failure::new(405, "an update is sent with POST")),
         (None, Some(update)) => {
-            operation(update, ["using-graph-uri", "using-named-graph-uri"]).map(Asked::Update)
+            operation(update, ["using-graph-uri", "using-named-graph-uri"]).map(ProtocolRequest::Update)
         }
     }
 }

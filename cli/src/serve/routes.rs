@@ -14,25 +14,25 @@ use percent_encoding::{CONTROLS, utf8_percent_encode};
 use tokio::time::timeout;
 
 use super::access::{Access, Caller};
-use super::pages::{self, Abilities};
+use super::pages::{self, Capabilities};
 use super::pool::Pool;
-use super::protocol::{self, Asked};
+use super::protocol::{self, ProtocolRequest};
 use super::wire::Failure;
-use crate::args::ServeArguments;
-use crate::escape::harmless_lines;
-use crate::remote::Forbidden;
+use crate::input::args::ServeArguments;
+use crate::input::remote::Forbidden;
+use crate::output::escape::escape_controls_in_lines;
 
 type Response = hyper::Response<UnsyncBoxBody<Bytes, Failure>>;
 
 const METHODS: &str = "GET, HEAD, POST, OPTIONS";
 const WARNING: &str = "sparpath-warning";
-const MOST_WARNINGS: usize = 5;
+const MAX_WARNINGS: usize = 5;
 /// For so long, the rest of a refused body is read and thrown away.
 const DRAIN: Duration = Duration::from_secs(5);
 
 pub struct Server {
     access: Access,
-    abilities: Abilities,
+    capabilities: Capabilities,
     max_body: u64,
     pool: Arc<Pool>,
 }
@@ -51,7 +51,8 @@ fn whole(status: u16, content_type: Option<&str>, body: impl Into<Bytes>) -> Res
 }
 
 fn refusal(Failure { status, message }: Failure) -> Response {
-    let mut response = whole(status, Some("text/plain; charset=utf-8"), harmless_lines(&message) + "\n");
+    let mut response =
+        whole(status, Some("text/plain; charset=utf-8"), escape_controls_in_lines(&message) + "\n");
     if status == 405 {
         set(&mut response, header::ALLOW, METHODS);
     }
@@ -60,12 +61,12 @@ fn refusal(Failure { status, message }: Failure) -> Response {
 
 impl Server {
     pub fn new(arguments: &ServeArguments, pool: Arc<Pool>) -> Self {
-        let abilities = Abilities {
+        let capabilities = Capabilities {
             updates: arguments.allow_update,
             services: arguments.allow_service,
             union_default_graph: arguments.union_default_graph,
         };
-        Self { access: Access::new(arguments), abilities, max_body: arguments.max_body, pool }
+        Self { access: Access::new(arguments), capabilities, max_body: arguments.max_body, pool }
     }
 
     pub async fn respond(self: Arc<Self>, request: Request<Incoming>) -> Result<Response, Infallible> {
@@ -160,19 +161,19 @@ impl Server {
             .join(",");
         let (iri, pool) = (format!("http://{}{}", caller.host, request.uri.path()), Arc::clone(&self.pool));
         match protocol::read(request, self.read(body).await?, iri.clone())? {
-            Asked::Description => self
-                .abilities
+            ProtocolRequest::Description => self
+                .capabilities
                 .describe(&iri, &accept)
                 .map(|(content_type, content)| whole(200, Some(&content_type), content)),
-            Asked::Update(_) if !self.abilities.updates => {
+            ProtocolRequest::Update(_) if !self.capabilities.updates => {
                 Err(Failure::new(403, Forbidden::Without { what: "update", flag: "--allow-update" }))
             }
-            Asked::Update(_) if !caller.may_update => Err(Failure::new(
+            ProtocolRequest::Update(_) if !caller.may_update => Err(Failure::new(
                 403,
                 Forbidden::Without { what: "update from this origin", flag: "--cors ORIGIN" },
             )),
-            Asked::Update(update) => pool.update(slot, update).await.map(|()| whole(204, None, "")),
-            Asked::Query(query) => {
+            ProtocolRequest::Update(update) => pool.update(slot, update).await.map(|()| whole(204, None, "")),
+            ProtocolRequest::Query(query) => {
                 // HTTP/1.0 cannot tell a body that is cut off from one that has ended.
                 let (head, body, interest) =
                     pool.query(slot, query, accept, request.version != Version::HTTP_10).await?;
@@ -185,7 +186,7 @@ impl Server {
                 head.length
                     .iter()
                     .for_each(|length| set(&mut response, header::CONTENT_LENGTH, &length.to_string()));
-                for warning in head.warnings.iter().filter(|warning| warning.len() < 1000).take(MOST_WARNINGS)
+                for warning in head.warnings.iter().filter(|warning| warning.len() < 1000).take(MAX_WARNINGS)
                 {
                     const ESCAPED: &percent_encoding::AsciiSet = &CONTROLS.add(b'%').add(b',');
                     set(

@@ -7,9 +7,9 @@ use std::path::{Path, PathBuf};
 use anyhow::Result;
 use tempfile::TempDir;
 
-use crate::args::ServeArguments;
-use crate::data::{self, Prefixes};
-use crate::database;
+use crate::input::args::ServeArguments;
+use crate::input::data::{self, Prefixes};
+use crate::input::database;
 
 /// The folder for the versions of a database. It is inside that, so that files can be linked.
 pub const VERSIONS: &str = "sparpath-versions";

@@ -10,7 +10,7 @@ use std::path::PathBuf;
 use serde::{Deserialize, Serialize};
 use tokio::io::{AsyncRead, AsyncReadExt};
 
-use crate::guard::Limits;
+use crate::output::guard::Limits;
 
 /// The most bytes of a body in one frame.
 pub const FRAME: usize = 1 << 18;

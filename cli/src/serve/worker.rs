@@ -14,17 +14,18 @@ use sparpath::{MatchError, PathEvaluator, PreparedPathUpdate, Report, Snapshot};
 
 use super::accept;
 use super::wire::{self, Failure, Head, Message, Operation, Setup, Task};
-use crate::data::{self, Data};
-use crate::diagnostic::{self, InQuery};
-use crate::guard::{self, Passed};
-use crate::remote::{self, Forbidden, Services};
-use crate::text::Text;
-use crate::{database, output, update};
+use crate::input::data::{self, Data};
+use crate::input::database;
+use crate::input::remote::{self, Forbidden, Services};
+use crate::input::text::Text;
+use crate::output;
+use crate::output::diagnostic::{self, SourceError};
+use crate::output::guard::{self, Resource};
 
 /// A failure before this much of the body gets a status of its own.
-const HELD_BACK: usize = 1 << 16;
+const BUFFERED_BYTES: usize = 1 << 16;
 /// A worker that holds more than this after a request ends, which gives the memory back.
-const LEAN: u64 = 96 << 20;
+const MAX_IDLE_MEMORY: u64 = 96 << 20;
 
 struct Worker {
     setup: Setup,
@@ -43,14 +44,14 @@ pub fn work() -> Result<()> {
         let cancellation = match task {
             // Opening a database may replay its log, which no limit should cut off.
             Task::Update { operation: None, .. } => CancellationToken::new(),
-            _ => worker.setup.limits.enforce_with(|_, passed| {
-                if passed == Passed::Time { wire::OUT_OF_TIME } else { wire::OUT_OF_MEMORY }
+            _ => worker.setup.limits.enforce_with(|_, exceeded| {
+                if exceeded == Resource::Time { wire::OUT_OF_TIME } else { wire::OUT_OF_MEMORY }
             }),
         };
         let failure =
             worker.run(task, &cancellation).err().map(|error| worker.failure(&error, &cancellation));
-        guard::relax();
-        wire::send_message(&Message::End { failure, has_grown: guard::memory_in_use() > LEAN })?;
+        guard::lift_limits();
+        wire::send_message(&Message::End { failure, has_grown: guard::memory_in_use() > MAX_IDLE_MEMORY })?;
     }
     Ok(())
 }
@@ -82,9 +83,9 @@ impl Worker {
         };
         let status = match (error.downcast_ref(), error.downcast_ref()) {
             _ if cancellation.is_cancelled() => {
-                return Failure::new(503, self.setup.limits.message(Passed::Time));
+                return Failure::new(503, self.setup.limits.message(Resource::Time));
             }
-            _ if error.is::<InQuery>() => 400,
+            _ if error.is::<SourceError>() => 400,
             _ if error.chain().any(is_forbidden) => 403,
             (Some(QueryEvaluationError::Unexpected(cause)), _) if cause.is::<MatchError>() => 400,
             (
@@ -144,7 +145,7 @@ impl Request<'_> {
         let text = Text { content: text, origin: "query".to_owned() };
         let query =
             self.evaluator(&base)?.parse_query(&text.content).and_then(|query| query.check().map(|()| query));
-        let mut query = query.map_err(|error| text.blame(error))?;
+        let mut query = query.map_err(|error| text.locate(error))?;
         self.choose_graphs(query.dataset_mut(), dataset.as_ref());
         let bound = self.data.bind(query.clone());
         let (report, results) = (bound.report(), bound.execute()?);
@@ -160,7 +161,7 @@ impl Request<'_> {
     fn parse_update(&self, Operation { text, base, dataset }: Operation) -> Result<PreparedPathUpdate> {
         let text = Text { content: text, origin: "update".to_owned() };
         let mut update =
-            self.evaluator(&base)?.parse_update(&text.content).map_err(|error| text.blame(error))?;
+            self.evaluator(&base)?.parse_update(&text.content).map_err(|error| text.locate(error))?;
         for using in update.using_datasets_mut() {
             if dataset.is_some() && !using.is_default_dataset() {
                 bail!(Failure::new(
@@ -177,7 +178,7 @@ impl Request<'_> {
         let update = operation.map(|operation| self.parse_update(operation)).transpose()?;
         match (self.data, update) {
             (Data::Store(store), update) => {
-                update.map(|update| update::commit(update, store)).transpose()?;
+                update.map(|update| database::commit(update, store)).transpose()?;
                 database::copy(store, version)
             }
             (Data::Snapshot(snapshot), Some(update)) => {
@@ -211,7 +212,7 @@ impl Body {
 impl Write for Body {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
         self.held.extend_from_slice(bytes);
-        if self.streams && self.held.len() >= HELD_BACK {
+        if self.streams && self.held.len() >= BUFFERED_BYTES {
             self.send(None, Vec::new())?;
         }
         Ok(bytes.len())

@@ -13,6 +13,7 @@ use spareval::{
 };
 
 use super::execution::{BoundPathQuery, Data};
+use super::update::Loader;
 use crate::bridge::Handler;
 use crate::path::Path;
 use crate::plan::{self, SortKeys, Substitutions};
@@ -20,7 +21,6 @@ use crate::reach::{Optimization, Settings};
 use crate::storage::Snapshot;
 use crate::syntax::{self, Parsed, Printer, Prologue, Route, SyntaxError};
 use crate::translate::{self, TranslateError};
-use crate::update::Loader;
 
 /// Evaluates SPARQL with extended paths. It reads like oxigraph's `SparqlEvaluator`, and gives the same types.
 ///

@@ -4,8 +4,10 @@ mod evaluator;
 mod execution;
 mod index;
 mod reachable;
+mod update;
 
 pub use evaluator::{PathEvaluator, PreparedPathQuery};
 pub use execution::BoundPathQuery;
 pub use index::{IndexError, Inventory};
 pub use reachable::Reachable;
+pub use update::{BoundPathUpdate, PreparedPathUpdate};

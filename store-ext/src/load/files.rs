@@ -2,13 +2,13 @@
 
 use std::path::{Path, PathBuf};
 
-use percent_encoding::{AsciiSet, CONTROLS, percent_decode_str, utf8_percent_encode};
+use percent_encoding::{AsciiSet, CONTROLS, utf8_percent_encode};
 use walkdir::{DirEntry, WalkDir};
 
 use super::{LoadError, compression};
 
 /// The `file:` IRI of a path.
-pub(crate) fn file_iri(path: &Path) -> Option<String> {
+pub(super) fn file_iri(path: &Path) -> Option<String> {
     const ESCAPED: &AsciiSet =
         &CONTROLS.add(b' ').add(b'"').add(b'#').add(b'%').add(b'<').add(b'>').add(b'?');
     const ALL_ESCAPED: &AsciiSet =
@@ -19,13 +19,6 @@ pub(crate) fn file_iri(path: &Path) -> Option<String> {
         "file:///{}",
         utf8_percent_encode(text.trim_start_matches("//?").trim_start_matches('/'), ALL_ESCAPED)
     ))
-}
-
-/// The path that a `file:` IRI names.
-pub(crate) fn path_of_iri(iri: &str) -> Option<PathBuf> {
-    let path = iri.strip_prefix("file://")?;
-    let path = if cfg!(windows) { path.trim_start_matches('/') } else { path };
-    Some(percent_decode_str(path).decode_utf8().ok()?.as_ref().into())
 }
 
 /// In lower case, and before any that says how the file is compressed.

@@ -37,7 +37,7 @@ impl Gather for Batch {
 }
 
 #[derive(Default)]
-pub(crate) struct Listed {
+pub(crate) struct QuadList {
     blank_prefix: String,
     pub quads: Vec<Quad>,
     pub graphs: Vec<NamedNode>,
@@ -61,7 +61,7 @@ pub(crate) fn rename_blank_nodes(quad: &mut Quad, mut rename: impl FnMut(&BlankN
     }
 }
 
-impl Gather for Listed {
+impl Gather for QuadList {
     fn new(blank_prefix: &str) -> Self {
         Self { blank_prefix: blank_prefix.to_owned(), ..Self::default() }
     }

@@ -21,8 +21,7 @@ use std::num::NonZeroUsize;
 
 pub use encoding::read_text;
 pub use error::LoadError;
-pub(crate) use files::{file_iri, path_of_iri};
-pub(crate) use gather::{Listed, rename_blank_nodes};
+pub(crate) use gather::{QuadList, rename_blank_nodes};
 pub use input::{Loaded, RdfInput};
 use oxigraph::store::Store;
 use oxrdf::{BlankNode, NamedOrBlankNode, Quad};
@@ -151,7 +150,7 @@ impl RdfInput<'_> {
     pub fn load_into(self, store: &Store) -> Result<Loaded, LoadError> {
         // In memory, the loader blocks every other write until its commit.
         let (mut loader, mut declared) = (store.bulk_loader(), Vec::new());
-        let loaded = self.list(&mut |Listed { quads, graphs, .. }| {
+        let loaded = self.list(&mut |QuadList { quads, graphs, .. }| {
             declared.extend(graphs);
             Ok(if quads.is_empty() { Ok(()) } else { loader.load_quads(quads) }?)
         })?;
@@ -163,7 +162,7 @@ impl RdfInput<'_> {
     }
 
     /// Gives its quads, with new blank nodes.
-    pub(crate) fn list(self, add: &mut Add<'_, Listed>) -> Result<Loaded, LoadError> {
+    pub(crate) fn list(self, add: &mut Add<'_, QuadList>) -> Result<Loaded, LoadError> {
         self.read(1, &mut || format!("{}_", BlankNode::default().as_str()), add)
     }
 }

@@ -13,16 +13,16 @@ use super::names::{name_blank_nodes, visit};
 use super::plain::{holds_off_graph, typed};
 use super::walk::ground;
 use crate::path::{PathExpr, lower};
-use crate::syntax::{Construct, Extension, Origin, Parsed};
+use crate::syntax::{Construct, Extension, Parsed, VariableOrigin};
 
 type Exported<T> = Result<T, &'static str>;
 
 fn path_of(extension: &Extension) -> Exported<(PathExpr, Vec<Variable>)> {
     let Construct::Path(path) = &extension.construct else { return Err("MATCH and UNNEST") };
-    if extension.variables.iter().any(|variable| variable.origin == Origin::Result) {
+    if extension.variables.iter().any(|variable| variable.origin == VariableOrigin::Result) {
         return Err("a result variable");
     }
-    let parameters = extension.variables.iter().filter(|variable| variable.origin != Origin::Unknown);
+    let parameters = extension.variables.iter().filter(|variable| variable.origin != VariableOrigin::Unknown);
     let parameters: Vec<_> = parameters.map(|variable| variable.name.clone()).collect();
     Ok((lower(path, &parameters).ok_or("a variable that the caller supplies")?, parameters))
 }

@@ -11,7 +11,7 @@ use super::{Context, Planner, Variables, Written};
 use crate::path::{Match, Mode, Ranking, Terminal, TestExpr, lower};
 use crate::reach::Optimization;
 use crate::route::{MatchCall, Repeats};
-use crate::syntax::{Construct, Origin};
+use crate::syntax::{Construct, VariableOrigin};
 
 /// A `MATCH` or an `UNNEST`. It comes after all that was written before it, since no other rows may fail it.
 #[derive(Clone)]
@@ -29,7 +29,7 @@ pub(super) struct Routing {
 impl Planner<'_, '_> {
     pub(super) fn routing(&self, number: usize) -> Routing {
         let extension = &self.extensions[number];
-        let inputs = extension.variables.iter().filter(|variable| variable.origin != Origin::Unknown);
+        let inputs = extension.variables.iter().filter(|variable| variable.origin != VariableOrigin::Unknown);
         Routing {
             start_filter: None,
             number,
@@ -104,7 +104,7 @@ impl Planner<'_, '_> {
         let (mut parameters, mut presets) = (Vec::new(), Vec::new());
         for variable in &extension.variables {
             let name = &variable.name;
-            let is_open = variable.origin == Origin::Unknown;
+            let is_open = variable.origin == VariableOrigin::Unknown;
             let supplied =
                 self.substitutions.get(name).filter(|_| is_open || context.substituted.contains(name));
             if (supplied.is_some() || !is_open) && !parameters.contains(name) {

@@ -7,7 +7,7 @@ use spargebra::term::{NamedNodePattern, TriplePattern};
 use super::algebra::{self, Item, certain, descendants, extend, inside, lateral, sorted, unit};
 use super::names::{name_blank_nodes, rename};
 use super::{Context, Planner, Variables};
-use crate::syntax::{Extension, Origin};
+use crate::syntax::{Extension, VariableOrigin};
 
 impl<'p> Planner<'p, '_> {
     /// The extension that a triple stands for.
@@ -74,8 +74,9 @@ impl<'p> Planner<'p, '_> {
     /// The parameters that paths in a pattern may take from the patterns before it.
     pub(super) fn parameters(&self, pattern: &GraphPattern) -> Variables {
         let paths = descendants(Item::Pattern(pattern), true).flat_map(|item| self.extensions_in(item));
-        let variables =
-            paths.flat_map(|path| &path.variables).filter(|variable| variable.origin == Origin::Earlier);
+        let variables = paths
+            .flat_map(|path| &path.variables)
+            .filter(|variable| variable.origin == VariableOrigin::Earlier);
         variables.map(|variable| variable.name.clone()).collect()
     }
 

@@ -7,7 +7,7 @@ use spargebra::term::{self, GraphNamePattern, NamedNodePattern, QuadPattern, Ter
 use spargebra::{GraphUpdateOperation, Query};
 
 use super::algebra;
-use crate::syntax::{Parsed, ParsedUpdate, Tall};
+use crate::syntax::{Parsed, ParsedUpdate, StackSafeQuery};
 
 #[derive(Clone)]
 pub(crate) enum Operation {
@@ -85,7 +85,7 @@ pub(crate) fn operations(
                 if insert.has_blank_node() { rows } else { GraphPattern::Distinct { inner: rows.into() } };
             let query = Query::Select { dataset: None, pattern, base_iri: update.base_iri.clone() };
             let rows = Parsed {
-                query: Tall::new(query, stack),
+                query: StackSafeQuery::new(query, stack),
                 extensions: extensions.clone(),
                 placeholders: placeholders.clone(),
                 stack,

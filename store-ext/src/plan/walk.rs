@@ -8,7 +8,7 @@ use super::algebra::{self, Item};
 use super::routes::Routing;
 use super::{Context, Planner, Variables, Written};
 use crate::path::{Path, PathExpr, lower};
-use crate::syntax::{Construct, Origin, PathVariable};
+use crate::syntax::{Construct, PathVariable, VariableOrigin};
 
 #[expect(clippy::large_enum_variant, reason = "a join has few members, and most are walks")]
 pub(super) enum Member {
@@ -215,17 +215,17 @@ impl Planner<'_, '_> {
         let (mut names, mut registers) = (Vec::new(), Vec::new());
         for variable in variables {
             let name = variable.name.clone();
-            let is_open = matches!(variable.origin, Origin::Result | Origin::Unknown);
+            let is_open = matches!(variable.origin, VariableOrigin::Result | VariableOrigin::Unknown);
             let supplied =
                 self.substitutions.get(&name).filter(|_| is_open || context.substituted.contains(&name));
             registers.push(match (supplied, variable.origin) {
                 (Some(value), _) => Role::Constant(value.clone()),
-                (None, Origin::Subject) => Role::Subject,
-                (None, Origin::SameGroup) => Role::Parameter(name.clone(), true),
-                (None, Origin::Earlier) => Role::Parameter(name.clone(), false),
-                (None, Origin::Result) => Role::Result(name.clone()),
+                (None, VariableOrigin::Subject) => Role::Subject,
+                (None, VariableOrigin::SameGroup) => Role::Parameter(name.clone(), true),
+                (None, VariableOrigin::Earlier) => Role::Parameter(name.clone(), false),
+                (None, VariableOrigin::Result) => Role::Result(name.clone()),
                 // It stands only inside an EXISTS, and belongs to that.
-                (None, Origin::Unknown) => continue,
+                (None, VariableOrigin::Unknown) => continue,
             });
             names.push(name);
         }

@@ -15,7 +15,7 @@ use crate::reach::{Cell, Cells, Row};
 use crate::route::select::{Budget, Choice, Choices, Group, Position, Result, Routes, Stop, Tip, Walk};
 use crate::storage::sets::NodeMap;
 use crate::storage::{Id, Iter, NO_TERM};
-use crate::syntax::{Leg, Route};
+use crate::syntax::{Route, StoredStep};
 use crate::value::Number;
 use smallvec::SmallVec;
 
@@ -333,7 +333,12 @@ impl<'a> Rows<'a> {
             let _ = write!(
                 text,
                 "{}",
-                Leg { predicate, backward: step.backward, reifier, to: term(step.next).ok_or(Stop::Halted)? }
+                StoredStep {
+                    predicate,
+                    backward: step.backward,
+                    reifier,
+                    to: term(step.next).ok_or(Stop::Halted)?
+                }
             );
         }
         Ok(text)

@@ -142,7 +142,7 @@ impl<'a> Live<'a> {
 }
 
 /// A term as a `Store` keeps it: `"01"^^xsd:int` is `1`.
-pub(crate) fn as_stored(term: Term) -> Term {
+fn as_stored(term: Term) -> Term {
     match &term {
         Term::Literal(literal) if literal.datatype() != xsd::STRING => ExpressionTerm::from(term).into(),
         Term::Triple(_) => ExpressionTerm::from(term).into(),

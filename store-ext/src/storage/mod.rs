@@ -14,7 +14,7 @@ use std::sync::Arc;
 
 pub(crate) use active::{Adjacency, Graph};
 pub(crate) use control::Control;
-pub(crate) use live::{Live, as_stored};
+pub(crate) use live::Live;
 pub(crate) use overlay::{Overlay, Triples};
 use oxrdf::{GraphName, NamedOrBlankNode, Term, TermRef};
 pub(crate) use recording::Recording;

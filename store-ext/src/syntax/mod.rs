@@ -15,7 +15,7 @@ mod scope;
 mod selection;
 mod size;
 mod sparql;
-mod tall;
+mod stack_safe;
 mod test;
 mod update;
 
@@ -27,12 +27,12 @@ pub(crate) use cursor::Prologue;
 pub use error::{SyntaxError, SyntaxErrorKind};
 use oxrdf::{BlankNode, NamedNode, Term, Variable};
 pub(crate) use print::Printer;
-pub(crate) use route::Leg;
+pub(crate) use route::StoredStep;
 pub use route::{NotARoute, Route, RouteStep};
-pub(crate) use scope::Origin;
+pub(crate) use scope::VariableOrigin;
 pub(crate) use size::{LARGEST_STACK, MAX_TEXT, stack_needed};
 use spargebra::SparqlParser;
-pub(crate) use tall::Tall;
+pub(crate) use stack_safe::StackSafeQuery;
 pub(crate) use update::{ParsedUpdate, parse_update};
 
 use crate::path::{MAX_SLOTS, Match, Path, Test, lower, lower_routes};
@@ -42,7 +42,7 @@ use scan::Scanner;
 /// A query in which each extended path has become a triple pattern with a placeholder predicate.
 #[derive(Clone)]
 pub(crate) struct Parsed {
-    pub query: Tall,
+    pub query: StackSafeQuery,
     pub extensions: Vec<Extension>,
     pub placeholders: Placeholders,
     /// Stack space that oxigraph's recursions over this query may need.
@@ -72,7 +72,8 @@ impl Extension {
         const REIFIER: usize = 5;
         match &self.construct {
             Construct::Path(_) => {
-                let results = self.variables.iter().filter(|variable| variable.origin == Origin::Result);
+                let results =
+                    self.variables.iter().filter(|variable| variable.origin == VariableOrigin::Result);
                 results.map(|variable| (variable.name.clone(), true)).collect()
             }
             Construct::Match(pattern) => pattern.outputs(),
@@ -95,7 +96,7 @@ impl Extension {
 #[derive(Clone)]
 pub(crate) struct PathVariable {
     pub name: Variable,
-    pub origin: Origin,
+    pub origin: VariableOrigin,
     /// What to say if its origin is unknown and the caller does not supply it.
     pub refusal: Option<SyntaxError>,
 }
@@ -139,7 +140,7 @@ pub(crate) fn parse_query(
         // Rule zero: whatever spargebra accepts keeps spargebra's reading.
         if let Ok(query) = sparql::parser(prologue).parse_query(text) {
             return Ok(Parsed {
-                query: Tall::new(query, stack),
+                query: StackSafeQuery::new(query, stack),
                 extensions: Vec::new(),
                 placeholders,
                 stack,
@@ -158,7 +159,7 @@ pub(crate) fn parse_query(
             edits.extend((span.end < text.len()).then(|| (span.end..text.len(), String::new())));
             let query = sparql::parse_edited(text, edits, prologue, SparqlParser::parse_query)?;
             Ok(Parsed {
-                query: Tall::new(query, stack),
+                query: StackSafeQuery::new(query, stack),
                 extensions,
                 placeholders: placeholders.clone(),
                 stack,
@@ -358,7 +359,8 @@ mod tests {
         let prologue = Prologue { base: "http://example.org/".parse().ok(), ..Prologue::default() };
         let mut valid = 0;
         for file in files {
-            let text = crate::read_text(fs::File::open(&file).unwrap()).unwrap();
+            // Other encodings are a matter for `load/`.
+            let Ok(text) = String::from_utf8(fs::read(&file).unwrap()) else { continue };
             let Ok(alone) = sparql::parser(&prologue).parse_query(&text) else { continue };
             let mut scanner = Scanner::new(Cursor::new(&text, prologue.clone()), &[]);
             scanner.query().unwrap_or_else(|error| panic!("{}: {error}", file.display()));

@@ -30,11 +30,11 @@ const MAX_NESTING: usize = 1000;
 #[derive(Debug, Clone, PartialEq, Eq, Hash)]
 pub struct Route {
     pub(crate) start: Term,
-    pub(crate) legs: Vec<Leg>,
+    pub(crate) legs: Vec<StoredStep>,
 }
 
 #[derive(Debug, Clone, PartialEq, Eq, Hash)]
-pub(crate) struct Leg {
+pub(crate) struct StoredStep {
     pub predicate: Option<NamedNode>,
     pub backward: bool,
     pub reifier: Option<Term>,
@@ -45,7 +45,7 @@ pub(crate) struct Leg {
 #[derive(Debug, Clone, Copy)]
 pub struct RouteStep<'a> {
     from: &'a Term,
-    leg: &'a Leg,
+    leg: &'a StoredStep,
 }
 
 /// A term or a text is not a route.
@@ -88,7 +88,7 @@ impl Route {
                 if !backward && reader.eat("_") { None } else { Some(reader.flat()?.try_into().ok()?) };
             let reifier = if predicate.is_some() && reader.eat("~") { Some(reader.flat()?) } else { None };
             (reader.eat(" ") && !matches!(reifier, Some(Term::Literal(_)))).then_some(())?;
-            route.legs.push(Leg { predicate, backward, reifier, to: reader.term()? });
+            route.legs.push(StoredStep { predicate, backward, reifier, to: reader.term()? });
         }
         reader.rest.is_empty().then_some(route)
     }
@@ -213,7 +213,7 @@ impl fmt::Display for Route {
     }
 }
 
-impl fmt::Display for Leg {
+impl fmt::Display for StoredStep {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str(if self.backward { " ^" } else { " " })?;
         match &self.predicate {

@@ -10,7 +10,7 @@ use rustc_hash::FxHashMap;
 use super::cursor::{Cursor, Result};
 use super::error::{SyntaxError, SyntaxErrorKind};
 use super::lexer::{Kind, Token};
-use super::scope::{Origin, Scope};
+use super::scope::{Scope, VariableOrigin};
 use super::{Construct, Extension, PathVariable, check_path};
 use crate::path::{Path, deep};
 
@@ -378,15 +378,15 @@ impl<'t> Scanner<'t> {
         let mut variables = Vec::new();
         for (name, needed) in path.free_variables() {
             let origin = match self.scope.origin(&name) {
-                _ if subject == Some(&name) => Origin::Subject,
+                _ if subject == Some(&name) => VariableOrigin::Subject,
                 Some(origin) => origin,
-                None if path.fixes(&name) => Origin::Result,
-                None => Origin::Unknown,
+                None if path.fixes(&name) => VariableOrigin::Result,
+                None => VariableOrigin::Unknown,
             };
-            if origin == Origin::Result {
+            if origin == VariableOrigin::Result {
                 self.scope.bind(name.clone(), true);
             }
-            let refusal = (origin == Origin::Unknown && needed).then(|| {
+            let refusal = (origin == VariableOrigin::Unknown && needed).then(|| {
                 SyntaxError::unbound(&name, self.cursor.text, self.cursor.locate(Some(&name), span.clone()))
             });
             variables.push(PathVariable { name, origin, refusal });

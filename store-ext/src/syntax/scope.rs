@@ -4,7 +4,7 @@ use oxrdf::Variable;
 
 /// Where a variable of a path gets its value, unless the caller supplies one.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Origin {
+pub(crate) enum VariableOrigin {
     /// It is the path's own subject.
     Subject,
     /// An earlier triple of the same group binds it, so every row has a value.
@@ -61,16 +61,16 @@ impl Scope {
         self.0.last().is_some_and(|group| group.bound.iter().any(|(bound, _)| bound == variable))
     }
 
-    pub fn origin(&self, variable: &Variable) -> Option<Origin> {
+    pub fn origin(&self, variable: &Variable) -> Option<VariableOrigin> {
         if self.0.last()?.bound.iter().any(|(bound, by_triple)| *by_triple && bound == variable) {
-            return Some(Origin::SameGroup);
+            return Some(VariableOrigin::SameGroup);
         }
         let visible = &self.0[self.0.iter().rposition(|group| group.sealed).unwrap_or(0)..];
         visible
             .iter()
             .flat_map(|group| &group.bound)
             .any(|(bound, _)| bound == variable)
-            .then_some(Origin::Earlier)
+            .then_some(VariableOrigin::Earlier)
     }
 
     pub fn mark(&self) -> Mark {

@@ -9,7 +9,7 @@ use super::cursor::Result;
 use super::error::{SyntaxError, SyntaxErrorKind};
 use super::lexer::{Kind, Token};
 use super::scan::Scanner;
-use super::{Construct, Extension, Origin, PathVariable, check_path};
+use super::{Construct, Extension, PathVariable, VariableOrigin, check_path};
 use crate::path::{Match, Mode, Ranking, RoutePattern, Selector, Terminal};
 
 const CLAUSES: [&str; 5] = ["BIND", "MINIMIZE", "MAXIMIZE", "HAVING", "SYNC"];
@@ -52,8 +52,8 @@ pub(super) fn route_name(token: Token<'_>) -> Option<&str> {
 impl<'t> Scanner<'t> {
     /// Notes a variable that must, or may, get its value from outside.
     pub fn input(&self, name: Variable, refusal: Option<SyntaxError>) -> PathVariable {
-        let origin = self.scope.origin(&name).unwrap_or(Origin::Unknown);
-        PathVariable { name, origin, refusal: refusal.filter(|_| origin == Origin::Unknown) }
+        let origin = self.scope.origin(&name).unwrap_or(VariableOrigin::Unknown);
+        PathVariable { name, origin, refusal: refusal.filter(|_| origin == VariableOrigin::Unknown) }
     }
 
     fn add_construct(
@@ -184,7 +184,7 @@ impl<'t> Scanner<'t> {
             draft.inputs.extend(
                 self.scope
                     .origin(&key)
-                    .filter(|origin| *origin == Origin::Earlier)
+                    .filter(|origin| *origin == VariableOrigin::Earlier)
                     .map(|_| self.input(key.clone(), None)),
             );
             draft.keys.extend(Some(key).filter(|key| !draft.keys.contains(key)));

@@ -1,33 +1,41 @@
-//! What an update changes.
+//! The interface to the data that an update changes, and its implementation for oxigraph's transactions.
 
 use oxigraph::store::Transaction;
 use oxrdf::{GraphName, NamedNodeRef, NamedOrBlankNode, Quad};
 
-use super::Outcome;
-use crate::storage::name_of;
-use crate::{BoundPathQuery, PreparedPathQuery};
+use super::UpdateResult;
+use crate::storage::{Snapshot, name_of};
 
-pub(super) trait Target {
-    /// On the data with all changes so far.
-    fn bind(&mut self, query: PreparedPathQuery) -> Outcome<BoundPathQuery<'_>>;
+/// The data with all changes so far, for a `WHERE` to read.
+pub(crate) enum CurrentData<'a> {
+    Snapshot(&'a Snapshot),
+    Transaction(&'a Transaction<'a>),
+}
+
+/// A dataset that can be changed.
+pub(crate) trait UpdateTarget {
+    /// The data with all changes so far.
+    fn current(&mut self) -> UpdateResult<CurrentData<'_>>;
 
     fn insert(&mut self, quad: Quad);
 
     fn remove(&mut self, quad: Quad);
 
-    fn graphs(&self) -> Outcome<Vec<NamedOrBlankNode>>;
+    /// The names of the named graphs.
+    fn graphs(&self) -> UpdateResult<Vec<NamedOrBlankNode>>;
 
-    fn has_graph(&self, name: NamedNodeRef<'_>) -> Outcome<bool>;
+    fn has_graph(&self, name: NamedNodeRef<'_>) -> UpdateResult<bool>;
 
+    /// Adds an empty named graph, unless there is one of this name.
     fn create(&mut self, name: NamedOrBlankNode);
 
-    /// With `drops`, the names go too.
-    fn clear(&mut self, graphs: Vec<GraphName>, drops: bool) -> Outcome<()>;
+    /// Removes all quads of these graphs. With `drops`, removes the graphs' names too.
+    fn clear(&mut self, graphs: Vec<GraphName>, drops: bool) -> UpdateResult<()>;
 }
 
-impl Target for Transaction<'_> {
-    fn bind(&mut self, query: PreparedPathQuery) -> Outcome<BoundPathQuery<'_>> {
-        Ok(query.on_transaction(self))
+impl UpdateTarget for Transaction<'_> {
+    fn current(&mut self) -> UpdateResult<CurrentData<'_>> {
+        Ok(CurrentData::Transaction(self))
     }
 
     fn insert(&mut self, quad: Quad) {
@@ -38,11 +46,11 @@ impl Target for Transaction<'_> {
         Transaction::remove(self, &quad);
     }
 
-    fn graphs(&self) -> Outcome<Vec<NamedOrBlankNode>> {
+    fn graphs(&self) -> UpdateResult<Vec<NamedOrBlankNode>> {
         Ok(self.named_graphs().collect::<Result<_, _>>()?)
     }
 
-    fn has_graph(&self, name: NamedNodeRef<'_>) -> Outcome<bool> {
+    fn has_graph(&self, name: NamedNodeRef<'_>) -> UpdateResult<bool> {
         Ok(self.contains_named_graph(name)?)
     }
 
@@ -50,7 +58,7 @@ impl Target for Transaction<'_> {
         self.insert_named_graph(&name);
     }
 
-    fn clear(&mut self, graphs: Vec<GraphName>, drops: bool) -> Outcome<()> {
+    fn clear(&mut self, graphs: Vec<GraphName>, drops: bool) -> UpdateResult<()> {
         Ok(graphs.iter().try_for_each(|graph| match name_of(graph) {
             Some(name) if drops => self.remove_named_graph(&name),
             _ => self.clear_graph(graph),

@@ -9,14 +9,14 @@ use oxigraph::sparql::{CancellationToken, QueryEvaluationError, QueryResults, Sp
 use oxigraph::store::Store;
 use sparpath::{PathEvaluator, PreparedPathQuery, Report};
 
-use crate::args::{Backend, QueryArguments};
-use crate::data::{self, Data};
-use crate::diagnostic::{Usage, tell, warn_of};
-use crate::guard::Passed;
+use crate::input::args::{Backend, QueryArguments};
+use crate::input::data::{self, Data};
+use crate::input::remote::Services;
+use crate::input::text::Text;
+use crate::output::diagnostic::{UsageError, print_to_stderr, warn_of};
+use crate::output::guard::Resource;
+use crate::output::rdf;
 use crate::output::{self, Output};
-use crate::rdf;
-use crate::remote::Services;
-use crate::text::Text;
 
 const STOCK_STACK: usize = if cfg!(debug_assertions) { 1 << 30 } else { 1 << 28 };
 
@@ -42,7 +42,7 @@ pub fn run(arguments: QueryArguments) -> Result<()> {
     let stack = if arguments.stock { STOCK_STACK } else { 0 };
     stacker::maybe_grow(stack, stack, || load_and_run(&arguments, text, cancellation)).map_err(|error| {
         match error.downcast_ref() {
-            Some(QueryEvaluationError::Cancelled) => anyhow!(limits.message(Passed::Time)),
+            Some(QueryEvaluationError::Cancelled) => anyhow!(limits.message(Resource::Time)),
             Some(QueryEvaluationError::NotExistingSubstitutedVariable(name)) => {
                 anyhow!("--var names {name}, which the query does not have")
             }
@@ -89,7 +89,7 @@ fn load_and_run(arguments: &QueryArguments, text: Text, cancellation: Cancellati
     times.push(started.elapsed());
 
     if arguments.explain {
-        tell(report.trace());
+        print_to_stderr(report.trace());
     }
     warn_of(&report);
     let rows = rows?;
@@ -98,7 +98,7 @@ fn load_and_run(arguments: &QueryArguments, text: Text, cancellation: Cancellati
             .map(|time| time.as_secs_f64() * 1e3);
         let edges = if arguments.stock { "null".to_owned() } else { report.edges_read().to_string() };
         let times = format!(r#""load_ms":{load:.4},"first_query_ms":{first:.4},"query_ms":{best:.4}"#);
-        tell(format_args!("{{{times},\"rows\":{rows},\"edges_read\":{edges}}}\n"));
+        print_to_stderr(format_args!("{{{times},\"rows\":{rows},\"edges_read\":{edges}}}\n"));
     }
     // Taking a large store apart takes seconds, and the process is about to end.
     std::mem::forget(job);
@@ -135,10 +135,10 @@ impl<'a> Job<'a> {
                 .evaluator
                 .clone()
                 .parse_query(&job.text.content)
-                .map_err(|error| job.text.blame(error))?;
+                .map_err(|error| job.text.locate(error))?;
             for (name, term) in &arguments.variables {
                 let value = query.parse_term(term).map_err(|error| {
-                    Usage(format!("--var {}={term}: {}; write a term as in SPARQL, such as 30, :ann, <urn:x> or '\"text\"'", name.as_str(), error.message()))
+                    UsageError(format!("--var {}={term}: {}; write a term as in SPARQL, such as 30, :ann, <urn:x> or '\"text\"'", name.as_str(), error.message()))
                 });
                 job.values.push((name.clone(), value.map_err(anyhow::Error::msg)?));
             }
@@ -147,14 +147,17 @@ impl<'a> Job<'a> {
     }
 
     fn parse(&self) -> Result<PreparedPathQuery> {
-        let query =
-            self.evaluator.clone().parse_query(&self.text.content).map_err(|error| self.text.blame(error))?;
+        let query = self
+            .evaluator
+            .clone()
+            .parse_query(&self.text.content)
+            .map_err(|error| self.text.locate(error))?;
         let mut query = self
             .values
             .iter()
             .cloned()
             .fold(query, |query, (name, term)| query.substitute_variable(name, term));
-        query.check().map_err(|error| self.text.blame(error))?;
+        query.check().map_err(|error| self.text.locate(error))?;
         if self.arguments.union_default_graph && query.dataset().is_default_dataset() {
             query.dataset_mut().set_default_graph_as_union();
         }
@@ -174,7 +177,7 @@ impl<'a> Job<'a> {
             return Ok((bound.execute().map_err(Into::into), report));
         }
         let (results, plan) = bound.explain();
-        tell(plan);
+        print_to_stderr(plan);
         Ok((results.map_err(Into::into), report))
     }
 
@@ -197,7 +200,7 @@ impl<'a> Job<'a> {
             return Ok(query.on_store(store).execute()?);
         }
         let (results, plan) = query.on_store(store).explain();
-        tell(format_args!("{plan:#?}\n"));
+        print_to_stderr(format_args!("{plan:#?}\n"));
         Ok(results?)
     }
 }

@@ -10,11 +10,10 @@ use oxigraph::sparql::QueryResults;
 use oxigraph::sparql::results::{QueryResultsFormat, QueryResultsSerializer};
 use sparpath::PreparedPathQuery;
 
-use crate::args::rdf_format;
-use crate::diagnostic::Usage;
-use crate::drawing::{self, Language};
-use crate::escape::{Escapes, Harmless, without_formula};
-use crate::{file, rdf, table};
+use super::diagnostic::UsageError;
+use super::drawing::{self, Language};
+use super::escape::{Escapes, EscapingWriter, without_formula};
+use super::{file, rdf, table};
 
 /// What a name means for rows and for graphs. `xml` and `json` mean something for both.
 #[derive(Clone, Copy)]
@@ -49,6 +48,19 @@ _ if matches!(name, "mermaid" | "mmd") => Ok(Self::Drawing(Language::Mermaid)),
             (for_rows, for_graphs) => Ok(Self::Standard(for_rows, for_graphs)),
         }
     }
+}
+
+pub fn rdf_format(name: &str) -> Result<RdfFormat, String> {
+    let extension = match name.to_ascii_lowercase().replace(['-', '/'], "").as_str() {
+        "turtle" => "ttl",
+        "ntriples" => "nt",
+        "nquads" => "nq",
+        "rdfxml" => "rdf",
+        "jsonld" => "jsonld",
+        _ => name,
+    };
+    let format = RdfFormat::from_extension(extension).or_else(|| RdfFormat::from_media_type(name));
+    format.ok_or_else(|| "expected ttl, nt, nq, trig, n3, rdf, jsonld, or a media type".to_owned())
 }
 
 pub struct Output {
@@ -95,7 +107,7 @@ pub fn escaping<T>(
     write: impl FnOnce(&mut dyn Write) -> Result<T>,
 ) -> Result<T> {
     match escapes {
-        Some(escapes) => file::buffered(&mut Harmless::new(out, escapes), write),
+        Some(escapes) => file::buffered(&mut EscapingWriter::new(out, escapes), write),
         None => write(out),
     }
 }
@@ -155,10 +167,10 @@ pub fn serialize(
             let quads = triples.map(|triple| Ok(triple?.in_graph(GraphName::DefaultGraph)));
             return rdf::Writer::new(format, names.prefixes())?.write(quads, out);
         }
-        (QueryResults::Graph(_), _) => bail!(Usage(
+        (QueryResults::Graph(_), _) => bail!(UsageError(
             "this query gives a graph: choose an RDF results format, such as ttl or nt".to_owned()
         )),
-        _ => bail!(Usage(
+        _ => bail!(UsageError(
             "this query gives rows: choose the results format table, tsv, csv, json or xml".to_owned()
         )),
     };

@@ -7,9 +7,9 @@ use std::path::PathBuf;
 use anyhow::{Context, Result, bail};
 use sparpath::{SyntaxError, read_text};
 
-use crate::args::{DataArguments, TextArguments, UpdateArguments};
-use crate::data::is_standard_input;
-use crate::diagnostic::{InQuery, Usage};
+use super::args::{DataArguments, TextArguments, UpdateArguments};
+use super::data::is_standard_input;
+use crate::output::diagnostic::{SourceError, UsageError};
 
 #[derive(Debug, Clone)]
 pub struct Text {
@@ -19,8 +19,8 @@ pub struct Text {
 }
 
 impl Text {
-    pub fn blame(&self, error: SyntaxError) -> anyhow::Error {
-        anyhow::Error::msg(InQuery { error, text: self.clone() })
+    pub fn locate(&self, error: SyntaxError) -> anyhow::Error {
+        anyhow::Error::msg(SourceError { error, text: self.content.clone(), origin: self.origin.clone() })
     }
 
     /// `what` is `query` or `update`, as in the names of the flags.
@@ -32,7 +32,7 @@ impl Text {
     ) -> Result<Self> {
         let (given, file) = (given.filter(|text| *text != "-"), file.filter(|file| !is_standard_input(file)));
         if data.reads_of_standard_input() + usize::from(given.is_none() && file.is_none()) > 1 {
-            bail!(Usage(format!(
+            bail!(UsageError(format!(
                 "standard input can hold only one thing: give the {what} as an argument, or the data as a file"
             )));
         }
@@ -40,14 +40,16 @@ impl Text {
             (Some(text), _)
                 if !text.contains('{') && fs::metadata(text).is_ok_and(|metadata| metadata.is_file()) =>
             {
-                bail!(Usage(format!(
+                bail!(UsageError(format!(
                     "{text} is a file, not the {what} itself: write --{what}-file {text}, or --data {text}"
                 )));
             }
             (Some(text), _) => (Ok(text.trim_start_matches('\u{feff}').to_owned()), what.to_owned()),
             (_, Some(file)) => (File::open(file).and_then(read_text), file.display().to_string()),
             _ if io::stdin().is_terminal() => {
-                bail!(Usage(format!("there is no {what}: give one as an argument, or with --{what}-file")))
+                bail!(UsageError(format!(
+                    "there is no {what}: give one as an argument, or with --{what}-file"
+                )))
             }
             _ => (read_text(io::stdin()), "standard input".to_owned()),
         };

@@ -8,8 +8,8 @@ use oxigraph::model::{NamedNode, Term};
 use oxigraph::sparql::QueryResults;
 use sparpath::{PreparedPathQuery, Route};
 
-use crate::diagnostic::Usage;
-use crate::escape::harmless;
+use super::diagnostic::UsageError;
+use super::escape::escape_controls;
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Language {
@@ -43,7 +43,9 @@ pub fn write(
 ) -> Result<u64> {
     let (mut drawing, mut count) = (Drawing::default(), 0);
     let has_no_routes = || {
-        Usage("there is nothing to draw: select a route of a MATCH, or write a CONSTRUCT query".to_owned())
+        UsageError(
+            "there is nothing to draw: select a route of a MATCH, or write a CONSTRUCT query".to_owned(),
+        )
     };
     match results {
         QueryResults::Boolean(_) => bail!(has_no_routes()),
@@ -141,12 +143,12 @@ impl Drawing {
 
 /// Graphviz reads backslashes and entities in a label.
 fn dot_label(text: &str) -> String {
-    format!("\"{}\"", harmless(text).replace('\\', "\\\\").replace('"', "\\\"").replace('&', "&amp;"))
+    format!("\"{}\"", escape_controls(text).replace('\\', "\\\\").replace('"', "\\\"").replace('&', "&amp;"))
 }
 
 /// Mermaid reads HTML, Markdown and icons in a label, so few signs stay as they are.
 fn mermaid_label(text: &str) -> String {
-    let text = harmless(text);
+    let text = escape_controls(text);
     let escaped = text.char_indices().map(|(at, c)| match c {
         ' ' | '/' | ',' | '?' | '=' => c.to_string(),
         ':' if !text[at + 1..].starts_with("fa-")

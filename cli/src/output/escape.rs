@@ -12,12 +12,12 @@ fn escaped(text: &str, keeps: impl Fn(char) -> bool) -> String {
 }
 
 /// On one line, with each control character as `\uXXXX`.
-pub fn harmless(text: &str) -> String {
+pub fn escape_controls(text: &str) -> String {
     escaped(text, |_| false)
 }
 
 /// The same for a message, which keeps its lines.
-pub fn harmless_lines(text: &str) -> String {
+pub fn escape_controls_in_lines(text: &str) -> String {
     escaped(text, |c| matches!(c, '\n' | '\t'))
 }
 
@@ -31,14 +31,14 @@ pub enum Escapes {
 }
 
 /// Escapes each control character but a tab and a line end.
-pub struct Harmless<W> {
+pub struct EscapingWriter<W> {
     target: W,
     escapes: Escapes,
     /// The last byte, if the next one decides what it is: a carriage return, or the start of U+0080 to U+00BF.
     held: Option<u8>,
 }
 
-impl<W: Write> Harmless<W> {
+impl<W: Write> EscapingWriter<W> {
     pub fn new(target: W, escapes: Escapes) -> Self {
         Self { target, escapes, held: None }
     }
@@ -64,7 +64,7 @@ impl<W: Write> Harmless<W> {
     }
 }
 
-impl<W: Write> Write for Harmless<W> {
+impl<W: Write> Write for EscapingWriter<W> {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
         let may_harm = |byte: &u8| matches!(byte, 0..9 | 11..32 | 0x7F | 0xC2);
         if self.held.is_some() || bytes.iter().any(may_harm) {

@@ -1,24 +1,23 @@
-//! A snapshot with changes noted beside it. They are built in when it is next read.
+//! An update of a snapshot. A snapshot cannot change, so the changes are collected beside it, and a new snapshot is
+//! built from both when the data is next read.
 
 use indexmap::IndexSet;
-use oxigraph::sparql::UpdateEvaluationError;
 use oxrdf::{GraphName, NamedNodeRef, NamedOrBlankNode, Quad};
 use rustc_hash::{FxBuildHasher, FxHashSet};
 
-use super::Outcome;
-use super::target::Target;
-use crate::storage::name_of;
-use crate::{BoundPathQuery, PreparedPathQuery, Snapshot};
+use super::{CurrentData, UpdateResult, UpdateTarget, unexpected};
+use crate::storage::{Snapshot, name_of};
 
-pub(super) struct Draft {
+/// A snapshot with the changes that are not yet built into it.
+pub(crate) struct PendingSnapshot {
     base: Snapshot,
-    /// All that there are now.
+    /// The names of the graphs as they are after the changes, those of empty graphs included.
     graphs: IndexSet<NamedOrBlankNode, FxBuildHasher>,
     changes: Option<Changes>,
     was_rebuilt: bool,
 }
 
-/// The data is the base, less what is cleared and removed, with what is inserted.
+/// The current data is the base, without the cleared graphs and the removed quads, plus the inserted quads.
 #[derive(Default)]
 struct Changes {
     cleared: FxHashSet<GraphName>,
@@ -26,17 +25,14 @@ struct Changes {
     inserted: IndexSet<Quad, FxBuildHasher>,
 }
 
-fn unexpected(cause: impl Into<Box<dyn std::error::Error + Send + Sync>>) -> UpdateEvaluationError {
-    UpdateEvaluationError::Unexpected(cause.into())
-}
-
-impl Draft {
-    pub fn new(base: &Snapshot) -> Outcome<Self> {
+impl PendingSnapshot {
+    pub fn new(base: &Snapshot) -> UpdateResult<Self> {
         let graphs = base.named_graphs().map_err(unexpected)?.into_iter().collect();
         Ok(Self { base: base.clone(), graphs, changes: None, was_rebuilt: false })
     }
 
-    fn build(&mut self) -> Outcome<()> {
+    /// Replaces the base by a snapshot that has the changes. This copies all the data.
+    fn build(&mut self) -> UpdateResult<()> {
         let Some(Changes { cleared, removed, inserted }) = self.changes.take() else { return Ok(()) };
         let is_gone = |quad: &Quad| cleared.contains(&quad.graph_name) || removed.contains(quad);
         let kept = self.base.quads().filter(|quad| !quad.as_ref().is_ok_and(is_gone)).map(|quad| Ok(quad?));
@@ -50,22 +46,17 @@ impl Draft {
         Ok(())
     }
 
-    /// With the indexes of the snapshot that it started from.
-    pub fn finish(mut self, original: &Snapshot) -> Outcome<Snapshot> {
+    /// The new snapshot, which has no indexes, or `None` if nothing was changed.
+    pub fn finish(mut self) -> UpdateResult<Option<Snapshot>> {
         self.build()?;
-        let indexes =
-            if self.was_rebuilt { original.inventory().map_err(unexpected)?.indexes } else { Vec::new() };
-        indexes
-            .iter()
-            .try_fold(self.base, |snapshot, (path, _)| snapshot.with_index(path))
-            .map_err(unexpected)
+        Ok(self.was_rebuilt.then_some(self.base))
     }
 }
 
-impl Target for Draft {
-    fn bind(&mut self, query: PreparedPathQuery) -> Outcome<BoundPathQuery<'_>> {
+impl UpdateTarget for PendingSnapshot {
+    fn current(&mut self) -> UpdateResult<CurrentData<'_>> {
         self.build()?;
-        Ok(query.on_snapshot(&self.base))
+        Ok(CurrentData::Snapshot(&self.base))
     }
 
     fn insert(&mut self, quad: Quad) {
@@ -79,11 +70,11 @@ impl Target for Draft {
         changes.removed.insert(quad);
     }
 
-    fn graphs(&self) -> Outcome<Vec<NamedOrBlankNode>> {
+    fn graphs(&self) -> UpdateResult<Vec<NamedOrBlankNode>> {
         Ok(self.graphs.iter().cloned().collect())
     }
 
-    fn has_graph(&self, name: NamedNodeRef<'_>) -> Outcome<bool> {
+    fn has_graph(&self, name: NamedNodeRef<'_>) -> UpdateResult<bool> {
         Ok(self.graphs.contains(&NamedOrBlankNode::from(name)))
     }
 
@@ -92,7 +83,7 @@ impl Target for Draft {
         self.graphs.insert(name);
     }
 
-    fn clear(&mut self, graphs: Vec<GraphName>, drops: bool) -> Outcome<()> {
+    fn clear(&mut self, graphs: Vec<GraphName>, drops: bool) -> UpdateResult<()> {
         let (changes, graphs) = (self.changes.get_or_insert_default(), FxHashSet::from_iter(graphs));
         changes.inserted.retain(|quad| !graphs.contains(&quad.graph_name));
         for name in graphs.iter().filter(|_| drops).filter_map(name_of) {

@@ -11,8 +11,8 @@ use oxigraph::io::RdfFormat;
 use oxigraph::model::{NamedNode, Variable};
 use sparpath::Optimization;
 
-use crate::guard::Limits;
-use crate::output::Format;
+use crate::output::guard::Limits;
+use crate::output::{Format, rdf_format};
 
 /// Query RDF files with SPARQL, and with paths that test, count and compare on their way.
 #[derive(Parser)]
@@ -355,19 +355,6 @@ fn seconds(text: &str) -> Result<Duration, String> {
 fn size(text: &str) -> Result<u64, String> {
     let bytes = text.parse::<ByteSize>().ok().map(|size| size.0).filter(|bytes| *bytes > 0);
     bytes.ok_or_else(|| "expected a size, such as 500M or 2GiB".to_owned())
-}
-
-pub fn rdf_format(name: &str) -> Result<RdfFormat, String> {
-    let extension = match name.to_ascii_lowercase().replace(['-', '/'], "").as_str() {
-        "turtle" => "ttl",
-        "ntriples" => "nt",
-        "nquads" => "nq",
-        "rdfxml" => "rdf",
-        "jsonld" => "jsonld",
-        _ => name,
-    };
-    let format = RdfFormat::from_extension(extension).or_else(|| RdfFormat::from_media_type(name));
-    format.ok_or_else(|| "expected ttl, nt, nq, trig, n3, rdf, jsonld, or a media type".to_owned())
 }
 
 fn optimization() -> impl TypedValueParser<Value = Optimization> {

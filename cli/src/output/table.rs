@@ -8,7 +8,7 @@ use oxigraph::model::{Term, TermRef};
 use oxigraph::sparql::QueryResults;
 use sparpath::{PreparedPathQuery, Route};
 
-use crate::escape::harmless;
+use super::escape::escape_controls;
 
 /// Rows are aligned in pages of this many, so that a long result starts at once and is never held whole.
 const PAGE: usize = 5000;
@@ -17,7 +17,7 @@ const STYLE: &str = "     ──            ";
 
 pub fn write(results: QueryResults<'_>, names: &PreparedPathQuery, mut out: impl Write) -> Result<u64> {
     let cell = |term: TermRef<'_>| {
-        harmless(
+        escape_controls(
             &Route::try_from(term)
                 .map_or_else(|_| names.abbreviate(term), |route| names.abbreviate_route(&route)),
         )

@@ -25,7 +25,7 @@ pub struct Limits {
 }
 
 #[derive(Clone, Copy, PartialEq)]
-pub enum Passed {
+pub enum Resource {
     Time,
     Memory,
 }
@@ -35,30 +35,30 @@ struct Watch {
     since: Instant,
     cancellation: CancellationToken,
     /// Says what has happened, and gives the exit code.
-    last_words: fn(Limits, Passed) -> i32,
+    on_exceeded: fn(Limits, Resource) -> i32,
 }
 
 struct State {
     watch: Option<Watch>,
-    is_spared_until: Option<Instant>,
+    grace_ends: Option<Instant>,
     scratch: Vec<PathBuf>,
 }
 
 /// The process is only ended by one who holds this.
-static STATE: Mutex<State> = Mutex::new(State { watch: None, is_spared_until: None, scratch: Vec::new() });
+static STATE: Mutex<State> = Mutex::new(State { watch: None, grace_ends: None, scratch: Vec::new() });
 
 fn state() -> MutexGuard<'static, State> {
     STATE.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
 impl Limits {
-    pub fn message(self, passed: Passed) -> String {
-        match passed {
-            Passed::Time => format!(
+    pub fn message(self, exceeded: Resource) -> String {
+        match exceeded {
+            Resource::Time => format!(
                 "the time limit of {} s has passed; raise --timeout-s to wait longer",
                 self.time.unwrap_or_default().as_secs_f64()
             ),
-            Passed::Memory => format!(
+            Resource::Memory => format!(
                 "the memory limit of {} has been passed; raise --max-memory to allow more",
                 ByteSize(self.memory.unwrap_or(0))
             ),
@@ -67,13 +67,13 @@ impl Limits {
 
     /// From now on. The token is cancelled a little before the process is ended for its time.
     pub fn enforce(self) -> CancellationToken {
-        self.enforce_with(|limits, passed| {
-            let _ = writeln!(io::stderr(), "error: {}", limits.message(passed));
+        self.enforce_with(|limits, exceeded| {
+            let _ = writeln!(io::stderr(), "error: {}", limits.message(exceeded));
             1
         })
     }
 
-    pub fn enforce_with(self, last_words: fn(Self, Passed) -> i32) -> CancellationToken {
+    pub fn enforce_with(self, on_exceeded: fn(Self, Resource) -> i32) -> CancellationToken {
         static WATCHDOG: Once = Once::new();
         let cancellation = CancellationToken::new();
         if self.time.is_some() || self.memory.is_some() {
@@ -81,7 +81,7 @@ impl Limits {
                 limits: self,
                 since: Instant::now(),
                 cancellation: cancellation.clone(),
-                last_words,
+                on_exceeded,
             });
             WATCHDOG.call_once(|| every_interval(check_limits));
         }
@@ -100,13 +100,13 @@ fn every_interval(look: impl Fn() + Send + 'static) {
 
 fn check_limits() {
     let state = state();
-    let Some(Watch { limits, since, cancellation, last_words }) = &state.watch else { return };
+    let Some(Watch { limits, since, cancellation, on_exceeded }) = &state.watch else { return };
     let overdue = limits.time.and_then(|limit| since.elapsed().checked_sub(limit));
     overdue.iter().for_each(|_| cancellation.cancel());
-    let passed = match overdue {
-        _ if state.is_spared_until.is_some_and(|end| Instant::now() < end) => return,
-        _ if limits.memory.is_some_and(|limit| memory_in_use() > limit) => Passed::Memory,
-        Some(overdue) if overdue > GRACE => Passed::Time,
+    let exceeded = match overdue {
+        _ if state.grace_ends.is_some_and(|end| Instant::now() < end) => return,
+        _ if limits.memory.is_some_and(|limit| memory_in_use() > limit) => Resource::Memory,
+        Some(overdue) if overdue > GRACE => Resource::Time,
         _ => return,
     };
     state.clean_up();
@@ -115,7 +115,7 @@ fn check_limits() {
         thread::sleep(GRACE);
         process::exit(1)
     });
-    process::exit(last_words(*limits, passed));
+    process::exit(on_exceeded(*limits, exceeded));
 }
 
 impl State {
@@ -156,12 +156,12 @@ pub fn memory_in_use() -> u64 {
 pub fn uninterrupted<T>(step: impl FnOnce() -> T) -> T {
     let mut state = state();
     let outcome = step();
-    state.is_spared_until = Some(Instant::now() + GRACE);
+    state.grace_ends = Some(Instant::now() + GRACE);
     outcome
 }
 
 /// Ends the limits.
-pub fn relax() {
+pub fn lift_limits() {
     state().watch = None;
 }
 

@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, Result};
 use sparpath::Snapshot;
 
-use crate::guard;
+use super::guard;
 
 /// The extension that gives a file's format, and the one after it that says how the file is compressed.
 pub fn extensions(file: &Path) -> (String, String) {

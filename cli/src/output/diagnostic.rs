@@ -7,12 +7,11 @@ use std::process::ExitCode;
 use annotate_snippets::{Level, Renderer, Snippet};
 use sparpath::{Report, SyntaxError};
 
-use crate::escape::harmless_lines;
-use crate::text::Text;
+use super::escape::escape_controls_in_lines;
 
 /// The flags do not fit together.
 #[derive(Debug)]
-pub struct Usage(pub String);
+pub struct UsageError(pub String);
 
 /// The command has printed what went wrong.
 #[derive(Debug)]
@@ -20,12 +19,14 @@ pub struct AlreadyReported;
 
 /// A syntax error, with the text that it points into.
 #[derive(Debug)]
-pub struct InQuery {
+pub struct SourceError {
     pub error: SyntaxError,
-    pub text: Text,
+    pub text: String,
+    /// What to call the text, such as the name of its file.
+    pub origin: String,
 }
 
-impl Display for Usage {
+impl Display for UsageError {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str(&self.0)
     }
@@ -37,11 +38,11 @@ impl Display for AlreadyReported {
     }
 }
 
-impl InQuery {
+impl SourceError {
     fn render(&self, renderer: &Renderer) -> String {
         /// Of a long line, so many bytes are shown on each side of the fault.
         const CONTEXT: usize = 60;
-        let (whole, span) = (&self.text.content, self.error.span());
+        let (whole, span) = (&self.text, self.error.span());
         let line_start = whole[..span.start].rfind('\n').map_or(0, |end| end + 1);
         let boundary =
             |at: usize| (at..whole.len()).find(|at| whole.is_char_boundary(*at)).unwrap_or(whole.len());
@@ -60,10 +61,11 @@ impl InQuery {
         // An empty span at the end of the text still needs a character to point at.
         let text = format!("{before}{fault}{} ", shown(after));
         let length = fault.len().max(text[before.len()..].chars().next().map_or(0, char::len_utf8));
-        let (origin, title) = (harmless_lines(&self.text.origin), harmless_lines(self.error.message()));
+        let (origin, title) =
+            (escape_controls_in_lines(&self.origin), escape_controls_in_lines(self.error.message()));
         let (place, hint) = (
             format!("at {origin}:{}:{}", self.error.line(), self.error.column()),
-            self.error.hint().map(harmless_lines),
+            self.error.hint().map(escape_controls_in_lines),
         );
         let snippet = Snippet::source(&text).line_start(self.error.line()).fold(true);
         let snippet = if is_cut { snippet } else { snippet.origin(&origin) };
@@ -77,7 +79,7 @@ impl InQuery {
     }
 }
 
-impl Display for InQuery {
+impl Display for SourceError {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str(&self.render(&Renderer::plain()))
     }
@@ -85,24 +87,24 @@ impl Display for InQuery {
 
 /// What the command line and the server say of an error.
 pub fn message(error: &anyhow::Error) -> String {
-    if let Some(in_query) = error.downcast_ref::<InQuery>() {
-        return in_query.to_string();
+    if let Some(in_source) = error.downcast_ref::<SourceError>() {
+        return in_source.to_string();
     }
     // Many errors repeat their cause.
     let whole = error
         .chain()
         .map(ToString::to_string)
         .reduce(|text, cause| if text.contains(&cause) { text } else { format!("{text}: {cause}") });
-    harmless_lines(&format!("error: {}", whole.unwrap_or_default()))
+    escape_controls_in_lines(&format!("error: {}", whole.unwrap_or_default()))
 }
 
 /// For standard error. If that is closed, there is nobody to tell.
-pub fn tell(text: impl Display) {
-    let _ = io::stderr().write_all(harmless_lines(&text.to_string()).as_bytes());
+pub fn print_to_stderr(text: impl Display) {
+    let _ = io::stderr().write_all(escape_controls_in_lines(&text.to_string()).as_bytes());
 }
 
 pub fn warn(warning: impl Display) {
-    tell(format_args!("warning: {warning}\n"));
+    print_to_stderr(format_args!("warning: {warning}\n"));
 }
 
 pub fn warn_of(report: &Report) {
@@ -117,10 +119,10 @@ pub fn report(error: &anyhow::Error) -> ExitCode {
         return ExitCode::SUCCESS;
     }
     let has_colours = io::stderr().is_terminal() && std::env::var_os("NO_COLOR").is_none();
-    let _ = match error.downcast_ref::<InQuery>() {
-        Some(in_query) if has_colours => writeln!(io::stderr(), "{}", in_query.render(&Renderer::styled())),
+    let _ = match error.downcast_ref::<SourceError>() {
+        Some(in_source) if has_colours => writeln!(io::stderr(), "{}", in_source.render(&Renderer::styled())),
         _ if error.is::<AlreadyReported>() => Ok(()),
         _ => writeln!(io::stderr(), "{}", message(error)),
     };
-    ExitCode::from(if error.is::<Usage>() { 2 } else { 1 })
+    ExitCode::from(if error.is::<UsageError>() { 2 } else { 1 })
 }

@@ -5,6 +5,9 @@ use std::path::Path;
 use anyhow::{Context, Result, ensure};
 pub use engine::copy;
 use oxigraph::store::Store;
+use sparpath::{PreparedPathUpdate, Report};
+
+use crate::output::guard;
 
 fn exists(folder: &Path) -> bool {
     folder.join("CURRENT").is_file()
@@ -31,6 +34,17 @@ pub fn to_write(folder: &Path) -> Result<Store> {
     })
 }
 
+/// The limits end with the commit, so an update that is said to have failed has changed nothing.
+pub fn commit(update: PreparedPathUpdate, store: &Store) -> Result<Report> {
+    let mut transaction = store.start_transaction()?;
+    let bound = update.on_transaction(&mut transaction);
+    let report = bound.report();
+    bound.execute()?;
+    guard::lift_limits();
+    guard::uninterrupted(|| transaction.commit())?;
+    Ok(report)
+}
+
 #[cfg(feature = "rocksdb")]
 mod engine {
     use super::{Path, Result, Store};
@@ -52,10 +66,10 @@ mod engine {
 #[cfg(not(feature = "rocksdb"))]
 mod engine {
     use super::{Path, Result, Store};
-    use crate::diagnostic::Usage;
+    use crate::output::diagnostic::UsageError;
 
     pub fn check<T>() -> Result<T> {
-        anyhow::bail!(Usage(
+        anyhow::bail!(UsageError(
             "--location needs the feature rocksdb: install libclang and a C++ compiler, then run `cargo install sparpath-cli --features rocksdb`, or in a checkout `cargo install --path cli --features rocksdb`".to_owned()
         ))
     }

@@ -5,15 +5,16 @@ use std::io::{self, Write};
 use anyhow::{Context, Result, bail};
 use sparpath::Snapshot;
 
-use crate::args::{BuildArguments, InfoArguments};
-use crate::diagnostic::Usage;
-use crate::escape::harmless;
-use crate::text::Text;
-use crate::{data, file};
+use crate::input::args::{BuildArguments, InfoArguments};
+use crate::input::data;
+use crate::input::text::Text;
+use crate::output::diagnostic::UsageError;
+use crate::output::escape::escape_controls;
+use crate::output::file;
 
 pub fn build(arguments: BuildArguments) -> Result<()> {
     if arguments.data.is_empty() {
-        bail!(Usage("there is nothing to build from: name a file with --data".to_owned()));
+        bail!(UsageError("there is nothing to build from: name a file with --data".to_owned()));
     }
     arguments.data.refuse_to_overwrite(&arguments.output)?;
     arguments.limits.limits().enforce();
@@ -21,7 +22,7 @@ pub fn build(arguments: BuildArguments) -> Result<()> {
     let evaluator = data::evaluator(&data::prefixes_of(&snapshot), None)?;
     for content in arguments.index {
         let text = Text { content, origin: "--index".to_owned() };
-        let path = evaluator.parse_path(&text.content).map_err(|error| text.blame(error))?;
+        let path = evaluator.parse_path(&text.content).map_err(|error| text.locate(error))?;
         snapshot = snapshot.with_index(&path).with_context(|| format!("--index {}", text.content))?;
     }
     file::save(&snapshot, &arguments.output)
@@ -42,7 +43,9 @@ pub fn info(arguments: InfoArguments) -> Result<()> {
     let mut list = |title: &str, lines: Vec<(String, u64)>| {
         let width = lines.iter().map(|(_, count)| count.to_string().len()).max().unwrap_or(0);
         writeln!(out, "{title}: {}", lines.len())?;
-        lines.iter().try_for_each(|(name, count)| writeln!(out, "  {count:>width$}  {}", harmless(name)))
+        lines
+            .iter()
+            .try_for_each(|(name, count)| writeln!(out, "  {count:>width$}  {}", escape_controls(name)))
     };
     list(
         "predicates",

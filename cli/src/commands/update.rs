@@ -5,16 +5,17 @@ use std::path::Path;
 use anyhow::{Result, anyhow, bail};
 use oxigraph::io::RdfFormat;
 use oxigraph::sparql::CancellationToken;
-use oxigraph::store::Store;
 use sparpath::{PathEvaluator, PreparedPathUpdate, RdfInput, Report};
 
-use crate::args::UpdateArguments;
-use crate::data::{self, Prefixes, is_standard_input};
-use crate::diagnostic::{Usage, warn_of};
-use crate::guard::{self, Passed};
-use crate::remote::{self, Services};
-use crate::text::Text;
-use crate::{database, file, output, rdf};
+use crate::input::args::UpdateArguments;
+use crate::input::data::{self, Prefixes, is_standard_input};
+use crate::input::database;
+use crate::input::remote::{self, Services};
+use crate::input::text::Text;
+use crate::output;
+use crate::output::diagnostic::{UsageError, warn_of};
+use crate::output::guard::Resource;
+use crate::output::{file, rdf};
 
 pub fn run(arguments: UpdateArguments) -> Result<()> {
     let limits = arguments.limits.limits();
@@ -22,12 +23,12 @@ pub fn run(arguments: UpdateArguments) -> Result<()> {
     let parse = |prefixes| parse(&arguments, &text, prefixes, cancellation.clone());
     let outcome = match &arguments.data.location {
         Some(folder) => {
-            parse(Prefixes::new()).and_then(|update| commit(update, &database::to_write(folder)?))
+            parse(Prefixes::new()).and_then(|update| database::commit(update, &database::to_write(folder)?))
         }
         None => on_files(&arguments, parse),
     };
     let timed_out =
-        |error| if cancellation.is_cancelled() { anyhow!(limits.message(Passed::Time)) } else { error };
+        |error| if cancellation.is_cancelled() { anyhow!(limits.message(Resource::Time)) } else { error };
     outcome.map(|report| warn_of(&report)).map_err(timed_out)
 }
 
@@ -44,18 +45,7 @@ fn parse(
         .with_loader(remote::fetch_or_open);
     let evaluator = arguments.data.threads.into_iter().fold(evaluator, PathEvaluator::with_threads);
     let evaluator = arguments.limits.work_budget.into_iter().fold(evaluator, PathEvaluator::with_work_budget);
-    evaluator.parse_update(&text.content).map_err(|error| text.blame(error))
-}
-
-/// The limits end with the commit, so an update that is said to have failed has changed nothing.
-pub fn commit(update: PreparedPathUpdate, store: &Store) -> Result<Report> {
-    let mut transaction = store.start_transaction()?;
-    let bound = update.on_transaction(&mut transaction);
-    let report = bound.report();
-    bound.execute()?;
-    guard::relax();
-    guard::uninterrupted(|| transaction.commit())?;
-    Ok(report)
+    evaluator.parse_update(&text.content).map_err(|error| text.locate(error))
 }
 
 fn target(arguments: &UpdateArguments) -> Result<Option<&Path>> {
@@ -63,7 +53,8 @@ fn target(arguments: &UpdateArguments) -> Result<Option<&Path>> {
         _ if !arguments.in_place => {
             let refused =
                 arguments.output.iter().try_for_each(|file| arguments.data.refuse_to_overwrite(file));
-            refused.map_err(|error| anyhow!(Usage(format!("{error}, or ask for that with --in-place"))))?;
+            refused
+                .map_err(|error| anyhow!(UsageError(format!("{error}, or ask for that with --in-place"))))?;
             Ok(arguments.output.as_deref())
         }
         ([only], _)
@@ -71,7 +62,7 @@ fn target(arguments: &UpdateArguments) -> Result<Option<&Path>> {
         {
             Ok(Some(only))
         }
-        _ => bail!(Usage("--in-place needs one file as all the data".to_owned())),
+        _ => bail!(UsageError("--in-place needs one file as all the data".to_owned())),
     }
 }
 
@@ -90,7 +81,10 @@ fn on_files(
         .or(target.and_then(output::format_of))
         .or(arguments.data.format.filter(|_| arguments.in_place));
     if let (Some(file), None, false) = (target, format, is_snapshot) {
-        bail!(Usage(format!("the name {} gives no format; choose one with --output-format", file.display())));
+        bail!(UsageError(format!(
+            "the name {} gives no format; choose one with --output-format",
+            file.display()
+        )));
     }
     let before = data::snapshot(&arguments.data)?;
     let bound = parse(data::prefixes_of(&before))?.on_snapshot(&before);

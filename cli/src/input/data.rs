@@ -13,10 +13,10 @@ use sparpath::{
     SnapshotError,
 };
 
-use crate::args::DataArguments;
-use crate::database;
-use crate::diagnostic::{Usage, warn};
-use crate::escape::harmless;
+use super::args::DataArguments;
+use super::database;
+use crate::output::diagnostic::{UsageError, warn};
+use crate::output::escape::escape_controls;
 
 pub type Prefixes = Vec<(String, String)>;
 
@@ -35,7 +35,7 @@ impl Data {
 }
 
 /// A load that is over sooner shows no progress bar.
-const PATIENCE: Duration = Duration::from_millis(300);
+const PROGRESS_DELAY: Duration = Duration::from_millis(300);
 
 pub fn is_standard_input(path: &Path) -> bool {
     path == Path::new("-")
@@ -62,7 +62,7 @@ impl DataArguments {
                 .is_ok_and(|input| output.canonicalize().is_ok_and(|output| output.starts_with(input)))
         };
         if output.is_file() && self.files().any(|(file, _)| holds(file)) {
-            bail!(Usage(format!("{} is an input; write to another file", output.display())));
+            bail!(UsageError(format!("{} is an input; write to another file", output.display())));
         }
         Ok(())
     }
@@ -117,11 +117,11 @@ fn progress_bar(file: &Path) -> impl FnMut(u64) + use<> {
     };
     let bar = ProgressBar::with_draw_target(length, ProgressDrawTarget::hidden())
         .with_style(ProgressStyle::with_template(template).unwrap_or_else(|_| ProgressStyle::default_bar()))
-        .with_message(harmless(&file.file_name().unwrap_or_default().to_string_lossy()))
+        .with_message(escape_controls(&file.file_name().unwrap_or_default().to_string_lossy()))
         .with_finish(ProgressFinish::AndClear);
     let mut shown = false;
     move |bytes| {
-        if !shown && bar.elapsed() > PATIENCE {
+        if !shown && bar.elapsed() > PROGRESS_DELAY {
             bar.set_draw_target(ProgressDrawTarget::stderr());
             shown = true;
         }

@@ -1,22 +1,25 @@
-//! [`Tall`]: a tree of spargebra's that is safe to clone and to drop on any thread.
+//! [`StackSafeQuery`]: a parsed query that is safe to clone and to drop on any thread.
+//!
+//! spargebra's `Clone` and `Drop` recurse, so a deep query would overflow a small stack. This wrapper grows the
+//! stack first.
 
 use std::ops::Deref;
 
 use spargebra::Query;
 use spargebra::algebra::GraphPattern;
 
-/// A query, with the stack that a recursion over it needs.
-pub(crate) struct Tall {
+/// A query, with the bytes of stack that a recursion over it needs.
+pub(crate) struct StackSafeQuery {
     query: Query,
     stack: usize,
 }
 
-impl Tall {
+impl StackSafeQuery {
     pub fn new(query: Query, stack: usize) -> Self {
         Self { query, stack }
     }
 
-    /// The caller must have the stack for it.
+    /// The bare query. The caller must have enough stack to use it and to drop it.
     pub fn into_inner(mut self) -> Query {
         self.take()
     }
@@ -29,7 +32,7 @@ impl Tall {
     }
 }
 
-impl Deref for Tall {
+impl Deref for StackSafeQuery {
     type Target = Query;
 
     fn deref(&self) -> &Query {
@@ -37,13 +40,13 @@ impl Deref for Tall {
     }
 }
 
-impl Clone for Tall {
+impl Clone for StackSafeQuery {
     fn clone(&self) -> Self {
         Self::new(stacker::maybe_grow(self.stack, self.stack, || self.query.clone()), self.stack)
     }
 }
 
-impl Drop for Tall {
+impl Drop for StackSafeQuery {
     fn drop(&mut self) {
         stacker::maybe_grow(self.stack, self.stack, || drop(self.take()));
     }

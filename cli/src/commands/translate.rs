@@ -3,18 +3,19 @@
 use anyhow::{Result, bail};
 use sparpath::datalog_fact;
 
-use crate::args::{Target, TranslateArguments};
-use crate::diagnostic::Usage;
-use crate::{data, output};
+use crate::input::args::{Target, TranslateArguments};
+use crate::input::data;
+use crate::output;
+use crate::output::diagnostic::UsageError;
 
 pub fn run(arguments: TranslateArguments) -> Result<()> {
     if arguments.facts && (arguments.to != Target::Datalog || arguments.data.is_empty()) {
-        bail!(Usage("--facts needs --to datalog, and --data".to_owned()));
+        bail!(UsageError("--facts needs --to datalog, and --data".to_owned()));
     }
     let (text, snapshot) = (arguments.text.read(&arguments.data)?, data::snapshot(&arguments.data)?);
     let evaluator = data::evaluator(&data::prefixes_of(&snapshot), arguments.text.query_base.as_ref())?;
     let query = evaluator.parse_query(&text.content).and_then(|query| query.check().map(|()| query));
-    let query = query.map_err(|error| text.blame(error))?;
+    let query = query.map_err(|error| text.locate(error))?;
     output::to(None, None, |out| {
         match arguments.to {
             Target::Sparql => writeln!(out, "{}", query.to_sparql()?)?,
