@@ -12,7 +12,7 @@ use crate::bridge::Report;
 use crate::bridge::{Engine, Session, guarded};
 use crate::plan;
 use crate::plan::Explanation;
-use crate::storage::{Backend, Control, Graph, Live, Recording, Scope, Snapshot, Stored};
+use crate::storage::{Backend, Control, Graph, Live, ReadTracker, Scope, Snapshot, Stored};
 
 pub(crate) enum Data<'a> {
     Snapshot(&'a Snapshot),
@@ -83,7 +83,7 @@ impl<'a> BoundPathQuery<'a> {
     pub fn needed_subgraph(self) -> Result<Vec<Quad>, QueryEvaluationError> {
         let (control, stack) = (self.start()?, self.query.parsed.stack);
         let backend = self.data.backend(&control);
-        let recording = Rc::new(Recording::new(Rc::clone(&backend)));
+        let recording = Rc::new(ReadTracker::new(Rc::clone(&backend)));
         match stacker::maybe_grow(stack, stack, || {
             native(self.query, backend, Some(recording.clone()), self.report, None)
         })? {

@@ -8,10 +8,10 @@ use oxrdf::NamedNode;
 use spareval::{ExpressionTerm, QueryEvaluationError};
 
 use crate::bridge::Engine;
-use crate::path::{Part, Path, TestKind, lower};
+use crate::path::{Part, Path, PathExpr, TestKind};
 use crate::reach::{Counting, End, Matcher, PathPattern, Row};
 use crate::storage::{Backend, Control, Graph, NO_TERM, OwnedCsr, Scope, Snapshot, SnapshotError, Stored};
-use crate::syntax::{SyntaxError, check_closed};
+use crate::syntax::{SyntaxError, lower_closed};
 
 /// Building one of this size takes about two gigabytes.
 const MOST_PAIRS: u64 = 100_000_000;
@@ -76,7 +76,7 @@ impl Snapshot {
     /// # Ok::<_, Box<dyn std::error::Error>>(())
     /// ```
     pub fn with_index(self, path: &Path) -> Result<Self, IndexError> {
-        check_closed(path).map_err(IndexError::Variable)?;
+        let lowered = lower_closed(path).map_err(IndexError::Variable)?;
         let filters = Part::Path(path).walk(|_| true).filter_map(|part| match part {
             Part::Test(test) => {
                 if let TestKind::Filter(filter) = test.kind() {
@@ -96,22 +96,19 @@ impl Snapshot {
         if self.inventory()?.indexes.iter().any(|(known, _)| known == path) {
             return Ok(self);
         }
-        let tables = self.pairs_of(path)?;
+        let tables = self.pairs_of(&lowered)?;
         Ok(self.with_tables(&path.to_string(), tables)?)
     }
 
-    fn pairs_of(&self, path: &Path) -> Result<[OwnedCsr; 2], IndexError> {
+    fn pairs_of(&self, path: &PathExpr) -> Result<[OwnedCsr; 2], IndexError> {
         let backend: Rc<dyn Backend<'_>> = Rc::new(Stored::new(self, Arc::new(Control::default())));
         let (engine, scope) = Engine::without_query(Rc::clone(&backend));
-        let (searcher, rel) = (
-            engine.searcher(scope),
-            lower(path, &[]).unwrap_or_else(crate::path::PathExpr::never).on_nodes(),
-        );
-        let (rel, ends) =
-            if searcher.is_anchored(&rel.inverse()) { (rel.inverse(), [1, 0]) } else { (rel, [0, 1]) };
+        let (searcher, path) = (engine.searcher(scope), path.on_nodes());
+        let (path, ends) =
+            if searcher.is_anchored(&path.inverse()) { (path.inverse(), [1, 0]) } else { (path, [0, 1]) };
         let rows = |counting: Option<Counting>| {
             let pattern = PathPattern {
-                rel: rel.clone(),
+                rel: path.clone(),
                 ends: ends.map(End::Column),
                 registers: Vec::new(),
                 counting,

@@ -7,10 +7,10 @@ use oxrdf::{Term, TermRef};
 use spareval::QueryEvaluationError;
 
 use crate::bridge::Engine;
-use crate::path::{Path, lower};
+use crate::path::Path;
 use crate::reach::{End, Matcher, PathPattern, Row};
 use crate::storage::{Backend, Control, Iter, NO_TERM, Snapshot, Stored};
-use crate::syntax::check_closed;
+use crate::syntax::lower_closed;
 
 /// The terms that a path reaches, each once, found as they are asked for. See [`Snapshot::reachable`].
 #[must_use]
@@ -37,22 +37,23 @@ impl Snapshot {
     /// ```
     pub fn reachable<'t>(&self, path: &Path, start: impl Into<TermRef<'t>>) -> Reachable<'_> {
         let backend: Rc<dyn Backend<'_>> = Rc::new(Stored::new(self, Arc::new(Control::default())));
-        if let Err(error) = check_closed(path) {
-            backend.control().fail(QueryEvaluationError::Unexpected(error.into()));
-        }
-        let (engine, scope) = Engine::without_query(Rc::clone(&backend));
-        let ends = [End::Constant(start.into().into_owned()), End::Column(0)];
-        let patterns = lower(path, &[]).map(|rel| PathPattern {
-            rel,
-            ends,
-            registers: Vec::new(),
-            counting: None,
-            columns: 1,
-        });
-        let rows = patterns.into_iter().flat_map(move |pattern| {
-            Matcher::new(engine.searcher(scope.clone()), pattern).rows(Row::from_elem(NO_TERM, 1))
-        });
-        Reachable { backend, rows: Some(Box::new(rows)) }
+        let rows: Iter<'_, Row> = match lower_closed(path) {
+            Ok(path) => {
+                let (engine, scope) = Engine::without_query(Rc::clone(&backend));
+                let ends = [End::Constant(start.into().into_owned()), End::Column(0)];
+                let pattern =
+                    PathPattern { rel: path, ends, registers: Vec::new(), counting: None, columns: 1 };
+                // No work is done before the first term is asked for.
+                let search =
+                    move || Matcher::new(engine.searcher(scope), pattern).rows(Row::from_elem(NO_TERM, 1));
+                Box::new(std::iter::once_with(search).flatten())
+            }
+            Err(error) => {
+                backend.control().fail(QueryEvaluationError::Unexpected(error.into()));
+                Box::new(std::iter::empty())
+            }
+        };
+        Reachable { backend, rows: Some(rows) }
     }
 }
 

@@ -6,7 +6,7 @@ use spareval::{QueryEvaluationError, QueryResults};
 
 use super::session::{Engine, Session, View};
 use crate::plan::Substitutions;
-use crate::reach::{Asked, Expressions, OpenExpression};
+use crate::reach::{ExpressionRequest, Expressions, PreparedExpression};
 use crate::storage::Scope;
 use crate::syntax::{Prologue, parse_filter};
 
@@ -16,7 +16,11 @@ pub(super) struct Filters<'a> {
 }
 
 impl<'a> Filters<'a> {
-    fn try_open(&self, asked: Asked<'_>, scope: &Scope) -> Result<OpenExpression<'a>, QueryEvaluationError> {
+    fn try_open(
+        &self,
+        asked: ExpressionRequest<'_>,
+        scope: &Scope,
+    ) -> Result<PreparedExpression<'a>, QueryEvaluationError> {
         let prologue = Prologue { base: self.engine.base.clone(), ..Prologue::default() };
         let parsed = parse_filter(asked.expression, &prologue, asked.variables)
             .map_err(|error| QueryEvaluationError::Unexpected(error.into()))?;
@@ -46,7 +50,7 @@ impl<'a> Filters<'a> {
 }
 
 impl<'a> Expressions<'a> for Filters<'a> {
-    fn open(&self, asked: Asked<'_>, scope: &Scope) -> OpenExpression<'a> {
+    fn open(&self, asked: ExpressionRequest<'_>, scope: &Scope) -> PreparedExpression<'a> {
         self.try_open(asked, scope).unwrap_or_else(|error| {
             self.view.backend.control().fail(error);
             Box::new(|_, _| false)

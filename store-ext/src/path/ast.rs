@@ -3,7 +3,7 @@
 use oxrdf::{NamedNode, NamedNodeRef, Variable};
 
 use super::shared::Shared;
-use super::test::Test;
+use super::test::{Operand, Right, Test, TestKind, Value};
 use crate::value::Comparison;
 
 /// The largest bound of a counter.
@@ -69,6 +69,71 @@ pub(crate) enum StepKind {
         backward: Vec<NamedNode>,
     },
     Via(Test),
+}
+
+/// Any node of a typed path.
+#[derive(Clone, Copy)]
+pub(crate) enum Part<'a> {
+    Path(&'a Path),
+    Test(&'a Test),
+    Operand(&'a Operand),
+    Value(&'a Value),
+}
+
+impl<'a> Part<'a> {
+    /// The parts directly inside this one, in the order of the text.
+    pub(super) fn children(self) -> Vec<Self> {
+        match self {
+            Self::Path(path) => match path.kind() {
+                PathKind::Stay => Vec::new(),
+                PathKind::Step(StepKind::Via(via), edge) => {
+                    [via].into_iter().chain(edge).map(Self::Test).collect()
+                }
+                PathKind::Step(_, edge) => edge.iter().map(Self::Test).collect(),
+                PathKind::Check(test) | PathKind::Goto(test) => vec![Self::Test(test)],
+                PathKind::Inverse(inner)
+                | PathKind::Repeat(inner, ..)
+                | PathKind::Distinct(inner)
+                | PathKind::Complement(inner) => vec![Self::Path(inner)],
+                PathKind::Sequence(parts) | PathKind::Alternative(parts) => {
+                    parts.iter().map(Self::Path).collect()
+                }
+                PathKind::Intersect(a, b) | PathKind::Except(a, b) | PathKind::Ends(_, a, b) => {
+                    vec![Self::Path(a), Self::Path(b)]
+                }
+                PathKind::Let(_, key, body) => key.iter().chain([body]).map(Self::Path).collect(),
+            },
+            Self::Test(test) => match test.kind() {
+                TestKind::Constant(_) | TestKind::Filter(_) => Vec::new(),
+                TestKind::Leads(path) => vec![Self::Path(path)],
+                TestKind::Not(inner) => vec![Self::Test(inner)],
+                TestKind::And(parts) | TestKind::Or(parts) => parts.iter().map(Self::Test).collect(),
+                TestKind::Compare(left, _, Right::Value(right)) => {
+                    vec![Self::Operand(left), Self::Value(right)]
+                }
+                TestKind::Compare(left, _, Right::Operand(right)) => {
+                    vec![Self::Operand(left), Self::Operand(right)]
+                }
+                TestKind::In(left, values) => {
+                    [Self::Operand(left)].into_iter().chain(values.iter().map(Self::Value)).collect()
+                }
+            },
+            Self::Operand(operand) => vec![Self::Path(operand.path())],
+            Self::Value(_) => Vec::new(),
+        }
+    }
+
+    /// This part and those inside it, in the order of the text. It goes into a part only if `enter` says so.
+    pub fn walk(self, enter: impl Fn(Self) -> bool) -> impl Iterator<Item = Self> {
+        let mut pending = vec![self];
+        std::iter::from_fn(move || {
+            let part = pending.pop()?;
+            if enter(part) {
+                pending.extend(part.children().into_iter().rev());
+            }
+            Some(part)
+        })
+    }
 }
 
 /// The bounds of a counter are out of order or out of range.

@@ -1,8 +1,10 @@
 //! The small tree that a path means. Its constructors simplify, and inverses stand on single hops only.
 
-use oxrdf::{NamedNode, Term, Variable};
+use oxrdf::{NamedNode, Term};
 
-use super::shared::{Shared, deep};
+use super::deep;
+use super::shared::Shared;
+use super::test_expr::{TestExpr, TestExprKind};
 use crate::value::Comparison;
 
 /// A register. A variable's slot is the number of variables around it, so no `LET` overwrites a live one.
@@ -86,32 +88,45 @@ pub(crate) enum PathExprKind {
     Equals,
 }
 
-/// A set of terms.
-#[derive(Clone, PartialEq, Eq, Hash)]
-pub(crate) struct TestExpr(Shared<(TestExprKind, SlotSet)>);
-
-#[derive(Clone, Default, PartialEq, Eq, Hash)]
-pub(crate) enum TestExprKind {
-    All(Vec<TestExpr>),
-    Any(Vec<TestExpr>),
-    Not(TestExpr),
-    #[default]
-    IsNode,
-    /// The very same term.
-    Is(Source),
-    /// The term itself compares true with another.
-    Value(Comparison, Source),
-    Leads(PathExpr),
-    Compare(Side, Comparison, Side),
-    /// A SPARQL expression, and the registers that hold its variables.
-    Filter(String, Vec<(Variable, Slot)>),
+/// A path or a test that stands directly inside a path.
+pub(crate) enum Child<'a> {
+    Path(&'a PathExpr),
+    Test(&'a TestExpr),
 }
 
-#[derive(Clone, PartialEq, Eq, Hash)]
-pub(crate) enum Side {
-    Values(PathExpr),
-    Count(PathExpr),
-    One(Source),
+/// What [`PathExpr::map_children`] does with each child.
+pub(crate) trait ChildRewrite {
+    fn path(&mut self, path: &PathExpr) -> PathExpr;
+    fn test(&mut self, test: &TestExpr) -> TestExpr;
+}
+
+impl PathExprKind {
+    /// Calls `visit` for each child, in the order of the text.
+    pub fn for_each_child<'a>(&'a self, mut visit: impl FnMut(Child<'a>)) {
+        match self {
+            Self::Check(test) | Self::Goto(test) => visit(Child::Test(test)),
+            Self::Hop(hop) | Self::Reifiers(hop) => {
+                let via = if let Label::Via(test) = &hop.label { Some(test) } else { None };
+                via.into_iter().chain(&hop.reifier).map(Child::Test).for_each(visit)
+            }
+            Self::Sequence(parts) | Self::Alternative(parts) => parts.iter().map(Child::Path).for_each(visit),
+            Self::Repeat(inner, ..) | Self::Complement(inner) => visit(Child::Path(inner)),
+            Self::Restrict(left, right, _) => [left, right].into_iter().map(Child::Path).for_each(visit),
+            Self::Let(_, binding, body) => {
+                binding.key().into_iter().chain([body]).map(Child::Path).for_each(visit)
+            }
+            Self::Predicates(_) | Self::Equals => (),
+        }
+    }
+}
+
+impl Binding {
+    fn key(&self) -> Option<&PathExpr> {
+        match self {
+            Self::AtStart(key) | Self::AtEnd(key) | Self::AtBothEnds(_, key) => Some(key),
+            Self::Fixed => None,
+        }
+    }
 }
 
 impl Source {
@@ -128,41 +143,68 @@ impl Hop {
         let label = match &self.label {
             Label::One(source) => source.slots(),
             Label::AllBut(_) => 0,
-            Label::Via(cond) => cond.slots(),
+            Label::Via(test) => test.slots(),
         };
         label | self.reifier.as_ref().map_or(0, TestExpr::slots)
     }
-}
 
-impl Side {
-    fn slots(&self) -> SlotSet {
-        match self {
-            Self::Values(rel) | Self::Count(rel) => rel.slots(),
-            Self::One(source) => source.slots(),
+    pub(super) fn map_tests(&self, rewrite: &mut impl ChildRewrite) -> Self {
+        let label = match &self.label {
+            Label::Via(test) => Label::Via(rewrite.test(test)),
+            label => label.clone(),
+        };
+        Self {
+            label,
+            direction: self.direction,
+            reifier: self.reifier.as_ref().map(|test| rewrite.test(test)),
         }
     }
 }
 
 impl PathExpr {
     pub fn new(kind: PathExprKind) -> Self {
-        let slots = match &kind {
-            PathExprKind::Check(cond) | PathExprKind::Goto(cond) => cond.slots(),
-            PathExprKind::Hop(hop) | PathExprKind::Reifiers(hop) => hop.slots(),
-            PathExprKind::Sequence(parts) | PathExprKind::Alternative(parts) => {
-                parts.iter().fold(0, |slots, part| slots | part.slots())
-            }
-            PathExprKind::Repeat(inner, ..) | PathExprKind::Complement(inner) => inner.slots(),
-            PathExprKind::Restrict(left, right, _) => left.slots() | right.slots(),
+        let mut slots = 0;
+        match &kind {
+            PathExprKind::Hop(hop) | PathExprKind::Reifiers(hop) => slots = hop.slots(),
             PathExprKind::Let(slot, binding, body) => {
-                let key = match binding {
-                    Binding::AtStart(key) | Binding::AtEnd(key) | Binding::AtBothEnds(_, key) => key.slots(),
-                    Binding::Fixed => 0,
-                };
-                key | body.slots() & !(1 << slot)
+                slots = binding.key().map_or(0, Self::slots) | body.slots() & !(1 << slot)
             }
-            PathExprKind::Predicates(_) | PathExprKind::Equals => 0,
-        };
+            _ => kind.for_each_child(|child| match child {
+                Child::Path(path) => slots |= path.slots(),
+                Child::Test(test) => slots |= test.slots(),
+            }),
+        }
         Self(Shared::new((kind, slots)))
+    }
+
+    /// The same operator over rewritten children, simplified. A rewrite handles the operators that it cares about,
+    /// and leaves the rest to this.
+    pub fn map_children(&self, rewrite: &mut impl ChildRewrite) -> Self {
+        match self.kind() {
+            PathExprKind::Check(test) => Self::check(rewrite.test(test)),
+            PathExprKind::Goto(test) => Self::new(PathExprKind::Goto(rewrite.test(test))),
+            PathExprKind::Hop(hop) => Self::new(PathExprKind::Hop(hop.map_tests(rewrite))),
+            PathExprKind::Reifiers(hop) => Self::new(PathExprKind::Reifiers(hop.map_tests(rewrite))),
+            PathExprKind::Sequence(parts) => Self::sequence(parts.iter().map(|part| rewrite.path(part))),
+            PathExprKind::Alternative(parts) => {
+                Self::alternative(parts.iter().map(|part| rewrite.path(part)))
+            }
+            PathExprKind::Repeat(body, low, high) => rewrite.path(body).repeat(*low, *high),
+            PathExprKind::Restrict(left, right, keep) => {
+                Self::new(PathExprKind::Restrict(rewrite.path(left), rewrite.path(right), *keep))
+            }
+            PathExprKind::Complement(inner) => Self::new(PathExprKind::Complement(rewrite.path(inner))),
+            PathExprKind::Let(slot, binding, body) => {
+                let binding = match binding {
+                    Binding::AtStart(key) => Binding::AtStart(rewrite.path(key)),
+                    Binding::AtEnd(key) => Binding::AtEnd(rewrite.path(key)),
+                    Binding::AtBothEnds(operator, key) => Binding::AtBothEnds(*operator, rewrite.path(key)),
+                    Binding::Fixed => Binding::Fixed,
+                };
+                Self::new(PathExprKind::Let(*slot, binding, rewrite.path(body)))
+            }
+            PathExprKind::Predicates(_) | PathExprKind::Equals => self.clone(),
+        }
     }
 
     pub fn kind(&self) -> &PathExprKind {
@@ -194,11 +236,11 @@ impl PathExpr {
         Self::hop(Label::One(Source::Constant(predicate.into())), Direction::Forward)
     }
 
-    pub fn check(cond: TestExpr) -> Self {
-        match cond.constant() {
+    pub fn check(test: TestExpr) -> Self {
+        match test.constant() {
             Some(true) => Self::stay(),
             Some(false) => Self::never(),
-            None => Self::new(PathExprKind::Check(cond)),
+            None => Self::new(PathExprKind::Check(test)),
         }
     }
 
@@ -221,7 +263,7 @@ impl PathExpr {
         // If one term on the way is a node then all are, so it is enough to ask at the start, if at all.
         let length = flat.len();
         flat.retain(
-            |part| !matches!(part.kind(), PathExprKind::Check(cond) if matches!(cond.kind(), TestExprKind::IsNode)),
+            |part| !matches!(part.kind(), PathExprKind::Check(test) if matches!(test.kind(), TestExprKind::IsNode)),
         );
         if flat.len() < length && flat.iter().all(Self::may_hold_off_graph) {
             flat.insert(0, Self::check(TestExpr::is_node()));
@@ -236,8 +278,8 @@ impl PathExpr {
         Self::sequence([self.clone(), next])
     }
 
-    pub fn filter(&self, cond: TestExpr) -> Self {
-        self.then(Self::check(cond))
+    pub fn filter(&self, test: TestExpr) -> Self {
+        self.then(Self::check(test))
     }
 
     pub fn alternative(parts: impl IntoIterator<Item = PathExpr>) -> Self {
@@ -290,8 +332,8 @@ impl PathExpr {
                 Self::new(PathExprKind::Restrict(left.inverse(), right.inverse(), *keep))
             }
             PathExprKind::Complement(inner) => Self::new(PathExprKind::Complement(inner.inverse())),
-            PathExprKind::Goto(cond) => {
-                Self::check(cond.clone()).then(Self::new(PathExprKind::Goto(TestExpr::all([]))))
+            PathExprKind::Goto(test) => {
+                Self::check(test.clone()).then(Self::new(PathExprKind::Goto(TestExpr::all([]))))
             }
             PathExprKind::Let(slot, binding, body) => {
                 let binding = match binding {
@@ -311,7 +353,7 @@ impl PathExpr {
     /// Whether it might hold at a term that is no node, which takes a way through with no step.
     pub fn may_hold_off_graph(&self) -> bool {
         deep(|| match self.kind() {
-            PathExprKind::Check(cond) => !cond.implies_node(),
+            PathExprKind::Check(test) => !test.implies_node(),
             PathExprKind::Hop(_) | PathExprKind::Complement(_) | PathExprKind::Goto(_) => false,
             PathExprKind::Predicates(_) | PathExprKind::Reifiers(_) => false,
             PathExprKind::Equals => true,
@@ -347,120 +389,6 @@ impl PathExpr {
                 Self::sequence(parts)
             }
             _ => self.clone(),
-        })
-    }
-}
-
-impl TestExpr {
-    pub fn new(kind: TestExprKind) -> Self {
-        let slots = match &kind {
-            TestExprKind::All(parts) | TestExprKind::Any(parts) => {
-                parts.iter().fold(0, |slots, part| slots | part.slots())
-            }
-            TestExprKind::Not(inner) => inner.slots(),
-            TestExprKind::IsNode => 0,
-            TestExprKind::Is(source) | TestExprKind::Value(_, source) => source.slots(),
-            TestExprKind::Leads(rel) => rel.slots(),
-            TestExprKind::Compare(left, _, right) => left.slots() | right.slots(),
-            TestExprKind::Filter(_, variables) => {
-                variables.iter().fold(0, |slots, (_, slot)| slots | 1 << slot)
-            }
-        };
-        Self(Shared::new((kind, slots)))
-    }
-
-    pub fn kind(&self) -> &TestExprKind {
-        &self.0.0
-    }
-
-    pub fn slots(&self) -> SlotSet {
-        self.0.1
-    }
-
-    pub fn constant(&self) -> Option<bool> {
-        match self.kind() {
-            TestExprKind::All(parts) if parts.is_empty() => Some(true),
-            TestExprKind::Any(parts) if parts.is_empty() => Some(false),
-            _ => None,
-        }
-    }
-
-    pub fn is_node() -> Self {
-        Self::new(TestExprKind::IsNode)
-    }
-
-    pub fn is(source: Source) -> Self {
-        Self::new(TestExprKind::Is(source))
-    }
-
-    /// The term compares true with `source`. Only an IRI equals an IRI, so that needs no values.
-    pub fn value(operator: Comparison, source: Source) -> Self {
-        match (operator, &source) {
-            (Comparison::Equal, Source::Constant(Term::NamedNode(_))) => Self::is(source),
-            (Comparison::NotEqual, Source::Constant(Term::NamedNode(_))) => Self::is(source).negated(),
-            _ => Self::new(TestExprKind::Value(operator, source)),
-        }
-    }
-
-    pub fn all(parts: impl IntoIterator<Item = TestExpr>) -> Self {
-        Self::join(true, parts)
-    }
-
-    pub fn any(parts: impl IntoIterator<Item = TestExpr>) -> Self {
-        Self::join(false, parts)
-    }
-
-    fn join(conjunction: bool, parts: impl IntoIterator<Item = TestExpr>) -> Self {
-        let mut flat: Vec<TestExpr> = Vec::new();
-        for part in parts {
-            match (part.kind(), conjunction) {
-                (TestExprKind::All(inner), true) | (TestExprKind::Any(inner), false) => {
-                    flat.extend_from_slice(inner)
-                }
-                _ if part.constant().is_some() => return part,
-                _ => flat.push(part),
-            }
-        }
-        match flat.as_slice() {
-            [only] => only.clone(),
-            _ => Self::new(if conjunction { TestExprKind::All(flat) } else { TestExprKind::Any(flat) }),
-        }
-    }
-
-    pub fn negated(self) -> Self {
-        match (self.kind(), self.constant()) {
-            (_, Some(passes)) => Self::join(!passes, []),
-            (TestExprKind::Not(inner), _) => inner.clone(),
-            _ => Self::new(TestExprKind::Not(self)),
-        }
-    }
-
-    pub fn leads(rel: &PathExpr) -> Self {
-        let rel = rel.shortened();
-        if let PathExprKind::Alternative(parts) = rel.kind() {
-            return deep(|| Self::any(parts.iter().map(Self::leads)));
-        }
-        let mut conds = Vec::new();
-        let mut rest = rel.steps();
-        while let [first, tail @ ..] = rest
-            && let PathExprKind::Check(cond) = first.kind()
-        {
-            conds.push(cond.clone());
-            rest = tail;
-        }
-        if !rest.is_empty() {
-            conds.push(Self::new(TestExprKind::Leads(PathExpr::sequence(rest.iter().cloned()))));
-        }
-        Self::all(conds)
-    }
-
-    fn implies_node(&self) -> bool {
-        deep(|| match self.kind() {
-            TestExprKind::IsNode => true,
-            TestExprKind::All(parts) => parts.iter().any(Self::implies_node),
-            TestExprKind::Any(parts) => parts.iter().all(Self::implies_node),
-            TestExprKind::Leads(rel) => !rel.may_hold_off_graph(),
-            _ => false,
         })
     }
 }

@@ -3,12 +3,10 @@
 use oxrdf::Variable;
 
 use super::ast::{Path, PathKind, StepKind};
-use super::expr::{
-    Binding, Direction, Hop, Label, PathExpr, PathExprKind, Side, Slot, SlotSet, Source, TestExpr,
-    TestExprKind,
-};
-use super::shared::deep;
+use super::deep;
+use super::expr::{Binding, Direction, Hop, Label, PathExpr, PathExprKind, Slot, SlotSet, Source};
 use super::test::{Operand, OperandKind, Right, Test, TestKind, Value, ValueKind};
+use super::test_expr::{Side, TestExpr, TestExprKind};
 use crate::value::Comparison;
 
 /// How many variables may be in scope at one place of a path. The search keeps slot 0 for itself.
@@ -39,7 +37,7 @@ impl<'a> Lowering<'a> {
     }
 
     /// Lowers a part that takes no steps of the route.
-    fn aside<T>(&mut self, lower: impl FnOnce(&mut Self) -> T) -> T {
+    fn outside_route<T>(&mut self, lower: impl FnOnce(&mut Self) -> T) -> T {
         let outer = std::mem::replace(&mut self.keeps_routes, false);
         let lowered = lower(self);
         self.keeps_routes = outer;
@@ -52,9 +50,9 @@ impl<'a> Lowering<'a> {
             return Some(self.path(left)?.restrict(self.path(right)?, keep));
         }
         let slot = self.scope.len() as Slot;
-        let back = self.aside(|this| this.under(None, right))?.inverse();
+        let back = self.outside_route(|this| this.with_slot(None, right))?.inverse();
         let joins = TestExpr::leads(&back.filter(TestExpr::is(Source::Register(slot))));
-        let body = self.under(None, left)?.filter(if keep { joins } else { joins.negated() });
+        let body = self.with_slot(None, left)?.filter(if keep { joins } else { joins.negated() });
         Some(PathExpr::new(PathExprKind::Let(slot, Binding::AtStart(PathExpr::stay()), body)))
     }
 
@@ -63,14 +61,14 @@ impl<'a> Lowering<'a> {
     }
 
     /// Lowers `path` with one more slot taken.
-    fn under(&mut self, variable: Option<&'a Variable>, path: &'a Path) -> Option<PathExpr> {
+    fn with_slot(&mut self, variable: Option<&'a Variable>, path: &'a Path) -> Option<PathExpr> {
         if self.scope.len() > MAX_SLOTS {
             return None;
         }
         self.scope.push(variable);
-        let rel = self.path(path);
+        let path = self.path(path);
         self.scope.pop();
-        rel
+        path
     }
 
     fn paths(&mut self, paths: &'a [Path]) -> Option<Vec<PathExpr>> {
@@ -92,20 +90,21 @@ impl<'a> Lowering<'a> {
                 PathKind::Except(left, right) => self.restrict(left, right, false)?,
                 PathKind::Distinct(inner) => self.path(inner)?,
                 PathKind::Complement(inner) => {
-                    PathExpr::new(PathExprKind::Complement(self.aside(|this| this.path(inner))?))
+                    PathExpr::new(PathExprKind::Complement(self.outside_route(|this| this.path(inner))?))
                 }
                 PathKind::Goto(test) => PathExpr::new(PathExprKind::Goto(self.test(test)?)),
                 // A key may be read while the register is live, so its own registers stand above it.
                 PathKind::Ends(operator, inner, key) => {
-                    let binding = Binding::AtBothEnds(*operator, self.aside(|this| this.under(None, key))?);
-                    PathExpr::new(PathExprKind::Let(slot, binding, self.under(None, inner)?))
+                    let binding =
+                        Binding::AtBothEnds(*operator, self.outside_route(|this| this.with_slot(None, key))?);
+                    PathExpr::new(PathExprKind::Let(slot, binding, self.with_slot(None, inner)?))
                 }
                 PathKind::Let(variable, key, body) => {
                     let binding = match key {
-                        Some(key) => Binding::AtStart(self.aside(|this| this.under(None, key))?),
+                        Some(key) => Binding::AtStart(self.outside_route(|this| this.with_slot(None, key))?),
                         None => Binding::Fixed,
                     };
-                    PathExpr::new(PathExprKind::Let(slot, binding, self.under(Some(variable), body)?))
+                    PathExpr::new(PathExprKind::Let(slot, binding, self.with_slot(Some(variable), body)?))
                 }
             })
         })
@@ -141,7 +140,7 @@ impl<'a> Lowering<'a> {
 
     fn test(&mut self, test: &'a Test) -> Option<TestExpr> {
         if self.keeps_routes {
-            return self.aside(|this| this.test(test));
+            return self.outside_route(|this| this.test(test));
         }
         deep(|| {
             Some(match test.kind() {
@@ -183,8 +182,8 @@ impl<'a> Lowering<'a> {
         };
         let sources = values.iter().map(source).collect::<Option<Vec<_>>>()?.into_iter();
         Some(match self.side(left)? {
-            Side::Values(rel) => {
-                TestExpr::leads(&rel.filter(TestExpr::any(sources.map(|s| TestExpr::value(operator, s)))))
+            Side::Values(path) => {
+                TestExpr::leads(&path.filter(TestExpr::any(sources.map(|s| TestExpr::value(operator, s)))))
             }
             count => TestExpr::any(
                 sources.map(|s| TestExpr::new(TestExprKind::Compare(count.clone(), operator, Side::One(s)))),

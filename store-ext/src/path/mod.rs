@@ -2,30 +2,29 @@
 //!
 //! This stage knows neither text nor graphs.
 
-mod approximate;
 mod ast;
 mod expr;
-mod jump;
+mod index_rewrite;
 mod lower;
-mod rules;
-mod selection;
+mod match_clause;
+mod relax;
+mod routes;
 mod shared;
-mod steps;
 mod test;
+mod test_expr;
+mod variables;
 
 pub use ast::{BoundsError, Path, Step};
-pub(crate) use ast::{MAX_BOUND, PathKind, StepKind};
-pub(crate) use expr::{
-    Binding, Direction, Hop, Label, PathExpr, PathExprKind, Side, Slot, SlotSet, Source, TestExpr,
-    TestExprKind,
-};
-pub(crate) use jump::Jumps;
+pub(crate) use ast::{MAX_BOUND, Part, PathKind, StepKind};
+pub(crate) use expr::{Binding, Direction, Hop, Label, PathExpr, PathExprKind, Slot, SlotSet, Source};
+pub(crate) use index_rewrite::IndexRewriter;
 pub(crate) use lower::{MAX_SLOTS, lower, lower_routes};
-pub(crate) use rules::Part;
-pub(crate) use selection::{
-    Aim, Condition, Cursors, Formula, Linear, Match, Measure, Mode, Pattern, Ranking, RoutePattern, Selector,
-    Sync, Terminal,
+pub(crate) use match_clause::{
+    Aim, Condition, Cursors, Formula, GroupPattern, Linear, Match, Measure, Mode, Ranking, RoutePattern,
+    Selector, Sync, Terminal,
 };
-pub(crate) use shared::deep;
 pub(crate) use test::{FilterText, OperandKind, Right, TestKind, ValueKind};
 pub use test::{Operand, Test, Value};
+pub(crate) use test_expr::{Side, TestExpr, TestExprKind};
+
+pub(crate) use crate::algo::recursion::deep;

@@ -6,22 +6,19 @@ use std::sync::Arc;
 
 use rustc_hash::FxBuildHasher;
 
-/// Runs one level of a recursion over a tree, on a new stack segment if this one is nearly used up.
-pub(crate) fn deep<R>(level: impl FnOnce() -> R) -> R {
-    stacker::maybe_grow(128 << 10, 4 << 20, level)
-}
+use crate::algo::recursion::deep;
 
 #[derive(Clone)]
-pub(crate) struct Shared<T: Default>(Arc<Node<T>>);
+pub(crate) struct Shared<T: Default>(Arc<HashedNode<T>>);
 
-struct Node<T: Default> {
+struct HashedNode<T: Default> {
     hash: u64,
     value: T,
 }
 
 impl<T: Default + Hash> Shared<T> {
     pub fn new(value: T) -> Self {
-        Self(Arc::new(Node { hash: FxBuildHasher.hash_one(&value), value }))
+        Self(Arc::new(HashedNode { hash: FxBuildHasher.hash_one(&value), value }))
     }
 }
 
@@ -48,7 +45,7 @@ impl<T: Default + Eq> PartialEq for Shared<T> {
 
 impl<T: Default + Eq> Eq for Shared<T> {}
 
-impl<T: Default> Drop for Node<T> {
+impl<T: Default> Drop for HashedNode<T> {
     fn drop(&mut self) {
         deep(|| drop(std::mem::take(&mut self.value)));
     }

@@ -2,7 +2,7 @@
 
 use std::collections::VecDeque;
 
-use super::nfa::{Nfa, NfaId, PlaceId, Places, Transition};
+use super::nfa::{ConfigId, Configurations, Nfa, NfaId, Transition};
 use super::start_nodes::Starts;
 use super::{Env, Searcher};
 use crate::algo::sets::{NodeSet, retain};
@@ -19,13 +19,13 @@ const SEARCH_EFFORT: usize = 16;
 /// Visits each pair of a term and a place once.
 #[derive(Default)]
 pub(crate) struct Search<'a> {
-    automaton: NfaId,
-    accept: PlaceId,
-    places: Places,
-    lanes: Vec<Lane>,
+    nfa: NfaId,
+    accept: ConfigId,
+    configs: Configurations,
+    visited: Vec<Visited>,
     /// The lanes that have terms to expand.
-    waiting: VecDeque<PlaceId>,
-    used: Vec<PlaceId>,
+    waiting: VecDeque<ConfigId>,
+    used: Vec<ConfigId>,
     batch: Vec<Id>,
     batch_size: usize,
     /// Starts that have not been fed in yet.
@@ -34,30 +34,30 @@ pub(crate) struct Search<'a> {
 
 /// The terms that have reached one place.
 #[derive(Default)]
-struct Lane {
+struct Visited {
     nodes: NodeSet,
     expanded: usize,
 }
 
 impl<'a> Searcher<'a> {
-    pub(crate) fn search_from(&self, automaton: NfaId, env: &Env, starts: &[Id]) -> Search<'a> {
-        let compiled = self.automaton(automaton);
+    pub(crate) fn search_from(&self, nfa: NfaId, env: &Env, starts: &[Id]) -> Search<'a> {
+        let compiled = self.automaton(nfa);
         let mut search = compiled.idle.borrow_mut().pop().unwrap_or_default();
-        (search.automaton, search.accept) = (automaton, compiled.accept);
+        (search.nfa, search.accept) = (nfa, compiled.accept);
         search.restart(self, env, starts);
         search
     }
 
     /// A search from every term at which the path can start.
-    pub(crate) fn search_from_anywhere(&self, rel: &PathExpr, env: &Env) -> Search<'a> {
-        let mut search = self.search_from(self.compile(rel), env, &[]);
-        search.starts = Some(Box::new(Starts::new(self, rel, env)));
+    pub(crate) fn search_from_anywhere(&self, path: &PathExpr, env: &Env) -> Search<'a> {
+        let mut search = self.search_from(self.compile(path), env, &[]);
+        search.starts = Some(Box::new(Starts::new(self, path, env)));
         search
     }
 
     pub(crate) fn recycle(&self, mut search: Search<'a>) {
         search.starts = None;
-        self.automaton(search.automaton).idle.borrow_mut().push(search);
+        self.automaton(search.nfa).idle.borrow_mut().push(search);
     }
 
     /// Runs a search to its end, and shows `read` what it found.
@@ -77,8 +77,8 @@ impl<'a> Searcher<'a> {
     }
 
     /// Appends the terms that an automaton reaches from one node, each once.
-    pub(crate) fn append_reached(&self, automaton: NfaId, env: &Env, node: Id, found: &mut Vec<Id>) {
-        let compiled = self.automaton(automaton);
+    pub(crate) fn append_reached(&self, nfa: NfaId, env: &Env, node: Id, found: &mut Vec<Id>) {
+        let compiled = self.automaton(nfa);
         if let Some((adjacency, Transition { guard: None, target, .. })) = compiled.only_first_hop()
             && target == compiled.accept
             && compiled.states[target as usize].transitions.is_empty()
@@ -86,45 +86,45 @@ impl<'a> Searcher<'a> {
             self.read(adjacency.of(node).len());
             return found.extend_from_slice(adjacency.of(node));
         }
-        self.finish(self.search_from(automaton, env, &[node]), |set| found.extend_from_slice(set.members()));
+        self.finish(self.search_from(nfa, env, &[node]), |set| found.extend_from_slice(set.members()));
     }
 }
 
 impl<'a> Search<'a> {
     /// Forgets everything, and starts from these terms.
     pub fn restart(&mut self, searcher: &Searcher<'a>, env: &Env, starts: &[Id]) {
-        let automaton = searcher.automaton(self.automaton);
-        for place in self.used.drain(..) {
-            let lane = &mut self.lanes[place as usize];
-            lane.nodes.clear();
-            lane.expanded = 0;
+        let nfa = searcher.automaton(self.nfa);
+        for config in self.used.drain(..) {
+            let visited = &mut self.visited[config as usize];
+            visited.nodes.clear();
+            visited.expanded = 0;
         }
-        if self.lanes.is_empty() {
-            self.lanes.resize_with(automaton.states.len(), Lane::default);
+        if self.visited.is_empty() {
+            self.visited.resize_with(nfa.states.len(), Visited::default);
         }
         self.waiting.clear();
-        self.places.reset(env);
+        self.configs.reset(env);
         self.batch_size = FIRST_BATCH;
         searcher.spend(SEARCH_EFFORT);
-        self.enter(automaton, automaton.start, starts);
+        self.enter(nfa, nfa.start, starts);
     }
 
     /// The ends that have been found, in the order of finding.
     pub fn found(&self) -> &NodeSet {
-        &self.lanes[self.accept as usize].nodes
+        &self.visited[self.accept as usize].nodes
     }
 
     #[inline]
-    fn enter(&mut self, automaton: &Nfa<'a>, place: PlaceId, nodes: &[Id]) {
-        let lane = &mut self.lanes[place as usize];
-        let before = lane.nodes.len();
-        lane.nodes.absorb(nodes);
-        if lane.nodes.len() > before {
+    fn enter(&mut self, nfa: &Nfa<'a>, config: ConfigId, nodes: &[Id]) {
+        let visited = &mut self.visited[config as usize];
+        let before = visited.nodes.len();
+        visited.nodes.absorb(nodes);
+        if visited.nodes.len() > before {
             if before == 0 {
-                self.used.push(place);
+                self.used.push(config);
             }
-            if before == lane.expanded && !self.places.get(automaton, place).0.transitions.is_empty() {
-                self.waiting.push_back(place);
+            if before == visited.expanded && !self.configs.get(nfa, config).0.transitions.is_empty() {
+                self.waiting.push_back(config);
             }
         }
     }
@@ -149,58 +149,58 @@ impl<'a> Search<'a> {
         if self.waiting.is_empty() && self.starts.is_none() || searcher.halted() {
             return false;
         }
-        let automaton = searcher.automaton(self.automaton);
+        let nfa = searcher.automaton(self.nfa);
         let mut batch = std::mem::take(&mut self.batch);
         batch.clear();
         searcher.spend(BATCH_EFFORT);
-        if let Some(place) = self.waiting.pop_front() {
-            self.expand(searcher, automaton, place, &mut batch);
+        if let Some(config) = self.waiting.pop_front() {
+            self.expand(searcher, nfa, config, &mut batch);
         } else if let Some(starts) = &mut self.starts {
             if !deep(|| starts.append_some(searcher, &mut batch)) {
                 self.starts = None;
             }
-            self.enter(automaton, automaton.start, &batch);
+            self.enter(nfa, nfa.start, &batch);
         }
         self.batch = batch;
         true
     }
 
-    fn expand(&mut self, searcher: &Searcher<'a>, automaton: &Nfa<'a>, place: PlaceId, batch: &mut Vec<Id>) {
-        let (state, env) = self.places.get(automaton, place);
-        let (env, lane) = (env.clone(), &mut self.lanes[place as usize]);
-        let action = |transition: &Transition| &automaton.actions[transition.action as usize];
-        let mut pending = &lane.nodes.members()[lane.expanded..];
+    fn expand(&mut self, searcher: &Searcher<'a>, nfa: &Nfa<'a>, config: ConfigId, batch: &mut Vec<Id>) {
+        let (state, env) = self.configs.get(nfa, config);
+        let (env, visited) = (env.clone(), &mut self.visited[config as usize]);
+        let action = |transition: &Transition| &nfa.actions[transition.action as usize];
+        let mut pending = &visited.nodes.members()[visited.expanded..];
         if pending.len() > self.batch_size && !state.transitions.iter().any(|t| action(t).wants_all_at_once())
         {
             pending = &pending[..self.batch_size];
             self.batch_size = LARGEST_BATCH.min(2 * self.batch_size);
-            self.waiting.push_back(place);
+            self.waiting.push_back(config);
         }
         batch.extend_from_slice(pending);
-        lane.expanded += pending.len();
+        visited.expanded += pending.len();
 
         let mut covering = state.covered_by.filter(|_| state.registers == 0);
         while let Some(other) = covering {
-            retain(batch, |node| !self.lanes[other as usize].nodes.contains(node));
-            covering = automaton.states[other as usize].covered_by;
+            retain(batch, |node| !self.visited[other as usize].nodes.contains(node));
+            covering = nfa.states[other as usize].covered_by;
         }
-        if automaton.reads_live && batch.len() > FIRST_BATCH {
+        if nfa.reads_live && batch.len() > FIRST_BATCH {
             let adjacencies =
                 state.transitions.iter().filter_map(|transition| action(transition).adjacency());
             searcher.graph.read_ahead(adjacencies, batch, searcher.settings.threads());
         }
         for transition in &state.transitions {
             searcher.apply(action(transition), &env, batch, &mut |env, arrived| {
-                let target = self.places.number(automaton, transition.target, env);
-                if self.lanes.len() <= target as usize {
-                    self.lanes.resize_with(target as usize + 1, Lane::default);
+                let target = self.configs.number(nfa, transition.target, env);
+                if self.visited.len() <= target as usize {
+                    self.visited.resize_with(target as usize + 1, Visited::default);
                 }
                 if let Some(guard) = transition.guard {
-                    let visited = &self.lanes[target as usize].nodes;
+                    let visited = &self.visited[target as usize].nodes;
                     retain(arrived, |node| !visited.contains(node));
                     searcher.retain_passing(guard, env, arrived);
                 }
-                self.enter(automaton, target, arrived);
+                self.enter(nfa, target, arrived);
             });
         }
     }

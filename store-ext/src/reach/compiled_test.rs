@@ -7,10 +7,10 @@ use oxrdf::Variable;
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
-use super::exists::Witness;
+use super::exists::ExistsTest;
 use super::memo::Memo;
 use super::nfa::NfaId;
-use super::{Asked, Env, OpenExpression, Resolved, Searcher};
+use super::{Env, ExpressionRequest, PreparedExpression, Resolved, Searcher};
 use crate::algo::sets::{NodeMap, retain};
 use crate::path::{PathExpr, PathExprKind, Side, Slot, SlotSet, TestExpr, TestExprKind, deep};
 use crate::storage::{Adjacency, Id, NO_TERM};
@@ -38,43 +38,43 @@ pub(crate) enum CompiledTest<'a> {
         then_is_quick: bool,
         memo: Memo<NodeMap>,
     },
-    Leads(Box<Witness<'a>>),
+    Leads(Box<ExistsTest<'a>>),
     Compare {
-        sides: [Operand; 2],
+        sides: [CompiledSide; 2],
         operator: Comparison,
         memo: Memo<NodeMap>,
     },
     Filter {
-        filter: Filter<'a>,
+        filter: CompiledFilter<'a>,
         memo: Memo<NodeMap>,
     },
 }
 
-pub(crate) enum Operand {
+pub(crate) enum CompiledSide {
     Values(NfaId),
     Count(NfaId),
     One(Resolved),
 }
 
-pub(crate) struct Filter<'a> {
+pub(crate) struct CompiledFilter<'a> {
     expression: String,
     variables: Vec<(Variable, Slot)>,
     /// The expression, compiled once for each set of registers that have a value.
-    open: RefCell<FxHashMap<SlotSet, OpenExpression<'a>>>,
+    open: RefCell<FxHashMap<SlotSet, PreparedExpression<'a>>>,
 }
 
 impl<'a> Searcher<'a> {
     #[inline]
-    fn probe(&self, id: TestId) -> &CompiledTest<'a> {
-        &self.probes[id.0.get() as usize - 1]
+    fn test(&self, id: TestId) -> &CompiledTest<'a> {
+        &self.tests[id.0.get() as usize - 1]
     }
 
-    pub(crate) fn probe_for(&self, cond: &TestExpr) -> TestId {
-        if let Some(&id) = self.probe_ids.borrow().get(cond) {
+    pub(crate) fn probe_for(&self, test: &TestExpr) -> TestId {
+        if let Some(&id) = self.test_ids.borrow().get(test) {
             return id;
         }
-        let memo = Memo::new(cond.slots());
-        let probe = deep(|| match cond.kind() {
+        let memo = Memo::new(test.slots());
+        let compiled = deep(|| match test.kind() {
             TestExprKind::All(parts) => {
                 CompiledTest::All(parts.iter().map(|part| self.probe_for(part)).collect())
             }
@@ -85,14 +85,14 @@ impl<'a> Searcher<'a> {
             TestExprKind::IsNode => CompiledTest::IsNode,
             TestExprKind::Is(source) => CompiledTest::Is(self.resolve(source)),
             TestExprKind::Value(operator, source) => CompiledTest::Value(*operator, self.resolve(source)),
-            TestExprKind::Leads(rel) => self
-                .one_step(&self.with_jumps(rel), memo)
-                .unwrap_or_else(|| CompiledTest::Leads(Box::new(Witness::new(self, rel)))),
+            TestExprKind::Leads(path) => self
+                .single_hop_test(&self.with_jumps(path), memo)
+                .unwrap_or_else(|| CompiledTest::Leads(Box::new(ExistsTest::new(self, path)))),
             TestExprKind::Compare(left, operator, right) => {
                 let sides = [left, right].map(|side| match side {
-                    Side::Values(rel) => Operand::Values(self.compile(rel)),
-                    Side::Count(rel) => Operand::Count(self.compile(rel)),
-                    Side::One(source) => Operand::One(self.resolve(source)),
+                    Side::Values(path) => CompiledSide::Values(self.compile(path)),
+                    Side::Count(path) => CompiledSide::Count(self.compile(path)),
+                    Side::One(source) => CompiledSide::One(self.resolve(source)),
                 });
                 CompiledTest::Compare { sides, operator: *operator, memo }
             }
@@ -100,23 +100,23 @@ impl<'a> Searcher<'a> {
                 self.has_expressions.set(true);
                 let (expression, variables) = (expression.clone(), variables.clone());
                 CompiledTest::Filter {
-                    filter: Filter { expression, variables, open: RefCell::default() },
+                    filter: CompiledFilter { expression, variables, open: RefCell::default() },
                     memo,
                 }
             }
         });
-        let id = TestId(NonZeroU32::MIN.saturating_add(self.probes.len() as u32));
-        self.probes.push(Box::new(probe));
-        self.probe_ids.borrow_mut().insert(cond.clone(), id);
+        let id = TestId(NonZeroU32::MIN.saturating_add(self.tests.len() as u32));
+        self.tests.push(Box::new(compiled));
+        self.test_ids.borrow_mut().insert(test.clone(), id);
         id
     }
 
     /// The probe for one plain hop with tests after it, which needs no automaton.
-    fn one_step(&self, rel: &PathExpr, memo: Memo<NodeMap>) -> Option<CompiledTest<'a>> {
-        let (first, rest) = rel.steps().split_first()?;
+    fn single_hop_test(&self, path: &PathExpr, memo: Memo<NodeMap>) -> Option<CompiledTest<'a>> {
+        let (first, rest) = path.steps().split_first()?;
         let PathExprKind::Hop(hop) = first.kind() else { return None };
         let check = |part: &PathExpr| {
-            if let PathExprKind::Check(cond) = part.kind() { Some(cond.clone()) } else { None }
+            if let PathExprKind::Check(test) = part.kind() { Some(test.clone()) } else { None }
         };
         let then = TestExpr::all(rest.iter().map(check).collect::<Option<Vec<_>>>()?);
         let adjacency = self.plain_adjacency(hop)?;
@@ -129,36 +129,36 @@ impl<'a> Searcher<'a> {
 
     /// Whether a probe looks no further than the term itself and its row.
     fn is_quick(&self, id: TestId) -> bool {
-        match self.probe(id) {
+        match self.test(id) {
             CompiledTest::All(parts) | CompiledTest::Any(parts) => {
                 deep(|| parts.iter().all(|part| self.is_quick(*part)))
             }
             CompiledTest::Not(inner) => self.is_quick(*inner),
-            probe => {
-                matches!(probe, CompiledTest::Is(_) | CompiledTest::Value(..) | CompiledTest::HasEdge(_))
+            test => {
+                matches!(test, CompiledTest::Is(_) | CompiledTest::Value(..) | CompiledTest::HasEdge(_))
             }
         }
     }
 
     pub(crate) fn passes(&self, id: TestId, env: &Env, node: Id) -> bool {
-        let probe = self.probe(id);
+        let test = self.test(id);
         // The most common test of all: an attribute with one value.
-        if let CompiledTest::Step { adjacency, then, then_is_quick: true, .. } = probe
+        if let CompiledTest::Step { adjacency, then, then_is_quick: true, .. } = test
             && let &[value] = adjacency.of(node)
         {
             self.read(1);
-            return self.ask(self.probe(*then), env, value);
+            return self.ask(self.test(*then), env, value);
         }
-        self.ask(probe, env, node)
+        self.ask(test, env, node)
     }
 
     #[inline(always)]
-    fn ask(&self, probe: &CompiledTest<'a>, env: &Env, node: Id) -> bool {
-        match probe {
+    fn ask(&self, test: &CompiledTest<'a>, env: &Env, node: Id) -> bool {
+        match test {
             CompiledTest::Is(other) => node == other.get(env),
             CompiledTest::Value(operator, other) => self.values.compare(node, *operator, other.get(env)),
             CompiledTest::HasEdge(adjacency) => self.has_edge(adjacency, node),
-            probe => self.passes_composite(probe, env, node),
+            test => self.passes_composite(test, env, node),
         }
     }
 
@@ -170,7 +170,7 @@ impl<'a> Searcher<'a> {
     }
 
     #[inline(never)]
-    fn passes_composite(&self, probe: &CompiledTest<'a>, env: &Env, node: Id) -> bool {
+    fn passes_composite(&self, test: &CompiledTest<'a>, env: &Env, node: Id) -> bool {
         let any_passes = |then: TestId, neighbours: &[Id]| {
             neighbours.iter().any(|neighbour| {
                 self.read(1);
@@ -181,7 +181,7 @@ impl<'a> Searcher<'a> {
             memo.with(self, env, |verdicts| verdicts.verdict(node, || deep(decide)))
         };
         self.spend(2);
-        match probe {
+        match test {
             CompiledTest::All(parts) => deep(|| parts.iter().all(|part| self.passes(*part, env, node))),
             CompiledTest::Any(parts) => deep(|| parts.iter().any(|part| self.passes(*part, env, node))),
             CompiledTest::Not(inner) => !self.passes(*inner, env, node),
@@ -199,7 +199,7 @@ impl<'a> Searcher<'a> {
                     None => any_passes(*then, neighbours),
                 }),
             },
-            CompiledTest::Leads(witness) => witness.exists(self, env, node),
+            CompiledTest::Leads(exists) => exists.exists(self, env, node),
             CompiledTest::Compare { sides, operator, memo } => {
                 remembered(memo, &|| self.nested(|| self.compare_sides(sides, *operator, env, node)))
             }
@@ -211,7 +211,7 @@ impl<'a> Searcher<'a> {
     /// The few terms that can pass an equality, if looking those up is quicker than asking so many `others`.
     fn only_passing(&self, id: TestId, env: &Env, others: usize) -> Option<Vec<Id>> {
         let mut terms = Vec::new();
-        match self.probe(id) {
+        match self.test(id) {
             _ if others < MANY_NEIGHBOURS => return None,
             CompiledTest::Is(term) => terms.push(term.get(env)),
             CompiledTest::Value(Comparison::Equal, term @ Resolved::Register(_))
@@ -231,7 +231,7 @@ impl<'a> Searcher<'a> {
     /// Keeps the nodes at which the probe gives `wanted`. The same as asking each, with tighter loops.
     fn retain_where(&self, id: TestId, wanted: bool, env: &Env, nodes: &mut Vec<Id>) {
         self.spend(nodes.len());
-        match (self.probe(id), wanted) {
+        match (self.test(id), wanted) {
             (CompiledTest::Not(inner), _) => self.retain_where(*inner, !wanted, env, nodes),
             (CompiledTest::All(parts), true) | (CompiledTest::Any(parts), false) => {
                 deep(|| parts.iter().for_each(|part| self.retain_where(*part, wanted, env, nodes)));
@@ -241,12 +241,12 @@ impl<'a> Searcher<'a> {
                 retain(nodes, |node| adjacency.of(node).is_empty() != wanted);
                 self.read(if wanted { nodes.len() } else { before - nodes.len() });
             }
-            (probe @ CompiledTest::Step { adjacency, then, .. }, _) if nodes.len() >= 32 => {
+            (test @ CompiledTest::Step { adjacency, then, .. }, _) if nodes.len() >= 32 => {
                 // Attributes mostly have one value, out of a few.
                 let (mut recent, mut read) = ([(NO_TERM, false); 128], 0);
                 retain(nodes, |node| {
                     let &[value] = adjacency.of(node) else {
-                        return self.passes_composite(probe, env, node) == wanted;
+                        return self.passes_composite(test, env, node) == wanted;
                     };
                     let known = &mut recent[value as usize % 128];
                     if known.0 != value {
@@ -261,18 +261,24 @@ impl<'a> Searcher<'a> {
         }
     }
 
-    fn compare_sides(&self, [left, right]: &[Operand; 2], operator: Comparison, env: &Env, node: Id) -> bool {
-        let append = |side: &Operand, other: &Operand, values: &mut Vec<Id>| match side {
-            Operand::One(value) => values.extend(Some(value.get(env)).filter(|id| *id != NO_TERM)),
-            Operand::Values(automaton) => self.append_reached(*automaton, env, node, values),
-            Operand::Count(automaton) => {
+    fn compare_sides(
+        &self,
+        [left, right]: &[CompiledSide; 2],
+        operator: Comparison,
+        env: &Env,
+        node: Id,
+    ) -> bool {
+        let append = |side: &CompiledSide, other: &CompiledSide, values: &mut Vec<Id>| match side {
+            CompiledSide::One(value) => values.extend(Some(value.get(env)).filter(|id| *id != NO_TERM)),
+            CompiledSide::Values(nfa) => self.append_reached(*nfa, env, node, values),
+            CompiledSide::Count(nfa) => {
                 // Past the value that it is compared with, a count need not be exact.
-                let enough = if let Operand::One(value) = other {
+                let enough = if let CompiledSide::One(value) = other {
                     self.values.ceiling(value.get(env))
                 } else {
                     usize::MAX
                 };
-                let mut search = self.search_from(*automaton, env, &[node]);
+                let mut search = self.search_from(*nfa, env, &[node]);
                 while search.found().len() <= enough && search.step(self) {}
                 values.push(self.values.integer(search.found().len() as i64));
                 self.recycle(search);
@@ -289,7 +295,7 @@ impl<'a> Searcher<'a> {
         })
     }
 
-    fn evaluate(&self, filter: &Filter<'a>, env: &Env, node: Id) -> bool {
+    fn evaluate(&self, filter: &CompiledFilter<'a>, env: &Env, node: Id) -> bool {
         if self.halted() {
             return false;
         }
@@ -307,7 +313,7 @@ impl<'a> Searcher<'a> {
                         .filter(|(_, slot)| env.get(*slot) == NO_TERM)
                         .map(|(name, _)| name.clone()),
                 );
-                self.open(Asked {
+                self.open(ExpressionRequest {
                     expression: &filter.expression,
                     variables: &variables,
                     bound: count,

@@ -4,9 +4,9 @@
 //! components come from [`Tarjan`], for the part of the product that the starts so far reach. This file only
 //! presents the product to it as an [`ImplicitGraph`].
 
-use super::action::Action;
 use super::compiled_test::TestId;
-use super::nfa::{Nfa, NfaId, PlaceId, Places};
+use super::nfa::{ConfigId, Configurations, Nfa, NfaId};
+use super::transition::Action;
 use super::{Env, Searcher, strategy};
 use crate::algo::dag::Dag;
 pub(crate) use crate::algo::scc::DEAD;
@@ -33,7 +33,7 @@ pub(crate) enum Goal {
 /// A vertex of graph × NFA.
 #[derive(Clone, Copy)]
 struct ProductVertex {
-    place: PlaceId,
+    config: ConfigId,
     node: Id,
 }
 
@@ -41,7 +41,7 @@ struct ProductVertex {
 pub(crate) struct Condensation {
     nfa: NfaId,
     goal: Goal,
-    places: Places,
+    configs: Configurations,
     /// Tarjan's mark for each vertex, by configuration and then by node.
     marks: Vec<NodeMap>,
     tarjan: Tarjan<ProductVertex, Option<TestId>>,
@@ -50,14 +50,14 @@ pub(crate) struct Condensation {
 
 #[inline]
 fn mark_of(marks: &[NodeMap], vertex: ProductVertex) -> u32 {
-    marks.get(vertex.place as usize).map_or(0, |marks| marks.get(vertex.node))
+    marks.get(vertex.config as usize).map_or(0, |marks| marks.get(vertex.node))
 }
 
 impl Condensation {
     pub fn new(nfa: NfaId, env: &Env, goal: Goal) -> Self {
-        let mut places = Places::default();
-        places.reset(env);
-        Self { nfa, goal, places, marks: Vec::new(), tarjan: Tarjan::default(), dag: Dag::default() }
+        let mut configs = Configurations::default();
+        configs.reset(env);
+        Self { nfa, goal, configs, marks: Vec::new(), tarjan: Tarjan::default(), dag: Dag::default() }
     }
 
     /// Whether it has grown too large to go on.
@@ -67,7 +67,10 @@ impl Condensation {
 
     /// The component in which this term is an end, if any start so far reaches it.
     pub fn component_ending_at(&self, searcher: &Searcher<'_>, node: Id) -> Option<Component> {
-        component_of(mark_of(&self.marks, ProductVertex { place: searcher.automaton(self.nfa).accept, node }))
+        component_of(mark_of(
+            &self.marks,
+            ProductVertex { config: searcher.automaton(self.nfa).accept, node },
+        ))
     }
 
     /// For each component, the number of ends that it reaches. Only those of the `wanted` ones are valid.
@@ -83,14 +86,16 @@ impl Condensation {
     #[inline]
     pub fn explore(&mut self, searcher: &Searcher<'_>, node: Id, deadline: u64) -> Option<Component> {
         let nfa = searcher.automaton(self.nfa);
-        let mut start = ProductVertex { place: nfa.start, node };
+        let mut start = ProductVertex { config: nfa.start, node };
         // In a hierarchy most starts have one edge. They take the component at its end, and need no vertex.
         if let Some((adjacency, hop)) = nfa.only_first_hop()
             && let &[next] = adjacency.of(node)
         {
             searcher.read(1);
-            start = ProductVertex { place: hop.target, node: next };
-            if hop.guard.is_some_and(|guard| !searcher.passes(guard, self.places.get(nfa, nfa.start).1, next))
+            start = ProductVertex { config: hop.target, node: next };
+            if hop
+                .guard
+                .is_some_and(|guard| !searcher.passes(guard, self.configs.get(nfa, nfa.start).1, next))
             {
                 return Some(DEAD);
             }
@@ -105,8 +110,8 @@ impl Condensation {
         start: ProductVertex,
         deadline: u64,
     ) -> Option<Component> {
-        let Self { goal, places, marks, tarjan, dag, .. } = self;
-        let mut product = ProductGraph { searcher, nfa, goal: *goal, places, marks, dag };
+        let Self { goal, configs, marks, tarjan, dag, .. } = self;
+        let mut product = ProductGraph { searcher, nfa, goal: *goal, configs, marks, dag };
         let mut steps = 0_u32;
         tarjan.run(&mut product, start, |tarjan, product| {
             steps = steps.wrapping_add(1);
@@ -122,7 +127,7 @@ struct ProductGraph<'s, 'a> {
     searcher: &'s Searcher<'a>,
     nfa: &'s Nfa<'a>,
     goal: Goal,
-    places: &'s mut Places,
+    configs: &'s mut Configurations,
     marks: &'s mut Vec<NodeMap>,
     dag: &'s mut Dag,
 }
@@ -138,29 +143,29 @@ impl ImplicitGraph for ProductGraph<'_, '_> {
 
     #[inline]
     fn set_mark(&mut self, vertex: ProductVertex, mark: u32) {
-        if self.marks.len() <= vertex.place as usize {
-            self.marks.resize_with(vertex.place as usize + 1, NodeMap::default);
+        if self.marks.len() <= vertex.config as usize {
+            self.marks.resize_with(vertex.config as usize + 1, NodeMap::default);
         }
-        self.marks[vertex.place as usize].set(vertex.node, mark);
+        self.marks[vertex.config as usize].set(vertex.node, mark);
     }
 
     /// It is asked once for each vertex, so it also accounts for the visit.
     #[inline]
     fn is_goal(&self, vertex: ProductVertex) -> bool {
         self.searcher.spend(VERTEX_EFFORT);
-        self.goal == Goal::FirstWitness && vertex.place == self.nfa.accept
+        self.goal == Goal::FirstWitness && vertex.config == self.nfa.accept
     }
 
     #[inline]
     fn append_edges(&mut self, vertex: ProductVertex, edges: &mut Vec<(ProductVertex, Option<TestId>)>) {
         let (searcher, nfa) = (self.searcher, self.nfa);
-        let (state, env) = self.places.get(nfa, vertex.place);
+        let (state, env) = self.configs.get(nfa, vertex.config);
         let env = env.clone();
         // The edge that is pushed last is followed first, and an ε-transition to the end may be the witness.
         for transition in &state.transitions {
             let mut push = |env: &Env, nodes: &[Id]| {
-                let place = self.places.number(nfa, transition.target, env);
-                edges.extend(nodes.iter().map(|&node| (ProductVertex { place, node }, transition.guard)));
+                let config = self.configs.number(nfa, transition.target, env);
+                edges.extend(nodes.iter().map(|&node| (ProductVertex { config, node }, transition.guard)));
             };
             match &nfa.actions[transition.action as usize] {
                 Action::Stay => push(&env, &[vertex.node]),
@@ -176,13 +181,14 @@ impl ImplicitGraph for ProductGraph<'_, '_> {
 
     #[inline]
     fn has_edge(&self, from: ProductVertex, to: ProductVertex, guard: Option<TestId>) -> bool {
-        guard
-            .is_none_or(|guard| self.searcher.passes(guard, self.places.get(self.nfa, from.place).1, to.node))
+        guard.is_none_or(|guard| {
+            self.searcher.passes(guard, self.configs.get(self.nfa, from.config).1, to.node)
+        })
     }
 
     #[inline]
     fn add_component(&mut self, members: &[ProductVertex], successors: &mut [Component]) -> Component {
-        let ends = members.iter().filter(|vertex| vertex.place == self.nfa.accept).map(|vertex| vertex.node);
+        let ends = members.iter().filter(|vertex| vertex.config == self.nfa.accept).map(|vertex| vertex.node);
         self.dag.add(ends, successors)
     }
 }

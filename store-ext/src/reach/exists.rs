@@ -19,35 +19,35 @@ const HEAD_START: u64 = 128;
 /// It also has this many edges to itself, so that what a small search reads does not depend on the rest of the data.
 const EDGES_ALONE: u64 = 1024;
 
-pub(crate) struct Witness<'a> {
-    rel: PathExpr,
+pub(crate) struct ExistsTest<'a> {
+    path: PathExpr,
     forward: NfaId,
     holds_off_graph: bool,
     /// The inverse path and the edges of its first step, unless it must start from all the nodes.
     backward: OnceCell<Option<(PathExpr, u64)>>,
-    memo: Memo<Knowledge<'a>>,
+    memo: Memo<ExistsState<'a>>,
 }
 
 #[derive(Default)]
-struct Knowledge<'a> {
+struct ExistsState<'a> {
     forward: Option<Condensation>,
     /// For a path whose product cannot be stored.
-    verdicts: NodeMap,
+    answers: NodeMap,
     backward: Option<Search<'a>>,
     backward_is_complete: bool,
     /// Forward effort that the backward search has not yet matched.
-    lead: i64,
+    forward_lead: i64,
     forward_edges: u64,
 }
 
-impl<'a> Witness<'a> {
-    pub fn new(searcher: &Searcher<'a>, rel: &PathExpr) -> Self {
+impl<'a> ExistsTest<'a> {
+    pub fn new(searcher: &Searcher<'a>, path: &PathExpr) -> Self {
         Self {
-            rel: rel.clone(),
-            forward: searcher.compile(rel),
-            holds_off_graph: rel.may_hold_off_graph(),
+            path: path.clone(),
+            forward: searcher.compile(path),
+            holds_off_graph: path.may_hold_off_graph(),
             backward: OnceCell::new(),
-            memo: Memo::new(rel.slots()),
+            memo: Memo::new(path.slots()),
         }
     }
 
@@ -58,7 +58,7 @@ impl<'a> Witness<'a> {
         })
     }
 
-    fn known_backward(&self, searcher: &Searcher<'a>, known: &Knowledge<'a>, node: Id) -> Option<bool> {
+    fn known_backward(&self, searcher: &Searcher<'a>, known: &ExistsState<'a>, node: Id) -> Option<bool> {
         if known.backward.as_ref()?.found().contains(node) {
             return Some(true);
         }
@@ -67,48 +67,51 @@ impl<'a> Witness<'a> {
             .then_some(false)
     }
 
-    fn search(&self, searcher: &Searcher<'a>, env: &Env, known: &mut Knowledge<'a>, node: Id) -> bool {
+    fn search(&self, searcher: &Searcher<'a>, env: &Env, known: &mut ExistsState<'a>, node: Id) -> bool {
         let can_condense = searcher.automaton(self.forward).can_condense();
-        let mut plain: Option<Search<'a>> = None;
-        let verdict = loop {
+        let mut bfs: Option<Search<'a>> = None;
+        let answer = loop {
             let (before, edges_before) = (searcher.effort(), searcher.edges_read.get());
             let forward =
                 known.forward.get_or_insert_with(|| Condensation::new(self.forward, env, Goal::FirstWitness));
-            let verdict = if can_condense && !forward.is_overgrown() {
+            let answer = if can_condense && !forward.is_overgrown() {
                 forward.explore(searcher, node, before + HEAD_START).map(|component| component != DEAD)
-            } else if known.verdicts.get(node) != 0 {
-                Some(known.verdicts.verdict(node, || false))
+            } else if known.answers.get(node) != 0 {
+                Some(known.answers.verdict(node, || false))
             } else {
-                let search = plain.get_or_insert_with(|| searcher.search_from(self.forward, env, &[node]));
+                let search = bfs.get_or_insert_with(|| searcher.search_from(self.forward, env, &[node]));
                 let goes_on = searcher.nested(|| search.step(searcher));
                 let found = !search.found().is_empty();
-                (found || !goes_on).then(|| known.verdicts.verdict(node, || found))
+                (found || !goes_on).then(|| known.answers.verdict(node, || found))
             };
-            known.lead += (searcher.effort() - before) as i64;
+            known.forward_lead += (searcher.effort() - before) as i64;
             known.forward_edges += searcher.edges_read.get().saturating_sub(edges_before);
             self.catch_up(searcher, env, known);
-            if let Some(verdict) = verdict.or_else(|| self.known_backward(searcher, known, node)) {
-                break verdict;
+            if let Some(answer) = answer.or_else(|| self.known_backward(searcher, known, node)) {
+                break answer;
             }
             if searcher.halted() {
                 break false;
             }
         };
-        plain.into_iter().for_each(|search| searcher.recycle(search));
-        verdict
+        bfs.into_iter().for_each(|search| searcher.recycle(search));
+        answer
     }
 
-    fn catch_up(&self, searcher: &Searcher<'a>, env: &Env, known: &mut Knowledge<'a>) {
-        if known.lead < HEAD_START as i64 || known.forward_edges < EDGES_ALONE || known.backward_is_complete {
+    fn catch_up(&self, searcher: &Searcher<'a>, env: &Env, known: &mut ExistsState<'a>) {
+        if known.forward_lead < HEAD_START as i64
+            || known.forward_edges < EDGES_ALONE
+            || known.backward_is_complete
+        {
             return;
         }
-        let inverse = || strategy::backward_search(searcher, &self.rel);
+        let inverse = || strategy::backward_search(searcher, &self.path);
         // Until the forward search has read as many edges as the other starts with, it is sure to be the cheaper one.
         let is_due = |(_, edges): &&(PathExpr, u64)| known.forward_edges >= *edges;
-        let Some((rel, _)) = self.backward.get_or_init(inverse).as_ref().filter(is_due) else { return };
+        let Some((path, _)) = self.backward.get_or_init(inverse).as_ref().filter(is_due) else { return };
         let before = searcher.effort();
-        let backward = known.backward.get_or_insert_with(|| searcher.search_from_anywhere(rel, env));
-        known.backward_is_complete = backward.run_until(searcher, before + known.lead as u64);
-        known.lead -= (searcher.effort() - before) as i64;
+        let backward = known.backward.get_or_insert_with(|| searcher.search_from_anywhere(path, env));
+        known.backward_is_complete = backward.run_until(searcher, before + known.forward_lead as u64);
+        known.forward_lead -= (searcher.effort() - before) as i64;
     }
 }

@@ -5,11 +5,11 @@ use std::cell::RefCell;
 use oxrdf::{Literal, NamedNodeRef};
 
 use super::{Searcher, strategy};
-use crate::path::{Direction, Jumps, Label, Path, PathExpr, Source, lower};
+use crate::path::{Direction, IndexRewriter, Label, Path, PathExpr, Source, lower};
 
 pub(crate) struct Indexes {
     paths: Vec<Path>,
-    jumps: RefCell<Jumps>,
+    rewriter: RefCell<IndexRewriter>,
 }
 
 impl Searcher<'_> {
@@ -37,18 +37,18 @@ impl Searcher<'_> {
                     path,
                 ))
             });
-            let (jumps, paths): (Vec<_>, _) = usable.unzip();
-            Indexes { paths, jumps: RefCell::new(Jumps::new(jumps.into_iter())) }
+            let (rewriter, paths): (Vec<_>, _) = usable.unzip();
+            Indexes { paths, rewriter: RefCell::new(IndexRewriter::new(rewriter.into_iter())) }
         })
     }
 
-    pub(crate) fn with_jumps(&self, rel: &PathExpr) -> PathExpr {
-        self.indexes().jumps.borrow_mut().rewrite(rel)
+    pub(crate) fn with_jumps(&self, path: &PathExpr) -> PathExpr {
+        self.indexes().rewriter.borrow_mut().rewrite(path)
     }
 
     /// The paths whose indexes a search of this one uses.
-    pub fn indexes_for(&self, rel: &PathExpr) -> Vec<Path> {
-        let Indexes { paths, jumps } = self.indexes();
-        jumps.borrow_mut().used_by(rel).into_iter().map(|number| paths[number].clone()).collect()
+    pub fn indexes_for(&self, path: &PathExpr) -> Vec<Path> {
+        let Indexes { paths, rewriter } = self.indexes();
+        rewriter.borrow_mut().used_by(path).into_iter().map(|number| paths[number].clone()).collect()
     }
 }

@@ -55,15 +55,15 @@ impl<T: Default> Memo<T> {
 ///
 /// They are kept only inside another such search, where the same node comes again and again. That keeps
 /// nested operators polynomial, and the budget keeps them from filling the memory.
-pub(crate) struct Rows(Memo<KnownRows>);
+pub(crate) struct RowCache(Memo<CachedRows>);
 
 #[derive(Default)]
-struct KnownRows {
+struct CachedRows {
     rows: FxHashMap<Id, Box<[Id]>>,
     stored: u64,
 }
 
-impl Rows {
+impl RowCache {
     pub fn new(slots: SlotSet) -> Self {
         Self(Memo::new(slots))
     }
@@ -81,7 +81,7 @@ impl Rows {
             return searcher.nested(|| compute(found));
         }
         let start = found.len();
-        self.0.with(searcher, env, |KnownRows { rows, stored }| match rows.get(&node) {
+        self.0.with(searcher, env, |CachedRows { rows, stored }| match rows.get(&node) {
             Some(row) => found.extend_from_slice(row),
             None => {
                 searcher.nested(|| compute(found));

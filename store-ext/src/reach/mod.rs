@@ -6,7 +6,6 @@
 //! Nothing here returns an error. After a failure or a cancellation every loop stops early, and the
 //! caller finds the cause in [`Control`](crate::storage::Control) before it shows a result.
 
-pub(crate) mod action;
 mod bfs;
 mod cell;
 pub(crate) mod compiled_test;
@@ -21,6 +20,7 @@ mod pattern;
 mod settings;
 mod start_nodes;
 mod strategy;
+pub(crate) mod transition;
 mod values;
 
 use std::cell::{self as shared, OnceCell, RefCell};
@@ -36,6 +36,7 @@ use rustc_hash::FxHashMap;
 pub use settings::Optimization;
 pub(crate) use settings::Settings;
 use smallvec::SmallVec;
+use spareval::QueryEvaluationError;
 pub(crate) use values::Values;
 
 use crate::path::{PathExpr, Slot, SlotSet, Source, TestExpr};
@@ -43,10 +44,10 @@ use crate::storage::{Graph, Id, NO_TERM, Scope};
 
 /// Evaluates the SPARQL of `FILTER` tests and of `STEP` patterns.
 pub(crate) trait Expressions<'a> {
-    fn open(&self, asked: Asked<'_>, scope: &Scope) -> OpenExpression<'a>;
+    fn open(&self, request: ExpressionRequest<'_>, scope: &Scope) -> PreparedExpression<'a>;
 }
 
-pub(crate) struct Asked<'q> {
+pub(crate) struct ExpressionRequest<'q> {
     pub expression: &'q str,
     pub variables: &'q [Variable],
     /// The first so many of the variables get values.
@@ -57,7 +58,7 @@ pub(crate) struct Asked<'q> {
 
 /// From the values of the variables to whether the expression is true. It appends the least and the greatest
 /// of the values that are read.
-pub(crate) type OpenExpression<'a> = Box<dyn FnMut(&[Id], &mut Vec<Term>) -> bool + 'a>;
+pub(crate) type PreparedExpression<'a> = Box<dyn FnMut(&[Id], &mut Vec<Term>) -> bool + 'a>;
 
 /// All that one query has compiled and learnt about one graph.
 pub(crate) struct Searcher<'a> {
@@ -66,12 +67,12 @@ pub(crate) struct Searcher<'a> {
     expressions: Option<Rc<dyn Expressions<'a> + 'a>>,
     /// An expression cannot leave its thread, so a searcher that has met one stays on it.
     has_expressions: shared::Cell<bool>,
-    automata: FrozenVec<Box<Nfa<'a>>>,
-    automaton_ids: RefCell<FxHashMap<PathExpr, NfaId>>,
-    probes: FrozenVec<Box<CompiledTest<'a>>>,
-    probe_ids: RefCell<FxHashMap<TestExpr, TestId>>,
+    nfas: FrozenVec<Box<Nfa<'a>>>,
+    nfa_ids: RefCell<FxHashMap<PathExpr, NfaId>>,
+    tests: FrozenVec<Box<CompiledTest<'a>>>,
+    test_ids: RefCell<FxHashMap<TestExpr, TestId>>,
     pub values: Rc<Values<'a>>,
-    stranger: OnceCell<Id>,
+    fresh_blank_node: OnceCell<Id>,
     has_reifiers: OnceCell<bool>,
     indexes: OnceCell<indexes::Indexes>,
     buffers: RefCell<Vec<Vec<Id>>>,
@@ -94,12 +95,12 @@ impl<'a> Searcher<'a> {
             settings,
             expressions,
             has_expressions: shared::Cell::default(),
-            automata: FrozenVec::new(),
-            automaton_ids: RefCell::default(),
-            probes: FrozenVec::new(),
-            probe_ids: RefCell::default(),
+            nfas: FrozenVec::new(),
+            nfa_ids: RefCell::default(),
+            tests: FrozenVec::new(),
+            test_ids: RefCell::default(),
             values,
-            stranger: OnceCell::new(),
+            fresh_blank_node: OnceCell::new(),
             has_reifiers: OnceCell::new(),
             indexes: OnceCell::new(),
             buffers: RefCell::default(),
@@ -110,8 +111,8 @@ impl<'a> Searcher<'a> {
     }
 
     /// How many terms a path reaches from anywhere, if about `effort` is enough to find out.
-    pub fn reach_within(&self, rel: &PathExpr, effort: u64) -> Option<usize> {
-        let mut search = self.search_from_anywhere(rel, &Env::default());
+    pub fn reach_within(&self, path: &PathExpr, effort: u64) -> Option<usize> {
+        let mut search = self.search_from_anywhere(path, &Env::default());
         let reached = search.run_until(self, self.effort() + effort).then(|| search.found().len());
         self.recycle(search);
         reached
@@ -143,7 +144,7 @@ impl<'a> Searcher<'a> {
 
     /// A blank node that is not in the data: the reifier of an edge that has none, and the hub of a jump.
     pub fn stranger(&self) -> Id {
-        *self.stranger.get_or_init(|| self.graph.backend.intern(BlankNode::default().as_ref().into()))
+        *self.fresh_blank_node.get_or_init(|| self.graph.backend.intern(BlankNode::default().as_ref().into()))
     }
 
     /// Result variables range over the nodes and the predicates.
@@ -157,9 +158,13 @@ impl<'a> Searcher<'a> {
         })
     }
 
-    pub fn open(&self, asked: Asked<'_>) -> OpenExpression<'a> {
-        let opened = self.expressions.as_ref().map(|expressions| expressions.open(asked, &self.graph.scope));
-        opened.unwrap_or_else(|| Box::new(|_, _| false))
+    pub fn open(&self, request: ExpressionRequest<'_>) -> PreparedExpression<'a> {
+        let Some(expressions) = &self.expressions else {
+            let cause = "a search with no evaluator for expressions has met one";
+            self.graph.control().fail(QueryEvaluationError::Unexpected(cause.into()));
+            return Box::new(|_, _| false);
+        };
+        expressions.open(request, &self.graph.scope)
     }
 
     /// Lends an empty buffer.

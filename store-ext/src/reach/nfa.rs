@@ -4,11 +4,11 @@ use std::cell::RefCell;
 
 use rustc_hash::FxHashMap;
 
-use super::action::Action;
 use super::bfs::Search;
 use super::compiled_test::TestId;
 use super::counter::Counter;
-use super::memo::{Memo, Rows};
+use super::memo::{Memo, RowCache};
+use super::transition::Action;
 use super::{Env, Searcher, strategy};
 use crate::path::{PathExpr, PathExprKind, SlotSet, TestExpr, deep};
 use crate::storage::Adjacency;
@@ -53,7 +53,7 @@ pub(crate) struct Transition {
 const STAY: u32 = 0;
 
 impl Transition {
-    fn is_free(&self) -> bool {
+    fn is_epsilon(&self) -> bool {
         self.action == STAY && self.guard.is_none()
     }
 }
@@ -83,43 +83,50 @@ impl<'a> Nfa<'a> {
 impl<'a> Searcher<'a> {
     #[inline]
     pub(crate) fn automaton(&self, id: NfaId) -> &Nfa<'a> {
-        &self.automata[id]
+        &self.nfas[id]
     }
 
-    pub(crate) fn compile(&self, rel: &PathExpr) -> NfaId {
-        if let Some(&id) = self.automaton_ids.borrow().get(rel) {
+    pub(crate) fn compile(&self, path: &PathExpr) -> NfaId {
+        if let Some(&id) = self.nfa_ids.borrow().get(path) {
             return id;
         }
-        let mut builder = Builder { searcher: self, states: Vec::new(), actions: vec![Action::Stay] };
+        let mut builder = NfaBuilder { searcher: self, states: Vec::new(), actions: vec![Action::Stay] };
         let (start, accept) = (builder.state(), builder.state());
-        builder.path(&self.with_jumps(rel), start, accept);
-        let Builder { states, actions, .. } = builder;
-        let reads_live = actions.iter().any(|action| matches!(action.adjacency(), Some(Adjacency::Read(_))));
-        let mut automaton =
-            Nfa { reads_live, states, actions, start, accept, slots: rel.slots(), idle: RefCell::default() };
-        automaton.skip_forwarding_states();
-        automaton.find_live_registers();
-        automaton.remove_free_transitions();
-        self.automata.push(Box::new(automaton));
-        self.automaton_ids.borrow_mut().insert(rel.clone(), self.automata.len() - 1);
-        self.automata.len() - 1
+        builder.path(&self.with_jumps(path), start, accept);
+        let NfaBuilder { states, actions, .. } = builder;
+        let reads_live = actions.iter().any(|action| matches!(action.adjacency(), Some(Adjacency::Lazy(_))));
+        let mut nfa =
+            Nfa { reads_live, states, actions, start, accept, slots: path.slots(), idle: RefCell::default() };
+        nfa.skip_forwarding_states();
+        nfa.find_live_registers();
+        nfa.remove_epsilon_transitions();
+        self.nfas.push(Box::new(nfa));
+        self.nfa_ids.borrow_mut().insert(path.clone(), self.nfas.len() - 1);
+        self.nfas.len() - 1
     }
 }
 
 /// Adds no transition into `from` and none out of `to`, so alternatives can share both.
-struct Builder<'s, 'a> {
+struct NfaBuilder<'s, 'a> {
     searcher: &'s Searcher<'a>,
     states: Vec<State>,
     actions: Vec<Action<'a>>,
 }
 
-impl<'a> Builder<'_, 'a> {
+impl<'a> NfaBuilder<'_, 'a> {
     fn state(&mut self) -> StateId {
         self.states.push(State::default());
         self.states.len() as StateId - 1
     }
 
-    fn link(&mut self, from: StateId, action: Action<'a>, reads: SlotSet, guard: &TestExpr, target: StateId) {
+    fn add_transition(
+        &mut self,
+        from: StateId,
+        action: Action<'a>,
+        reads: SlotSet,
+        guard: &TestExpr,
+        target: StateId,
+    ) {
         let writes = if let Action::Bind { slot, .. } = action { 1 << slot } else { 0 };
         let action = if matches!(action, Action::Stay) {
             STAY
@@ -132,7 +139,7 @@ impl<'a> Builder<'_, 'a> {
         self.states[from as usize].transitions.push(Transition { action, guard, target, reads, writes });
     }
 
-    fn free(&mut self, from: StateId, target: StateId) {
+    fn epsilon(&mut self, from: StateId, target: StateId) {
         self.states[from as usize].transitions.push(Transition {
             action: STAY,
             guard: None,
@@ -142,16 +149,16 @@ impl<'a> Builder<'_, 'a> {
         });
     }
 
-    fn path(&mut self, rel: &PathExpr, from: StateId, to: StateId) {
-        let (mut rest, mut at) = (rel.steps(), from);
+    fn path(&mut self, path: &PathExpr, from: StateId, to: StateId) {
+        let (mut rest, mut at) = (path.steps(), from);
         if rest.is_empty() {
-            self.free(from, to);
+            self.epsilon(from, to);
         }
         // The tests after a single action become its guard.
         while let [first, tail @ ..] = rest {
             let fuses = matches!(first.kind(), PathExprKind::Hop(_) | PathExprKind::Check(_));
             let check = |part: &PathExpr| {
-                if let PathExprKind::Check(cond) = part.kind() { Some(cond.clone()) } else { None }
+                if let PathExprKind::Check(test) = part.kind() { Some(test.clone()) } else { None }
             };
             let tests: Vec<_> = tail.iter().map_while(check).take_while(|_| fuses).collect();
             rest = &tail[tests.len()..];
@@ -161,20 +168,20 @@ impl<'a> Builder<'_, 'a> {
         }
     }
 
-    fn part(&mut self, rel: &PathExpr, guard: TestExpr, from: StateId, to: StateId) {
-        let (searcher, slots) = (self.searcher, rel.slots());
-        let action = match rel.kind() {
-            PathExprKind::Check(cond) => {
-                return self.link(from, Action::Stay, 0, &TestExpr::all([cond.clone(), guard]), to);
+    fn part(&mut self, path: &PathExpr, guard: TestExpr, from: StateId, to: StateId) {
+        let (searcher, slots) = (self.searcher, path.slots());
+        let action = match path.kind() {
+            PathExprKind::Check(test) => {
+                return self.add_transition(from, Action::Stay, 0, &TestExpr::all([test.clone(), guard]), to);
             }
-            PathExprKind::Sequence(_) => return self.path(rel, from, to),
+            PathExprKind::Sequence(_) => return self.path(path, from, to),
             PathExprKind::Alternative(branches) => {
                 return branches.iter().for_each(|branch| self.path(branch, from, to));
             }
             PathExprKind::Repeat(body, low, high) => return self.repeat(body, *low, *high, from, to),
             PathExprKind::Let(slot, binding, body) => {
                 let ((key, body), inside) = (binding.picked_at_start(*slot, body), self.state());
-                self.link(
+                self.add_transition(
                     from,
                     Action::Bind { slot: *slot, key: searcher.compile(&key) },
                     key.slots(),
@@ -184,12 +191,12 @@ impl<'a> Builder<'_, 'a> {
                 return self.path(&body, inside, to);
             }
             // All jumps go through one hub, so they take nodes + nodes edges and not nodes × nodes.
-            PathExprKind::Goto(cond) => {
+            PathExprKind::Goto(test) => {
                 let hub = self.state();
-                self.link(from, Action::ToHub, 0, &guard, hub);
-                let targets = PathExpr::check(TestExpr::all([TestExpr::is_node(), cond.clone()]));
+                self.add_transition(from, Action::ToHub, 0, &guard, hub);
+                let targets = PathExpr::check(TestExpr::all([TestExpr::is_node(), test.clone()]));
                 searcher.compile(&targets);
-                return self.link(
+                return self.add_transition(
                     hub,
                     Action::FromHub { targets, memo: Memo::new(slots) },
                     slots,
@@ -201,16 +208,16 @@ impl<'a> Builder<'_, 'a> {
             PathExprKind::Restrict(left, right, keep) => Action::Restrict {
                 operands: [searcher.compile(left), searcher.compile(right)],
                 keep: *keep,
-                rows: Rows::new(slots),
+                rows: RowCache::new(slots),
             },
             PathExprKind::Complement(inner) => {
-                Action::Complement { operand: searcher.compile(inner), rows: Rows::new(slots) }
+                Action::Complement { operand: searcher.compile(inner), rows: RowCache::new(slots) }
             }
             PathExprKind::Predicates(direction) => Action::Predicates(*direction),
             PathExprKind::Reifiers(hop) => Action::Reifiers(searcher.edges_for(hop)),
             PathExprKind::Equals => Action::Equals,
         };
-        self.link(from, action, slots, &guard, to);
+        self.add_transition(from, action, slots, &guard, to);
     }
 
     fn repeat(&mut self, body: &PathExpr, low: u64, high: Option<u64>, from: StateId, to: StateId) {
@@ -232,21 +239,21 @@ impl<'a> Builder<'_, 'a> {
             None => {
                 let entry = self.state();
                 let exit = if low == 0 { entry } else { self.state() };
-                self.free(at, entry);
+                self.epsilon(at, entry);
                 self.path(body, entry, exit);
                 if exit != entry {
-                    self.free(exit, entry);
+                    self.epsilon(exit, entry);
                 }
-                self.free(exit, to);
+                self.epsilon(exit, to);
             }
             Some(optional) if optional > 1 && !unrolls => self.counter(body, optional, true, at, to),
             Some(optional) => {
-                self.free(at, to);
+                self.epsilon(at, to);
                 for _ in 0..optional {
                     let next = self.state();
                     self.states[next as usize].covered_by = Some(at);
                     self.path(body, at, next);
-                    self.free(next, to);
+                    self.epsilon(next, to);
                     at = next;
                 }
             }
@@ -255,33 +262,33 @@ impl<'a> Builder<'_, 'a> {
 
     fn counter(&mut self, body: &PathExpr, times: u64, or_fewer: bool, from: StateId, to: StateId) {
         let counter = Counter::new(self.searcher.compile(body), times, or_fewer, body.slots());
-        self.link(from, Action::Count(Box::new(counter)), body.slots(), &TestExpr::all([]), to);
+        self.add_transition(from, Action::Count(Box::new(counter)), body.slots(), &TestExpr::all([]), to);
     }
 }
 
 impl Nfa<'_> {
     /// Goes straight past each state that has nothing but one free transition.
     fn skip_forwarding_states(&mut self) {
-        let mut meant: Vec<StateId> = (0..self.states.len() as StateId).collect();
-        let find = |meant: &mut [StateId], mut state: StateId| {
-            while meant[state as usize] != state {
-                meant[state as usize] = meant[meant[state as usize] as usize];
-                state = meant[state as usize];
+        let mut alias: Vec<StateId> = (0..self.states.len() as StateId).collect();
+        let find = |alias: &mut [StateId], mut state: StateId| {
+            while alias[state as usize] != state {
+                alias[state as usize] = alias[alias[state as usize] as usize];
+                state = alias[state as usize];
             }
             state
         };
         for (id, state) in self.states.iter_mut().enumerate() {
             if let [only] = state.transitions[..]
-                && only.is_free()
+                && only.is_epsilon()
             {
-                meant[id] = find(&mut meant, only.target);
+                alias[id] = find(&mut alias, only.target);
                 state.transitions.clear();
             }
         }
         for transition in self.states.iter_mut().flat_map(|state| &mut state.transitions) {
-            transition.target = find(&mut meant, transition.target);
+            transition.target = find(&mut alias, transition.target);
         }
-        self.start = find(&mut meant, self.start);
+        self.start = find(&mut alias, self.start);
     }
 
     fn find_live_registers(&mut self) {
@@ -297,8 +304,8 @@ impl Nfa<'_> {
     }
 
     /// Removes those that can go without making the automaton much larger.
-    fn remove_free_transitions(&mut self) {
-        const COPIED_AT_MOST: usize = 8;
+    fn remove_epsilon_transitions(&mut self) {
+        const MAX_COPIED: usize = 8;
         let all = self
             .states
             .iter()
@@ -306,7 +313,7 @@ impl Nfa<'_> {
             .flat_map(|(id, state)| state.transitions.iter().map(move |t| (id, t)));
         let mut into_accept = all.filter(|(_, transition)| transition.target == self.accept);
         if let (Some((last, transition)), None) = (into_accept.next(), into_accept.next())
-            && transition.is_free()
+            && transition.is_epsilon()
             && self.states[last].registers == 0
         {
             let old = std::mem::replace(&mut self.accept, last as StateId);
@@ -316,28 +323,28 @@ impl Nfa<'_> {
             for transition in std::mem::take(&mut self.states[id].transitions) {
                 let next = &self.states[transition.target as usize].transitions;
                 let replaced =
-                    transition.is_free() && transition.target != self.accept && next.len() <= COPIED_AT_MOST;
+                    transition.is_epsilon() && transition.target != self.accept && next.len() <= MAX_COPIED;
                 let added = if replaced { next.clone() } else { vec![transition] };
-                let is_idle = |t: &Transition| t.action == STAY && t.target as usize == id;
-                self.states[id].transitions.extend(added.into_iter().filter(|t| !is_idle(t)));
+                let is_self_loop = |t: &Transition| t.action == STAY && t.target as usize == id;
+                self.states[id].transitions.extend(added.into_iter().filter(|t| !is_self_loop(t)));
             }
         }
     }
 }
 
-pub(crate) type PlaceId = u32;
+pub(crate) type ConfigId = u32;
 
 /// Numbers the pairs of a state and the values of its live registers, as a search meets them.
 ///
 /// A state with no live register has its own number. So a register is dropped as soon as it is dead.
 #[derive(Default)]
-pub(crate) struct Places {
+pub(crate) struct Configurations {
     base: Env,
     with_registers: Vec<(StateId, Env)>,
-    numbers: FxHashMap<(StateId, Env), PlaceId>,
+    numbers: FxHashMap<(StateId, Env), ConfigId>,
 }
 
-impl Places {
+impl Configurations {
     pub fn reset(&mut self, base: &Env) {
         self.base.clone_from(base);
         if !self.with_registers.is_empty() {
@@ -347,26 +354,26 @@ impl Places {
     }
 
     #[inline(always)]
-    pub fn number(&mut self, automaton: &Nfa<'_>, state: StateId, env: &Env) -> PlaceId {
-        match automaton.states[state as usize].registers {
+    pub fn number(&mut self, nfa: &Nfa<'_>, state: StateId, env: &Env) -> ConfigId {
+        match nfa.states[state as usize].registers {
             0 => state,
-            registers => self.number_with(registers, automaton, state, env),
+            registers => self.number_with(registers, nfa, state, env),
         }
     }
 
-    fn number_with(&mut self, registers: SlotSet, automaton: &Nfa<'_>, state: StateId, env: &Env) -> PlaceId {
-        *self.numbers.entry((state, env.only(registers | automaton.slots))).or_insert_with_key(|key| {
+    fn number_with(&mut self, registers: SlotSet, nfa: &Nfa<'_>, state: StateId, env: &Env) -> ConfigId {
+        *self.numbers.entry((state, env.only(registers | nfa.slots))).or_insert_with_key(|key| {
             self.with_registers.push(key.clone());
-            (automaton.states.len() + self.with_registers.len() - 1) as PlaceId
+            (nfa.states.len() + self.with_registers.len() - 1) as ConfigId
         })
     }
 
     #[inline]
-    pub fn get<'s>(&self, automaton: &'s Nfa<'_>, place: PlaceId) -> (&'s State, &Env) {
-        match (place as usize).checked_sub(automaton.states.len()) {
-            None => (&automaton.states[place as usize], &self.base),
+    pub fn get<'s>(&self, nfa: &'s Nfa<'_>, config: ConfigId) -> (&'s State, &Env) {
+        match (config as usize).checked_sub(nfa.states.len()) {
+            None => (&nfa.states[config as usize], &self.base),
             Some(index) => {
-                (&automaton.states[self.with_registers[index].0 as usize], &self.with_registers[index].1)
+                (&nfa.states[self.with_registers[index].0 as usize], &self.with_registers[index].1)
             }
         }
     }

@@ -44,10 +44,10 @@ fn copies(low: u64, high: Option<u64>) -> u64 {
 }
 
 /// Whether that many copies of a path are few and small, counting the copies within it.
-fn is_small(rel: &PathExpr, times: u64) -> bool {
-    let (mut pending, mut size) = (vec![(rel, times)], 0);
-    while let Some((rel, times)) = pending.pop().filter(|_| size <= MAX_UNROLLED_SIZE) {
-        match rel.kind() {
+fn is_small(path: &PathExpr, times: u64) -> bool {
+    let (mut pending, mut size) = (vec![(path, times)], 0);
+    while let Some((path, times)) = pending.pop().filter(|_| size <= MAX_UNROLLED_SIZE) {
+        match path.kind() {
             PathExprKind::Sequence(parts) | PathExprKind::Alternative(parts) => {
                 pending.extend(parts.iter().map(|p| (p, times)))
             }

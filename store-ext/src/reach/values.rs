@@ -9,7 +9,7 @@ use std::rc::Rc;
 use elsa::FrozenVec;
 use oxrdf::{Literal, Term};
 use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
-use spareval::ExpressionTerm as Value;
+use spareval::ExpressionTerm;
 
 use crate::algo::sets::NodeMap;
 use crate::storage::{Backend, Id, NO_TERM, Scope};
@@ -22,14 +22,15 @@ pub(crate) struct Values<'a> {
     first_compared_by_value: Id,
     /// Each term's position in `decoded`, plus one.
     positions: RefCell<NodeMap>,
-    decoded: FrozenVec<Box<Value>>,
+    decoded: FrozenVec<Box<ExpressionTerm>>,
     integers: RefCell<FxHashMap<i64, Id>>,
     whole_dataset: OnceCell<EqualityIndex>,
 }
 
 /// Whether a term can be `=` to no other.
-fn equals_only_itself(value: &Value) -> bool {
-    is_opaque(value) || matches!(value, Value::StringLiteral(_) | Value::OtherTypedLiteral { .. })
+fn equals_only_itself(value: &ExpressionTerm) -> bool {
+    is_opaque(value)
+        || matches!(value, ExpressionTerm::StringLiteral(_) | ExpressionTerm::OtherTypedLiteral { .. })
 }
 
 impl<'a> Values<'a> {
@@ -47,24 +48,24 @@ impl<'a> Values<'a> {
     }
 
     #[inline]
-    pub fn known(&self, term: Id) -> Option<&Value> {
+    pub fn known(&self, term: Id) -> Option<&ExpressionTerm> {
         self.decoded.get((self.positions.borrow().get(term) as usize).wrapping_sub(1))
     }
 
     #[inline]
-    pub fn of(&self, term: Id) -> &Value {
+    pub fn of(&self, term: Id) -> &ExpressionTerm {
         self.known(term).unwrap_or_else(|| self.remember(term, self.backend.decode(term).into()))
     }
 
-    pub fn remember(&self, term: Id, value: Value) -> &Value {
+    pub fn remember(&self, term: Id, value: ExpressionTerm) -> &ExpressionTerm {
         self.positions.borrow_mut().set(term, self.decoded.len() as u32 + 1);
         self.decoded.push_get(Box::new(value))
     }
 
     /// The number of the term that spells a value.
-    pub fn id_of(&self, value: &Value) -> Id {
+    pub fn id_of(&self, value: &ExpressionTerm) -> Id {
         match value {
-            Value::IntegerLiteral(number) => self.integer((*number).into()),
+            ExpressionTerm::IntegerLiteral(number) => self.integer((*number).into()),
             _ => self.backend.intern(Term::from(value.clone()).as_ref()),
         }
     }
@@ -132,8 +133,12 @@ impl<'a> Values<'a> {
             let against = |other: &Id| {
                 order(value, self.of(*other)).filter(|_| discriminant(value) == discriminant(self.of(*other)))
             };
-            let unordered =
-                matches!(value, Value::NamedNode(_) | Value::BlankNode(_) | Value::OtherTypedLiteral { .. });
+            let unordered = matches!(
+                value,
+                ExpressionTerm::NamedNode(_)
+                    | ExpressionTerm::BlankNode(_)
+                    | ExpressionTerm::OtherTypedLiteral { .. }
+            );
             if !unordered && kept.iter().all(|other| against(other).is_none_or(|order| order == beyond)) {
                 kept.retain(|other| against(other).is_none());
                 kept.push(term);
@@ -175,9 +180,9 @@ struct EqualityIndex {
 }
 
 /// A hash that equal values share, for all but numbers.
-fn bucket(value: &Value) -> u64 {
+fn bucket(value: &ExpressionTerm) -> u64 {
     match (value, duration(value)) {
-        (Value::Triple(triple), _) => FxBuildHasher.hash_one((&triple.subject, &triple.predicate)),
+        (ExpressionTerm::Triple(triple), _) => FxBuildHasher.hash_one((&triple.subject, &triple.predicate)),
         (_, Some(duration)) => FxBuildHasher.hash_one(duration),
         _ => FxBuildHasher.hash_one(value),
     }
@@ -188,7 +193,7 @@ impl EqualityIndex {
         let mut index = Self { numbers: Vec::new(), has_floats: false, others: FxHashMap::default() };
         for term in terms.take_while(|_| !values.backend.control().halted()) {
             let value = values.known(term).cloned().unwrap_or_else(|| values.backend.decode(term).into());
-            index.has_floats |= matches!(value, Value::FloatLiteral(_));
+            index.has_floats |= matches!(value, ExpressionTerm::FloatLiteral(_));
             match double(&value).map(f64::from) {
                 Some(number) => index.numbers.extend((!number.is_nan()).then_some((number, term))),
                 None if equals_only_itself(&value) => (),
@@ -203,8 +208,11 @@ impl EqualityIndex {
         let value = values.of(term);
         let (near, same_bucket) = match double(value).map(f64::from) {
             Some(number) => {
-                let rounding =
-                    if self.has_floats || matches!(value, Value::FloatLiteral(_)) { 1e-6 } else { 1e-14 };
+                let rounding = if self.has_floats || matches!(value, ExpressionTerm::FloatLiteral(_)) {
+                    1e-6
+                } else {
+                    1e-14
+                };
                 let margin = if number.is_finite() { number.abs() * rounding } else { 0.0 };
                 let from = &self.numbers[self.numbers.partition_point(|other| other.0 < number - margin)..];
                 (&from[..from.partition_point(|other| other.0 <= number + margin)], None)

@@ -7,8 +7,8 @@ use smallvec::SmallVec;
 
 use super::subsets::{KernelId, Set, SetId, Subsets};
 use crate::path::{Direction, PathExpr, PathExprKind};
-use crate::reach::action::Edges;
 use crate::reach::nfa::NfaId;
+use crate::reach::transition::CompiledHop;
 use crate::reach::{Env, Searcher};
 use crate::route::select::{Budget, Link, NONE, Net, Position, Result, Vertex};
 use crate::storage::sets::NodeMap;
@@ -44,7 +44,7 @@ pub(super) type Cursors = Rc<RefCell<Vec<Cursor>>>;
 enum Step<'a> {
     /// The edges of one predicate, in a graph with no reifiers.
     Plain(Id, Direction, Adjacency<'a>),
-    Edges(Edges<'a>),
+    Edges(CompiledHop<'a>),
     Jump(NfaId),
 }
 

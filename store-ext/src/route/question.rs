@@ -7,8 +7,8 @@ use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
 use super::product::{Cursor, JUMP};
-use crate::path::{Cursors, Pattern};
-use crate::reach::{Asked, OpenExpression, Row, Searcher};
+use crate::path::{Cursors, GroupPattern};
+use crate::reach::{ExpressionRequest, PreparedExpression, Row, Searcher};
 use crate::route::select::{Budget, Result};
 use crate::storage::{Id, NO_TERM};
 use crate::syntax::Route;
@@ -32,7 +32,7 @@ pub(super) struct Question<'a, Answer> {
     /// The end, a jump, `false` and `true`.
     constants: [Id; 4],
     /// Compiled once for each set of inputs that have a value.
-    open: RefCell<FxHashMap<Vec<bool>, OpenExpression<'a>>>,
+    open: RefCell<FxHashMap<Vec<bool>, PreparedExpression<'a>>>,
     answers: RefCell<FxHashMap<SmallVec<[Id; 4]>, Answer>>,
 }
 
@@ -40,7 +40,7 @@ impl<'a, Answer: Copy> Question<'a, Answer> {
     /// `parameter` gives the column of a variable that is one. The values of `read` are the answer.
     pub fn new(
         searcher: &Searcher<'a>,
-        pattern: &Pattern,
+        pattern: &GroupPattern,
         cursors: &Cursors,
         read: Option<&Variable>,
         parameter: impl Fn(&Variable) -> Option<usize>,
@@ -116,7 +116,7 @@ impl<'a, Answer: Copy> Question<'a, Answer> {
                 let variables: Vec<_> =
                     names(true).chain(names(false)).map(|((name, _), _)| name.clone()).collect();
                 let exists = format!("EXISTS{}", self.text);
-                searcher.open(Asked {
+                searcher.open(ExpressionRequest {
                     expression: &exists,
                     variables: &variables,
                     bound: names(true).count(),

@@ -19,13 +19,13 @@ use crate::algo::parallel;
 
 #[derive(Clone)]
 pub(crate) struct Live<'a> {
-    source: Source<'a>,
-    terms: Rc<Terms>,
+    source: LiveSource<'a>,
+    terms: Rc<TermInterner>,
     control: Arc<Control>,
 }
 
 #[derive(Clone)]
-enum Source<'a> {
+enum LiveSource<'a> {
     Store(Store),
     Transaction(&'a Transaction<'a>),
 }
@@ -38,13 +38,13 @@ type TermPattern<'t> = (
 );
 
 #[derive(Default)]
-struct Terms {
+struct TermInterner {
     by_id: FrozenVec<Box<Term>>,
     /// Half of each term's hash, and its number.
     ids: RefCell<HashTable<(u32, Id)>>,
 }
 
-impl Terms {
+impl TermInterner {
     fn intern(&self, term: Term) -> Id {
         self.intern_hashed(FxBuildHasher.hash_one(&term), term)
     }
@@ -86,11 +86,11 @@ impl Terms {
 
 impl<'a> Live<'a> {
     pub fn of_store(store: Store, control: Arc<Control>) -> Self {
-        Self { source: Source::Store(store), terms: Rc::default(), control }
+        Self { source: LiveSource::Store(store), terms: Rc::default(), control }
     }
 
     pub fn of_transaction(transaction: &'a Transaction<'a>, control: Arc<Control>) -> Self {
-        Self { source: Source::Transaction(transaction), terms: Rc::default(), control }
+        Self { source: LiveSource::Transaction(transaction), terms: Rc::default(), control }
     }
 
     fn latched<T>(&self, result: Result<T, StorageError>) -> Option<T> {
@@ -113,8 +113,8 @@ impl<'a> Live<'a> {
     fn stored_quads(&self, pattern: Pattern, graph: Option<Id>) -> Option<QuadIter<'a>> {
         let (subject, predicate, object, graph) = self.as_terms(pattern, graph)?;
         Some(match &self.source {
-            Source::Store(store) => store.quads_for_pattern(subject, predicate, object, graph),
-            Source::Transaction(transaction) => {
+            LiveSource::Store(store) => store.quads_for_pattern(subject, predicate, object, graph),
+            LiveSource::Transaction(transaction) => {
                 transaction.quads_for_pattern(subject, predicate, object, graph)
             }
         })
@@ -183,14 +183,14 @@ impl<'a> Backend<'a> for Live<'a> {
 
     /// A look-up in a store mostly waits for memory, so many of them go well on several threads.
     fn open_ends(&self, scope: &Scope, patterns: &[Pattern], threads: usize) -> Vec<Vec<Id>> {
-        const PORTION: usize = 32;
-        let (Source::Store(store), Scope::One(graph), true) =
-            (&self.source, scope, patterns.len() >= 4 * PORTION)
+        const CHUNK: usize = 32;
+        let (LiveSource::Store(store), Scope::One(graph), true) =
+            (&self.source, scope, patterns.len() >= 4 * CHUNK)
         else {
             return patterns.iter().map(|pattern| open_ends(self.quads(scope, *pattern), pattern)).collect();
         };
         let as_terms: Vec<_> = patterns.iter().map(|pattern| self.as_terms(*pattern, Some(*graph))).collect();
-        let portions: Vec<_> = as_terms.chunks(PORTION).collect();
+        let chunks: Vec<_> = as_terms.chunks(CHUNK).collect();
         let read = |&(subject, predicate, object, graph): &TermPattern<'_>| {
             let quads = store.quads_for_pattern(subject, predicate, object, graph);
             quads
@@ -202,10 +202,10 @@ impl<'a> Backend<'a> for Live<'a> {
         };
         let read = parallel::map(
             threads,
-            portions.len(),
+            chunks.len(),
             || (),
             |(), number| {
-                portions[number]
+                chunks[number]
                     .iter()
                     .map(|pattern| pattern.as_ref().map_or(Ok(Vec::new()), read))
                     .collect::<Vec<_>>()
@@ -222,16 +222,16 @@ impl<'a> Backend<'a> for Live<'a> {
 
     fn named_graphs(&self) -> Vec<Id> {
         let names: GraphNameIter<'_> = match &self.source {
-            Source::Store(store) => store.named_graphs(),
-            Source::Transaction(transaction) => transaction.named_graphs(),
+            LiveSource::Store(store) => store.named_graphs(),
+            LiveSource::Transaction(transaction) => transaction.named_graphs(),
         };
         names.map_while(|name| self.latched(name)).map(|name| self.terms.intern(name.into())).collect()
     }
 
     fn has_named_graph(&self, graph: Id) -> bool {
         let found = self.terms.subject(graph).map(|name| match &self.source {
-            Source::Store(store) => store.contains_named_graph(name),
-            Source::Transaction(transaction) => transaction.contains_named_graph(name),
+            LiveSource::Store(store) => store.contains_named_graph(name),
+            LiveSource::Transaction(transaction) => transaction.contains_named_graph(name),
         });
         found.and_then(|found| self.latched(found)).unwrap_or(false)
     }

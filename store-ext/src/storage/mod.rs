@@ -2,22 +2,22 @@
 //!
 //! This stage knows nothing of queries.
 
-mod active;
 mod control;
+mod graph;
 mod live;
 mod overlay;
-mod recording;
+mod read_set;
 mod snapshot;
 
 use std::rc::Rc;
 use std::sync::Arc;
 
-pub(crate) use active::{Adjacency, Graph};
 pub(crate) use control::Control;
+pub(crate) use graph::{Adjacency, Graph};
 pub(crate) use live::Live;
 pub(crate) use overlay::{Overlay, Triples};
 use oxrdf::{GraphName, NamedOrBlankNode, Term, TermRef};
-pub(crate) use recording::Recording;
+pub(crate) use read_set::ReadTracker;
 pub(crate) use snapshot::{Assembler, Batch, MAGIC, Stored, blank_prefix_of_document};
 pub use snapshot::{Snapshot, SnapshotError};
 

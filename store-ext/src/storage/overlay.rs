@@ -9,7 +9,8 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::{Backend, Control, Id, Iter, NO_TERM, Pattern, Quad, Scope, Size};
 use crate::algo::csr::OwnedCsr;
-use crate::path::{Direction, deep};
+use crate::algo::recursion::deep;
+use crate::path::Direction;
 
 /// What a definition gives.
 #[derive(Default)]
@@ -23,7 +24,7 @@ type Evaluation<'a> = Box<dyn FnOnce() -> Layer + 'a>;
 
 /// The default graph with one definition. Its triples are in every scope that it is asked for.
 pub(crate) struct Overlay<'a> {
-    below: Rc<dyn Backend<'a> + 'a>,
+    base: Rc<dyn Backend<'a> + 'a>,
     /// Those that the template names, unless it has a variable for one.
     predicates: Option<Vec<Id>>,
     layer: LazyCell<Layer, Evaluation<'a>>,
@@ -38,12 +39,12 @@ struct Layer {
 
 impl<'a> Overlay<'a> {
     pub fn new(
-        below: Rc<dyn Backend<'a> + 'a>,
+        base: Rc<dyn Backend<'a> + 'a>,
         scope: Scope,
         predicates: Option<Vec<Id>>,
         evaluate: impl FnOnce() -> Triples + 'a,
     ) -> Self {
-        let (stored, is_evaluated) = (Rc::clone(&below), Rc::new(OnceCell::new()));
+        let (stored, is_evaluated) = (Rc::clone(&base), Rc::new(OnceCell::new()));
         let flag = Rc::clone(&is_evaluated);
         let layer = move || {
             let Triples { edges, triple_terms } = deep(evaluate);
@@ -58,7 +59,7 @@ impl<'a> Overlay<'a> {
             flag.get_or_init(|| ());
             Layer { tables: tables.collect(), triple_terms }
         };
-        Self { below, predicates, layer: LazyCell::new(Box::new(layer)), is_evaluated }
+        Self { base, predicates, layer: LazyCell::new(Box::new(layer)), is_evaluated }
     }
 
     fn tables(&self, predicate: Id) -> Option<&[Rc<OwnedCsr>; 2]> {
@@ -98,66 +99,66 @@ impl<'a> Overlay<'a> {
 
 impl<'a> Backend<'a> for Overlay<'a> {
     fn control(&self) -> &Arc<Control> {
-        self.below.control()
+        self.base.control()
     }
 
     fn intern(&self, term: TermRef<'_>) -> Id {
-        self.below.intern(term)
+        self.base.intern(term)
     }
 
     fn decode(&self, id: Id) -> Term {
-        self.below.decode(id)
+        self.base.decode(id)
     }
 
     fn integer(&self, id: Id) -> Option<i64> {
-        self.below.integer(id)
+        self.base.integer(id)
     }
 
     /// It is asked only after the edges of `rdf:reifies` were, so a definition that has not run has none to offer.
     fn triple_term(&self, triple: [Id; 3]) -> Option<Id> {
         let own = self.is_evaluated.get().and_then(|()| self.layer.triple_terms.get(&triple).copied());
-        own.or_else(|| self.below.triple_term(triple))
+        own.or_else(|| self.base.triple_term(triple))
     }
 
     fn quads(&self, scope: &Scope, pattern: Pattern) -> Iter<'a, Quad> {
-        Box::new(self.below.quads(scope, pattern).chain(self.own_quads(pattern)))
+        Box::new(self.base.quads(scope, pattern).chain(self.own_quads(pattern)))
     }
 
     fn named_graphs(&self) -> Vec<Id> {
-        self.below.named_graphs()
+        self.base.named_graphs()
     }
 
     fn has_named_graph(&self, graph: Id) -> bool {
-        self.below.has_named_graph(graph)
+        self.base.has_named_graph(graph)
     }
 
     fn table(&self, scope: &Scope, predicate: Id, direction: Direction) -> Option<super::Csr<'a>> {
-        self.tables(predicate).is_none().then(|| self.below.table(scope, predicate, direction))?
+        self.tables(predicate).is_none().then(|| self.base.table(scope, predicate, direction))?
     }
 
     /// A predicate that also has edges below gets a copy of those, if they are in a table.
     fn owned_table(&self, scope: &Scope, predicate: Id, direction: Direction) -> Option<Rc<OwnedCsr>> {
-        let below = || self.below.owned_table(scope, predicate, direction);
+        let base = || self.base.owned_table(scope, predicate, direction);
         let Some(own) = self.tables(predicate).map(|tables| &tables[direction as usize]) else {
-            return below();
+            return base();
         };
-        if self.below.quads(scope, [None, Some(predicate), None]).next().is_none() {
+        if self.base.quads(scope, [None, Some(predicate), None]).next().is_none() {
             return Some(Rc::clone(own));
         }
-        let defined = below();
-        let below = defined
+        let defined = base();
+        let base = defined
             .as_ref()
-            .map(|below| below.table())
-            .or_else(|| self.below.table(scope, predicate, direction))?;
-        Some(Rc::new(OwnedCsr::new(below.edges().chain(own.table().edges()))))
+            .map(|base| base.table())
+            .or_else(|| self.base.table(scope, predicate, direction))?;
+        Some(Rc::new(OwnedCsr::new(base.edges().chain(own.table().edges()))))
     }
 
     fn size(&self, scope: &Scope, predicate: Id) -> Option<Size> {
-        let below = self.below.size(scope, predicate)?;
-        Some(self.tables(predicate).map_or(below, |[forward, backward]| Size {
-            edges: below.edges + forward.edges,
-            subjects: below.subjects + forward.starts(),
-            objects: below.objects + backward.starts(),
+        let base = self.base.size(scope, predicate)?;
+        Some(self.tables(predicate).map_or(base, |[forward, backward]| Size {
+            edges: base.edges + forward.edges,
+            subjects: base.subjects + forward.starts(),
+            objects: base.objects + backward.starts(),
         }))
     }
 
@@ -168,7 +169,7 @@ impl<'a> Backend<'a> for Overlay<'a> {
         direction: Direction,
         found: &mut Vec<Id>,
     ) -> Option<()> {
-        self.below.predicates_at(scope, node, direction, found)?;
+        self.base.predicates_at(scope, node, direction, found)?;
         let own: Vec<_> =
             self.own_predicates_at(node, direction).filter(|own| !found.contains(own)).collect();
         found.extend(own);
@@ -176,23 +177,22 @@ impl<'a> Backend<'a> for Overlay<'a> {
     }
 
     fn is_node(&self, scope: &Scope, term: Id) -> Option<bool> {
-        let has_edge = |pattern: Pattern| self.below.quads(scope, pattern).next().is_some();
-        let below = self
-            .below
+        let has_edge = |pattern: Pattern| self.base.quads(scope, pattern).next().is_some();
+        let base = self
+            .base
             .is_node(scope, term)
             .unwrap_or_else(|| has_edge([Some(term), None, None]) || has_edge([None, None, Some(term)]));
         Some(
-            below
-                || [Direction::Forward, Direction::Backward]
-                    .into_iter()
-                    .any(|side| self.own_predicates_at(term, side).next().is_some()),
+            base || [Direction::Forward, Direction::Backward]
+                .into_iter()
+                .any(|side| self.own_predicates_at(term, side).next().is_some()),
         )
     }
 
     fn nodes(&self, scope: &Scope) -> Option<Iter<'a, Id>> {
-        let below = self.below.nodes(scope)?;
+        let base = self.base.nodes(scope)?;
         let own = self.layer.tables.values().flatten().flat_map(|table| table.table().starts());
-        let own: FxHashSet<_> = own.filter(|node| self.below.is_node(scope, *node) != Some(true)).collect();
-        Some(Box::new(below.chain(own)))
+        let own: FxHashSet<_> = own.filter(|node| self.base.is_node(scope, *node) != Some(true)).collect();
+        Some(Box::new(base.chain(own)))
     }
 }

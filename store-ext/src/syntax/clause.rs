@@ -9,7 +9,7 @@ use super::scan::Scanner;
 use super::selection::{Draft, route_name};
 use super::test::operator;
 use super::{check_path, parse_filter};
-use crate::path::{Aim, Condition, Cursors, Formula, Linear, Measure, PathExpr, Pattern, Sync};
+use crate::path::{Aim, Condition, Cursors, Formula, GroupPattern, Linear, Measure, PathExpr, Sync};
 use crate::value::Comparison;
 
 /// An expression, and the measures that it holds.
@@ -229,7 +229,7 @@ impl<'t> Scanner<'t> {
         draft: &mut Draft<'t>,
         cursors: &Cursors,
         read: Option<&Variable>,
-    ) -> Result<Pattern> {
+    ) -> Result<GroupPattern> {
         let start = self.cursor.peek().start;
         self.aside(|this| this.group(false))?;
         let span = start..self.cursor.position();
@@ -251,14 +251,14 @@ impl<'t> Scanner<'t> {
             &variables,
         )
         .map_err(|error| self.relocated(error, OPENING.len(), span))?;
-        Ok(Pattern { text, variables })
+        Ok(GroupPattern { text, variables })
     }
 
     fn letters(
         &mut self,
         draft: &mut Draft<'t>,
         cursors: &Cursors,
-        patterns: &mut Vec<Pattern>,
+        patterns: &mut Vec<GroupPattern>,
     ) -> Result<PathExpr> {
         let mut branches = Vec::new();
         while branches.is_empty() || self.cursor.eat("|") {
@@ -275,7 +275,7 @@ impl<'t> Scanner<'t> {
         &mut self,
         draft: &mut Draft<'t>,
         cursors: &Cursors,
-        patterns: &mut Vec<Pattern>,
+        patterns: &mut Vec<GroupPattern>,
     ) -> Result<PathExpr> {
         let mut letters = if self.cursor.eat("(") {
             self.letters(draft, cursors, patterns)

@@ -35,7 +35,7 @@ use spargebra::SparqlParser;
 pub(crate) use stack_safe::StackSafeQuery;
 pub(crate) use update::{ParsedUpdate, parse_update};
 
-use crate::path::{MAX_SLOTS, Match, Path, Test, lower, lower_routes};
+use crate::path::{MAX_SLOTS, Match, Path, PathExpr, Test, lower, lower_routes};
 use cursor::Cursor;
 use scan::Scanner;
 
@@ -256,18 +256,22 @@ fn check_path(
     }
     let free: Vec<_> = path.free_variables().into_iter().map(|(variable, _)| variable).collect();
     if (if for_routes { lower_routes } else { lower })(path, &free).is_none() {
-        let message = format!("more than {MAX_SLOTS} variables are in use at one place of this path");
-        return Err(SyntaxError::new(SyntaxErrorKind::TooLarge, message, text, locate(None)));
+        return Err(too_many_variables(text, locate(None)));
     }
     Ok(())
 }
 
-/// Checks a path that stands alone, so that nothing can bind its variables.
-pub(crate) fn check_closed(path: &Path) -> Result<(), SyntaxError> {
+fn too_many_variables(text: &str, span: Range<usize>) -> SyntaxError {
+    let message = format!("more than {MAX_SLOTS} variables are in use at one place of this path");
+    SyntaxError::new(SyntaxErrorKind::TooLarge, message, text, span)
+}
+
+/// Checks a path that stands alone, so that nothing can bind its variables, and returns what it means.
+pub(crate) fn lower_closed(path: &Path) -> Result<PathExpr, SyntaxError> {
     check_path(path, false, |_| 0..0, "")?;
     match path.free_variables().iter().find(|(_, needed)| *needed) {
         Some((variable, _)) => Err(SyntaxError::unbound(variable, "", 0..0)),
-        None => Ok(()),
+        None => lower(path, &[]).ok_or_else(|| too_many_variables("", 0..0)),
     }
 }
 

@@ -9,7 +9,7 @@ use rustc_hash::FxHashMap;
 
 use super::dictionary::{Dictionary, Strings, TooManyTerms, hash, widened};
 use super::view::{Relation, RelationSet, Sections};
-use super::{Contents, Counts, Snapshot, Storage, key, numbering};
+use super::{Snapshot, SnapshotCounts, SnapshotData, Storage, key, numbering};
 use crate::algo::csr::{self, Csr, Layout, packed, unpacked};
 use crate::algo::parallel;
 use crate::storage::{Id, NO_TERM, Quad};
@@ -164,9 +164,9 @@ impl Assembler {
         sections.named_graphs.dedup();
 
         let quads = sections.relations.iter().map(|relation| relation.edges).sum();
-        Snapshot(Arc::new(Contents {
+        Snapshot(Arc::new(SnapshotData {
             storage: Storage::Memory(Box::new(sections)),
-            counts: Counts { quads, terms: order.len() as u32, first_compared_by_value },
+            counts: SnapshotCounts { quads, terms: order.len() as u32, first_compared_by_value },
             prefixes: self.prefixes.into_iter().collect(),
         }))
     }

@@ -8,18 +8,18 @@ use oxrdf::{BlankNode, Term, TermRef};
 use rustc_hash::{FxHashMap, FxHashSet};
 use smallvec::SmallVec;
 
-use super::view::{Relation, View};
-use super::{Contents, Snapshot, key};
+use super::view::{Relation, SnapshotView};
+use super::{Snapshot, SnapshotData, key};
 use crate::algo::csr::Csr;
 use crate::path::Direction;
 use crate::storage::{Backend, Control, Id, Iter, NO_TERM, Pattern, Quad, Scope, Size};
 
 #[derive(Clone)]
-pub(crate) struct Stored<'a>(Arc<Shared<'a>>);
+pub(crate) struct Stored<'a>(Arc<StoredState<'a>>);
 
-struct Shared<'a> {
-    contents: &'a Contents,
-    view: View<'a>,
+struct StoredState<'a> {
+    contents: &'a SnapshotData,
+    view: SnapshotView<'a>,
     absent: Mutex<AbsentTerms>,
     control: Arc<Control>,
 }
@@ -34,11 +34,11 @@ struct AbsentTerms {
 /// A graph with no more relations than this is quicker to go through than a node's own list may be.
 const FEW_RELATIONS: usize = 16;
 
-type Numbers = SmallVec<[usize; 8]>;
+type RelationNumbers = SmallVec<[usize; 8]>;
 
 impl<'a> Stored<'a> {
     pub fn new(snapshot: &'a Snapshot, control: Arc<Control>) -> Self {
-        Self(Arc::new(Shared {
+        Self(Arc::new(StoredState {
             contents: &snapshot.0,
             view: snapshot.0.view(),
             absent: Mutex::default(),
@@ -46,7 +46,7 @@ impl<'a> Stored<'a> {
         }))
     }
 
-    fn view(&self) -> &View<'a> {
+    fn view(&self) -> &SnapshotView<'a> {
         &self.0.view
     }
 
@@ -92,7 +92,7 @@ impl<'a> Stored<'a> {
     }
 
     /// The relations that may hold a match.
-    fn relations(&self, scope: &Scope, [subject, predicate, object]: Pattern) -> Numbers {
+    fn relations(&self, scope: &Scope, [subject, predicate, object]: Pattern) -> RelationNumbers {
         let view = self.view();
         let in_scope = |number: &usize| self.intact(view.relation(*number).map(|r| scope.contains(r.graph)));
         let end =
@@ -102,7 +102,7 @@ impl<'a> Stored<'a> {
                 self.intact(view.relations_at(*graph, predicate)).collect()
             }
             (_, _, Some((node, direction))) => {
-                let mut numbers = Numbers::new();
+                let mut numbers = RelationNumbers::new();
                 self.visit_relations(scope, node, direction, |number, relation| {
                     numbers.extend(
                         predicate.is_none_or(|wanted| wanted == relation.predicate).then_some(number),

@@ -11,7 +11,7 @@ use memmap2::Mmap;
 use xxhash_rust::xxh3::{xxh3_64, xxh3_64_with_seed};
 
 use super::view::SECTIONS;
-use super::{Contents, Counts, SnapshotError, Storage};
+use super::{SnapshotCounts, SnapshotData, SnapshotError, Storage};
 
 /// No text starts so, and a transfer that changes line ends changes it.
 pub(crate) const MAGIC: [u8; 12] = *b"\x89SPARPATH\r\n\x1a";
@@ -27,7 +27,7 @@ compile_error!("a snapshot's arrays are little-endian, and are read in place");
 struct Header {
     magic: [u8; 12],
     version: u32,
-    counts: Counts,
+    counts: SnapshotCounts,
     /// The length of the body, which follows the header.
     body: u64,
     /// The start in the body and the length of each array, and then of the prefixes.
@@ -108,7 +108,7 @@ fn io_error(path: &Path) -> impl Fn(io::Error) -> SnapshotError {
     move |cause| SnapshotError::Io { path: path.to_owned(), cause: Arc::new(cause) }
 }
 
-pub(super) fn open(path: &Path) -> Result<Contents, SnapshotError> {
+pub(super) fn open(path: &Path) -> Result<SnapshotData, SnapshotError> {
     let file = File::open(path).map_err(io_error(path))?;
     #[expect(unsafe_code, reason = "opening must not depend on the file's size, so it is mapped")]
     // SAFETY: The map is only read, as plain integers, with every index checked. `save` never writes a file
@@ -139,11 +139,11 @@ pub(super) fn open(path: &Path) -> Result<Contents, SnapshotError> {
     let prefixes = prefixes.and_then(|text| str::from_utf8(text).ok()).ok_or_else(damaged)?;
     let prefixes = prefixes.lines().filter_map(|line| line.split_once(' '));
     let prefixes = prefixes.map(|(name, iri)| (name.to_owned(), iri.to_owned())).collect();
-    let contents = Contents { counts: header.counts, prefixes, storage: Storage::File(Box::new(mapped)) };
+    let contents = SnapshotData { counts: header.counts, prefixes, storage: Storage::File(Box::new(mapped)) };
     if contents.view().has_intact_heads() { Ok(contents) } else { Err(damaged()) }
 }
 
-pub(super) fn save(contents: &Contents, path: &Path) -> Result<(), SnapshotError> {
+pub(super) fn save(contents: &SnapshotData, path: &Path) -> Result<(), SnapshotError> {
     let arrays = contents.intact_arrays()?;
     let prefixes: String = contents.prefixes.iter().map(|(name, iri)| format!("{name} {iri}\n")).collect();
     let mut header = Header { magic: MAGIC, version: VERSION, counts: contents.counts, ..Header::zeroed() };

@@ -21,7 +21,7 @@ pub(crate) use dictionary::widened;
 pub(crate) use file::MAGIC;
 use file::Mapped;
 pub(crate) use key::blank_prefix_of_document;
-use view::{END_OF_PATH, Relation, SECTIONS, Sections, View};
+use view::{END_OF_PATH, Relation, SECTIONS, Sections, SnapshotView};
 
 use crate::algo::csr::OwnedCsr;
 
@@ -46,11 +46,11 @@ use crate::algo::csr::OwnedCsr;
 /// # Ok::<_, Box<dyn std::error::Error>>(())
 /// ```
 #[derive(Clone)]
-pub struct Snapshot(Arc<Contents>);
+pub struct Snapshot(Arc<SnapshotData>);
 
-struct Contents {
+struct SnapshotData {
     storage: Storage,
-    counts: Counts,
+    counts: SnapshotCounts,
     prefixes: Vec<(String, String)>,
 }
 
@@ -61,7 +61,7 @@ enum Storage {
 
 #[derive(Clone, Copy, bytemuck::Pod, bytemuck::Zeroable)]
 #[repr(C)]
-struct Counts {
+struct SnapshotCounts {
     quads: u64,
     terms: u32,
     /// Typed literals and triple terms have the numbers from this one up.
@@ -149,7 +149,7 @@ impl Snapshot {
     pub(crate) fn with_tables(self, path: &str, tables: [OwnedCsr; 2]) -> Result<Self, SnapshotError> {
         let (counts, prefixes) = (self.0.counts, self.0.prefixes.clone());
         let mut sections = match Arc::try_unwrap(self.0) {
-            Ok(Contents { storage: Storage::Memory(sections), .. }) => sections,
+            Ok(SnapshotData { storage: Storage::Memory(sections), .. }) => sections,
             Ok(mapped) => Box::new(Sections::copy_of(mapped.intact_arrays()?)),
             Err(shared) => Box::new(Sections::copy_of(shared.intact_arrays()?)),
         };
@@ -162,11 +162,11 @@ impl Snapshot {
         });
         sections.indexes.push(Relation { graph: 0, predicate: 0, edges, tables });
         sections.index_paths.extend(path.bytes().chain([END_OF_PATH]));
-        Ok(Self(Arc::new(Contents { storage: Storage::Memory(sections), counts, prefixes })))
+        Ok(Self(Arc::new(SnapshotData { storage: Storage::Memory(sections), counts, prefixes })))
     }
 }
 
-impl Contents {
+impl SnapshotData {
     /// All the arrays, checked, so that a copy hides no damage.
     fn intact_arrays(&self) -> Result<[&[u8]; SECTIONS], SnapshotError> {
         match &self.storage {
@@ -176,10 +176,10 @@ impl Contents {
         }
     }
 
-    fn view(&self) -> View<'_> {
+    fn view(&self) -> SnapshotView<'_> {
         match &self.storage {
-            Storage::Memory(sections) => View::new(sections.as_bytes(), self.counts, None),
-            Storage::File(mapped) => View::new(mapped.sections(), self.counts, Some(mapped)),
+            Storage::Memory(sections) => SnapshotView::new(sections.as_bytes(), self.counts, None),
+            Storage::File(mapped) => SnapshotView::new(mapped.sections(), self.counts, Some(mapped)),
         }
     }
 

@@ -6,7 +6,7 @@ use std::ops::Range;
 
 use bytemuck::{Pod, Zeroable, cast_slice};
 
-use super::Counts;
+use super::SnapshotCounts;
 use super::dictionary::{first_slot, hash, is_key};
 use super::file::Mapped;
 use crate::algo::csr::{Csr, Layout};
@@ -55,14 +55,14 @@ macro_rules! sections {
         }
 
         #[derive(Clone, Copy)]
-        pub(super) struct View<'a> {
-            pub counts: Counts,
+        pub(super) struct SnapshotView<'a> {
+            pub counts: SnapshotCounts,
             file: Option<&'a Mapped>,
             $($name: &'a [$item],)*
         }
 
-        impl<'a> View<'a> {
-            pub fn new([$($name),*]: [&'a [u8]; SECTIONS], counts: Counts, file: Option<&'a Mapped>) -> Self {
+        impl<'a> SnapshotView<'a> {
+            pub fn new([$($name),*]: [&'a [u8]; SECTIONS], counts: SnapshotCounts, file: Option<&'a Mapped>) -> Self {
                 Self { counts, file, $($name: bytemuck::try_cast_slice($name).unwrap_or_default(),)* }
             }
         }
@@ -93,7 +93,7 @@ indexes: Relation,
 index_paths: u8,
 }
 
-impl<'a> View<'a> {
+impl<'a> SnapshotView<'a> {
     #[inline]
     fn read<T: Pod>(&self, array: &'a [T], range: Range<usize>) -> Option<&'a [T]> {
         array.get(range).filter(|items| self.file.is_none_or(|file| file.is_intact(cast_slice(items))))

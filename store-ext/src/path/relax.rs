@@ -2,11 +2,25 @@
 //!
 //! A search that must guess a value tries only those that these paths lead to.
 
-use super::expr::{
-    Binding, Hop, Label, PathExpr, PathExprKind, Side, Slot, SlotSet, Source, TestExpr, TestExprKind,
-};
-use super::shared::deep;
+use super::deep;
+use super::expr::{Binding, ChildRewrite, Hop, Label, PathExpr, PathExprKind, Slot, SlotSet, Source};
+use super::test_expr::{Side, TestExpr, TestExprKind};
 use crate::value::Comparison;
+
+/// Relaxes the children of a path.
+struct Relax {
+    unknown: SlotSet,
+}
+
+impl ChildRewrite for Relax {
+    fn path(&mut self, path: &PathExpr) -> PathExpr {
+        path.relaxed(self.unknown)
+    }
+
+    fn test(&mut self, test: &TestExpr) -> TestExpr {
+        test.relaxed(self.unknown)
+    }
+}
 
 impl PathExpr {
     /// A path that does not read the `unknown` registers, and holds wherever this one does for some values.
@@ -15,21 +29,19 @@ impl PathExpr {
             return self.clone();
         }
         deep(|| match self.kind() {
-            PathExprKind::Check(cond) => PathExpr::check(cond.relaxed(unknown)),
             PathExprKind::Hop(hop) => PathExpr::new(PathExprKind::Hop(hop.relaxed(unknown))),
             PathExprKind::Reifiers(hop) => PathExpr::new(PathExprKind::Reifiers(hop.relaxed(unknown))),
-            PathExprKind::Sequence(parts) => {
-                PathExpr::sequence(parts.iter().map(|part| part.relaxed(unknown)))
-            }
-            PathExprKind::Alternative(parts) => {
-                PathExpr::alternative(parts.iter().map(|part| part.relaxed(unknown)))
-            }
-            PathExprKind::Repeat(inner, low, high) => inner.relaxed(unknown).repeat(*low, *high),
             PathExprKind::Restrict(left, ..) => left.relaxed(unknown),
             PathExprKind::Complement(_) => PathExpr::new(PathExprKind::Goto(TestExpr::all([]))),
-            PathExprKind::Goto(cond) => PathExpr::new(PathExprKind::Goto(cond.relaxed(unknown))),
             PathExprKind::Let(slot, _, body) => body.relaxed(unknown | 1 << slot),
-            PathExprKind::Predicates(_) | PathExprKind::Equals => self.clone(),
+            // These are monotone: with more pairs in a child, they lose none.
+            PathExprKind::Check(_)
+            | PathExprKind::Goto(_)
+            | PathExprKind::Sequence(_)
+            | PathExprKind::Alternative(_)
+            | PathExprKind::Repeat(..)
+            | PathExprKind::Predicates(_)
+            | PathExprKind::Equals => self.map_children(&mut Relax { unknown }),
         })
     }
 
@@ -41,9 +53,9 @@ impl PathExpr {
         if self.slots() & 1 << slot == 0 {
             return None;
         }
-        let of = |rel: &PathExpr| rel.candidates(slot, unknown);
+        let of = |path: &PathExpr| path.candidates(slot, unknown);
         deep(|| match self.kind() {
-            PathExprKind::Check(cond) => cond.candidates(slot, unknown),
+            PathExprKind::Check(test) => test.candidates(slot, unknown),
             PathExprKind::Hop(hop) => hop.candidates(slot, unknown),
             PathExprKind::Sequence(parts) => parts.iter().enumerate().find_map(|(index, part)| {
                 let last = of(part)?;
@@ -58,8 +70,8 @@ impl PathExpr {
             PathExprKind::Restrict(left, right, keep) => {
                 of(left).or_else(|| if *keep { of(right) } else { None })
             }
-            PathExprKind::Goto(cond) => Some(
-                PathExpr::new(PathExprKind::Goto(TestExpr::all([]))).then(cond.candidates(slot, unknown)?),
+            PathExprKind::Goto(test) => Some(
+                PathExpr::new(PathExprKind::Goto(TestExpr::all([]))).then(test.candidates(slot, unknown)?),
             ),
             PathExprKind::Let(local, binding, body) => {
                 let inside = unknown | 1 << local;
@@ -96,24 +108,19 @@ impl Binding {
 
 impl Hop {
     fn relaxed(&self, unknown: SlotSet) -> Hop {
-        let label = match &self.label {
-            Label::One(source) if source.slots() & unknown != 0 => Label::AllBut(Vec::new()),
-            Label::Via(cond) => Label::Via(cond.relaxed(unknown)),
-            label => label.clone(),
-        };
-        let reifier = self.reifier.as_ref().map(|cond| cond.relaxed(unknown));
-        Hop {
-            label,
-            direction: self.direction,
-            reifier: reifier.filter(|cond| cond.constant() != Some(true)),
+        let mut hop = self.map_tests(&mut Relax { unknown });
+        if matches!(&hop.label, Label::One(source) if source.slots() & unknown != 0) {
+            hop.label = Label::AllBut(Vec::new());
         }
+        hop.reifier.take_if(|test| test.constant() == Some(true));
+        hop
     }
 
     fn candidates(&self, slot: Slot, unknown: SlotSet) -> Option<PathExpr> {
         let from_predicate = match &self.label {
             Label::One(source) => (*source == Source::Register(slot)).then(PathExpr::stay),
             Label::AllBut(_) => None,
-            Label::Via(cond) => cond.candidates(slot, unknown),
+            Label::Via(test) => test.candidates(slot, unknown),
         };
         Some(match from_predicate {
             Some(rest) => PathExpr::new(PathExprKind::Predicates(self.direction)).then(rest),
@@ -133,13 +140,13 @@ impl TestExpr {
         deep(|| match self.kind() {
             TestExprKind::All(parts) => TestExpr::all(parts.iter().map(|part| part.relaxed(unknown))),
             TestExprKind::Any(parts) => TestExpr::any(parts.iter().map(|part| part.relaxed(unknown))),
-            TestExprKind::Leads(rel) => TestExpr::leads(&rel.relaxed(unknown)),
+            TestExprKind::Leads(path) => TestExpr::leads(&path.relaxed(unknown)),
             _ => TestExpr::all([]),
         })
     }
 
     fn candidates(&self, slot: Slot, unknown: SlotSet) -> Option<PathExpr> {
-        let of = |cond: &TestExpr| cond.candidates(slot, unknown);
+        let of = |test: &TestExpr| test.candidates(slot, unknown);
         let register = Source::Register(slot);
         deep(|| match self.kind() {
             TestExprKind::Is(source) if *source == register => Some(PathExpr::stay()),
@@ -150,9 +157,9 @@ impl TestExpr {
             TestExprKind::Any(parts) => {
                 parts.iter().map(of).collect::<Option<Vec<_>>>().map(PathExpr::alternative)
             }
-            TestExprKind::Leads(rel) => rel.candidates(slot, unknown),
+            TestExprKind::Leads(path) => path.candidates(slot, unknown),
             TestExprKind::Compare(left, _, right) => [left, right].into_iter().find_map(|side| match side {
-                Side::Values(rel) => rel.candidates(slot, unknown),
+                Side::Values(path) => path.candidates(slot, unknown),
                 Side::Count(_) | Side::One(_) => None,
             }),
             _ => None,

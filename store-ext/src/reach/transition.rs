@@ -6,7 +6,7 @@ use oxrdf::vocab::rdf;
 
 use super::compiled_test::TestId;
 use super::counter::Counter;
-use super::memo::{Memo, Rows};
+use super::memo::{Memo, RowCache};
 use super::nfa::NfaId;
 use super::{Env, Resolved, Searcher};
 use crate::algo::sets::{NodeSet, retain};
@@ -18,9 +18,9 @@ pub(crate) enum Action<'a> {
     /// The edges of one known predicate.
     Follow(Adjacency<'a>),
     /// Any other hop.
-    Take(Edges<'a>),
+    Take(CompiledHop<'a>),
     Predicates(Direction),
-    Reifiers(Edges<'a>),
+    Reifiers(CompiledHop<'a>),
     Equals,
     ToHub,
     FromHub {
@@ -35,11 +35,11 @@ pub(crate) enum Action<'a> {
     Restrict {
         operands: [NfaId; 2],
         keep: bool,
-        rows: Rows,
+        rows: RowCache,
     },
     Complement {
         operand: NfaId,
-        rows: Rows,
+        rows: RowCache,
     },
     Count(Box<Counter>),
 }
@@ -56,15 +56,15 @@ impl<'a> Action<'a> {
     }
 }
 
-pub(crate) struct Edges<'a> {
-    predicates: Predicates,
+pub(crate) struct CompiledHop<'a> {
+    predicates: PredicateFilter,
     pub direction: Direction,
     reifier_test: Option<TestId>,
     /// From a triple term to its reifiers.
     reifiers: Adjacency<'a>,
 }
 
-enum Predicates {
+enum PredicateFilter {
     One(Resolved),
     AllBut(Vec<Id>),
     Passing(TestId),
@@ -85,19 +85,19 @@ impl<'a> Searcher<'a> {
         self.plain_adjacency(hop).map_or_else(|| Action::Take(self.edges_for(hop)), Action::Follow)
     }
 
-    pub(crate) fn edges_for(&self, hop: &Hop) -> Edges<'a> {
+    pub(crate) fn edges_for(&self, hop: &Hop) -> CompiledHop<'a> {
         let backend = &self.graph.backend;
         let predicates = match &hop.label {
-            Label::One(source) => Predicates::One(self.resolve(source)),
+            Label::One(source) => PredicateFilter::One(self.resolve(source)),
             Label::AllBut(iris) => {
-                Predicates::AllBut(iris.iter().map(|iri| backend.intern(iri.into())).collect())
+                PredicateFilter::AllBut(iris.iter().map(|iri| backend.intern(iri.into())).collect())
             }
-            Label::Via(cond) => Predicates::Passing(self.probe_for(cond)),
+            Label::Via(test) => PredicateFilter::Passing(self.probe_for(test)),
         };
-        Edges {
+        CompiledHop {
             predicates,
             direction: hop.direction,
-            reifier_test: hop.reifier.as_ref().map(|cond| self.probe_for(cond)),
+            reifier_test: hop.reifier.as_ref().map(|test| self.probe_for(test)),
             reifiers: self.graph.adjacency(backend.intern(rdf::REIFIES.into()), Direction::Backward).clone(),
         }
     }
@@ -140,17 +140,17 @@ impl<'a> Searcher<'a> {
         let each = nodes.iter().copied().take_while(|_| !self.halted());
         match action {
             Action::Stay | Action::Follow(_) => (),
-            Action::Take(edges) => each.for_each(|node| self.take(edges, env, node, found)),
+            Action::Take(hop) => each.for_each(|node| self.take(hop, env, node, found)),
             Action::Predicates(direction) => self.with_buffer(|predicates| {
                 for node in each {
                     self.graph.predicates_at(node, *direction, predicates);
                     found.append(predicates);
                 }
             }),
-            Action::Reifiers(edges) => each.for_each(|node| {
-                self.visit_edges(edges, env, node, |predicate, neighbours| {
+            Action::Reifiers(hop) => each.for_each(|node| {
+                self.visit_edges(hop, env, node, |predicate, neighbours| {
                     for &far in neighbours {
-                        self.with_reifiers(edges, [node, predicate, far], |reifiers| {
+                        self.with_reifiers(hop, [node, predicate, far], |reifiers| {
                             found.extend_from_slice(reifiers)
                         });
                     }
@@ -193,23 +193,23 @@ impl<'a> Searcher<'a> {
     }
 
     /// Shows `visit` each predicate that the hop may follow from a node, with the neighbours over it.
-    fn visit_edges(&self, edges: &Edges<'a>, env: &Env, node: Id, mut visit: impl FnMut(Id, &[Id])) {
+    fn visit_edges(&self, hop: &CompiledHop<'a>, env: &Env, node: Id, mut visit: impl FnMut(Id, &[Id])) {
         self.with_buffer(|predicates| {
-            match &edges.predicates {
-                Predicates::One(predicate) => {
+            match &hop.predicates {
+                PredicateFilter::One(predicate) => {
                     predicates.extend(Some(predicate.get(env)).filter(|id| *id != NO_TERM))
                 }
-                Predicates::AllBut(excluded) => {
-                    self.graph.predicates_at(node, edges.direction, predicates);
+                PredicateFilter::AllBut(excluded) => {
+                    self.graph.predicates_at(node, hop.direction, predicates);
                     predicates.retain(|predicate| !excluded.contains(predicate));
                 }
-                Predicates::Passing(probe) => {
-                    self.graph.predicates_at(node, edges.direction, predicates);
-                    self.retain_passing(*probe, env, predicates);
+                PredicateFilter::Passing(test) => {
+                    self.graph.predicates_at(node, hop.direction, predicates);
+                    self.retain_passing(*test, env, predicates);
                 }
             }
             for &predicate in predicates.iter() {
-                let neighbours = self.graph.adjacency(predicate, edges.direction).of(node);
+                let neighbours = self.graph.adjacency(predicate, hop.direction).of(node);
                 self.read(neighbours.len());
                 self.spend(4);
                 visit(predicate, neighbours);
@@ -218,12 +218,17 @@ impl<'a> Searcher<'a> {
     }
 
     /// Shows `work` the reifiers of an edge, given from its near end. An edge with none has the stranger.
-    fn with_reifiers<R>(&self, edges: &Edges<'a>, mut triple: [Id; 3], work: impl FnOnce(&[Id]) -> R) -> R {
-        if edges.direction == Direction::Backward {
+    fn with_reifiers<R>(
+        &self,
+        hop: &CompiledHop<'a>,
+        mut triple: [Id; 3],
+        work: impl FnOnce(&[Id]) -> R,
+    ) -> R {
+        if hop.direction == Direction::Backward {
             triple.reverse();
         }
         self.spend(32);
-        match self.graph.backend.triple_term(triple).map_or(&[][..], |term| edges.reifiers.of(term)) {
+        match self.graph.backend.triple_term(triple).map_or(&[][..], |term| hop.reifiers.of(term)) {
             [] => work(&[self.stranger()]),
             reifiers => {
                 self.read(reifiers.len());
@@ -236,38 +241,38 @@ impl<'a> Searcher<'a> {
     /// A triple is as many edges as it has reifiers, or else one with [`NO_TERM`] for it.
     pub(crate) fn visit_parallel_edges(
         &self,
-        edges: &Edges<'a>,
+        hop: &CompiledHop<'a>,
         env: &Env,
         node: Id,
         mut visit: impl FnMut(Id, Id, Id),
     ) {
-        let stranger = self.stranger();
-        self.visit_edges(edges, env, node, |predicate, neighbours| {
+        let no_reifier = self.stranger();
+        self.visit_edges(hop, env, node, |predicate, neighbours| {
             for &far in neighbours {
                 let mut each = |reifiers: &[Id]| {
                     let passing = reifiers.iter().filter(|reifier| {
-                        edges.reifier_test.is_none_or(|probe| self.passes(probe, env, **reifier))
+                        hop.reifier_test.is_none_or(|test| self.passes(test, env, **reifier))
                     });
                     passing.for_each(|reifier| {
-                        visit(predicate, far, if *reifier == stranger { NO_TERM } else { *reifier })
+                        visit(predicate, far, if *reifier == no_reifier { NO_TERM } else { *reifier })
                     });
                 };
                 if self.has_reifiers() {
-                    self.with_reifiers(edges, [node, predicate, far], each)
+                    self.with_reifiers(hop, [node, predicate, far], each)
                 } else {
-                    each(&[stranger])
+                    each(&[no_reifier])
                 }
             }
         });
     }
 
-    fn take(&self, edges: &Edges<'a>, env: &Env, node: Id, found: &mut Vec<Id>) {
-        self.visit_edges(edges, env, node, |predicate, neighbours| match edges.reifier_test {
+    fn take(&self, hop: &CompiledHop<'a>, env: &Env, node: Id, found: &mut Vec<Id>) {
+        self.visit_edges(hop, env, node, |predicate, neighbours| match hop.reifier_test {
             None => found.extend_from_slice(neighbours),
-            Some(probe) => found.extend(neighbours.iter().filter(|far| {
+            Some(test) => found.extend(neighbours.iter().filter(|far| {
                 let passes =
-                    |reifiers: &[Id]| reifiers.iter().any(|reifier| self.passes(probe, env, *reifier));
-                self.with_reifiers(edges, [node, predicate, **far], passes)
+                    |reifiers: &[Id]| reifiers.iter().any(|reifier| self.passes(test, env, *reifier));
+                self.with_reifiers(hop, [node, predicate, **far], passes)
             })),
         });
     }
@@ -300,7 +305,7 @@ impl<'a> Searcher<'a> {
     }
 
     /// A node is left out only if the operand leads to it from every one of the starts.
-    fn complement(&self, operand: NfaId, rows: &Rows, env: &Env, starts: &[Id], found: &mut Vec<Id>) {
+    fn complement(&self, operand: NfaId, rows: &RowCache, env: &Env, starts: &[Id], found: &mut Vec<Id>) {
         let mut left_out: Option<NodeSet> = None;
         for &start in starts.iter().filter(|start| self.graph.is_node(**start)) {
             if self.halted() || left_out.as_ref().is_some_and(NodeSet::is_empty) {

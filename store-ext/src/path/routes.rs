@@ -2,8 +2,8 @@
 
 use oxrdf::{Literal, Term};
 
+use super::deep;
 use super::expr::{Direction, Hop, Label, PathExpr, PathExprKind, Source};
-use super::shared::deep;
 
 impl PathExpr {
     /// A numbered letter of a regular expression that is not matched against edges.

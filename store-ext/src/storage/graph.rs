@@ -13,22 +13,24 @@ use crate::path::Direction;
 
 /// A list for some nodes. Most lists of a hierarchy are empty, and those take no memory of their own.
 #[derive(Default)]
-struct Lists {
+struct ListCache {
     /// For each node, 1 for an empty list, or the number of its list plus two.
-    places: RefCell<NodeMap>,
+    positions: RefCell<NodeMap>,
     lists: FrozenVec<Box<[Id]>>,
 }
 
-impl Lists {
+impl ListCache {
     #[inline]
     fn get(&self, node: Id) -> Option<&[Id]> {
-        let place = self.places.borrow().get(node).checked_sub(1)? as usize;
-        Some(self.lists.get(place.wrapping_sub(1)).unwrap_or_default())
+        let position = self.positions.borrow().get(node).checked_sub(1)? as usize;
+        Some(self.lists.get(position.wrapping_sub(1)).unwrap_or_default())
     }
 
     fn insert(&self, node: Id, list: Box<[Id]>) -> &[Id] {
         self.get(node).unwrap_or_else(|| {
-            self.places.borrow_mut().set(node, if list.is_empty() { 1 } else { self.lists.len() as u32 + 2 });
+            self.positions
+                .borrow_mut()
+                .set(node, if list.is_empty() { 1 } else { self.lists.len() as u32 + 2 });
             if list.is_empty() { &[] } else { self.lists.push_get(list) }
         })
     }
@@ -40,7 +42,7 @@ pub(crate) struct Graph<'a> {
     pub scope: Scope,
     control: Arc<Control>,
     adjacencies: FrozenMap<(Id, Direction), Box<Adjacency<'a>>, FxBuildHasher>,
-    predicates_read: [Lists; 2],
+    predicates_read: [ListCache; 2],
     nodes: OnceCell<Rc<[Id]>>,
 }
 
@@ -49,16 +51,16 @@ pub(crate) struct Graph<'a> {
 pub(crate) enum Adjacency<'a> {
     Stored(Csr<'a>),
     Owned(Rc<OwnedCsr>),
-    Read(Rc<Reader<'a>>),
+    Lazy(Rc<LazyAdjacency<'a>>),
 }
 
 /// Reads a node's neighbours when they are first asked for, and keeps them.
-pub(crate) struct Reader<'a> {
+pub(crate) struct LazyAdjacency<'a> {
     backend: Rc<dyn Backend<'a> + 'a>,
     scope: Scope,
     predicate: Id,
     direction: Direction,
-    lists: Lists,
+    lists: ListCache,
     /// Set once a scan has read every edge: the nodes that have any.
     starts: OnceCell<Rc<[Id]>>,
 }
@@ -86,7 +88,7 @@ fn listed<'a>(ids: Rc<[Id]>) -> Iter<'a, Id> {
     Box::new((0..ids.len()).map(move |index| ids[index]))
 }
 
-impl<'a> Reader<'a> {
+impl<'a> LazyAdjacency<'a> {
     #[inline(never)]
     fn of(&self, node: Id) -> &[Id] {
         match self.lists.get(node) {
@@ -136,7 +138,7 @@ impl<'a> Adjacency<'a> {
         match self {
             Self::Stored(table) => table.of(node),
             Self::Owned(owned) => owned.of(node),
-            Self::Read(reader) => reader.of(node),
+            Self::Lazy(lazy) => lazy.of(node),
         }
     }
 
@@ -145,7 +147,7 @@ impl<'a> Adjacency<'a> {
         match self {
             Self::Stored(table) => table.gather(nodes, found),
             Self::Owned(owned) => owned.table().gather(nodes, found),
-            Self::Read(reader) => nodes.iter().for_each(|node| found.extend_from_slice(reader.of(*node))),
+            Self::Lazy(lazy) => nodes.iter().for_each(|node| found.extend_from_slice(lazy.of(*node))),
         }
     }
 
@@ -154,7 +156,7 @@ impl<'a> Adjacency<'a> {
         match self {
             Self::Stored(table) => table.append_starts(found),
             Self::Owned(owned) => owned.table().append_starts(found),
-            Self::Read(reader) => found.extend(Rc::clone(reader).starts()),
+            Self::Lazy(lazy) => found.extend(Rc::clone(lazy).starts()),
         }
     }
 
@@ -163,7 +165,7 @@ impl<'a> Adjacency<'a> {
         match self {
             Self::Stored(table) => Box::new(table.starts()),
             Self::Owned(owned) => listed(owned.table().starts().collect()),
-            Self::Read(reader) => Rc::clone(reader).starts(),
+            Self::Lazy(lazy) => Rc::clone(lazy).starts(),
         }
     }
 }
@@ -195,12 +197,12 @@ impl<'a> Graph<'a> {
                 .or_else(owned)
             {
                 Some(table) => table,
-                None => Adjacency::Read(Rc::new(Reader {
+                None => Adjacency::Lazy(Rc::new(LazyAdjacency {
                     backend: Rc::clone(&self.backend),
                     scope: self.scope.clone(),
                     predicate,
                     direction,
-                    lists: Lists::default(),
+                    lists: ListCache::default(),
                     starts: OnceCell::new(),
                 })),
             };
@@ -224,22 +226,22 @@ impl<'a> Graph<'a> {
     ) where
         'a: 's,
     {
-        let readers = adjacencies.filter_map(|adjacency| match adjacency {
-            Adjacency::Read(reader) if reader.starts.get().is_none() => Some(reader),
+        let lazy_lists = adjacencies.filter_map(|adjacency| match adjacency {
+            Adjacency::Lazy(lazy) if lazy.starts.get().is_none() => Some(lazy),
             _ => None,
         });
-        let readers: Vec<_> = readers.collect();
+        let lazy_lists: Vec<_> = lazy_lists.collect();
         // Node by node, since a store keeps the quads of one node together.
-        let rows = nodes.iter().flat_map(|node| readers.iter().map(move |reader| (*node, reader)));
-        let rows: Vec<_> = rows.filter(|(node, reader)| reader.lists.get(*node).is_none()).collect();
+        let rows = nodes.iter().flat_map(|node| lazy_lists.iter().map(move |lazy| (*node, lazy)));
+        let rows: Vec<_> = rows.filter(|(node, lazy)| lazy.lists.get(*node).is_none()).collect();
         let patterns: Vec<_> = rows
             .iter()
-            .map(|(node, reader)| pattern_from(*node, Some(reader.predicate), reader.direction))
+            .map(|(node, lazy)| pattern_from(*node, Some(lazy.predicate), lazy.direction))
             .collect();
-        for ((node, reader), row) in
+        for ((node, lazy), row) in
             rows.into_iter().zip(self.backend.open_ends(&self.scope, &patterns, threads))
         {
-            reader.lists.insert(node, sorted_set(row));
+            lazy.lists.insert(node, sorted_set(row));
         }
     }
 
@@ -262,8 +264,8 @@ impl<'a> Graph<'a> {
         }
         let predicates = sorted_set(lists.keys().copied().collect());
         for (predicate, list) in lists {
-            if let Adjacency::Read(reader) = self.adjacency(predicate, direction) {
-                reader.lists.insert(node, sorted_set(list));
+            if let Adjacency::Lazy(lazy) = self.adjacency(predicate, direction) {
+                lazy.lists.insert(node, sorted_set(list));
             }
         }
         self.predicates_read[direction as usize].insert(node, predicates)
@@ -346,7 +348,7 @@ impl<'a> Graph<'a> {
             let quads: Vec<_> =
                 self.backend.quads(&self.scope, [None, Some(predicate), None]).take(enough).collect();
             let different =
-                |place: usize| quads.iter().map(|quad| quad[place]).collect::<FxHashSet<_>>().len();
+                |position: usize| quads.iter().map(|quad| quad[position]).collect::<FxHashSet<_>>().len();
             Size { edges: quads.len(), subjects: different(0), objects: different(2) }
         })
     }

@@ -67,14 +67,14 @@ pub(crate) enum Measure {
     Length(usize),
     OnNodes(usize, Path),
     OnEdges(usize, Path),
-    OnPositions(Variable, Cursors, Pattern),
+    OnPositions(Variable, Cursors, GroupPattern),
 }
 
 /// Each route, with the names of the first parts of its position.
 pub(crate) type Cursors = Vec<(usize, Vec<Variable>)>;
 
 /// A group in braces, which is oxigraph's to evaluate.
-pub(crate) struct Pattern {
+pub(crate) struct GroupPattern {
     /// Valid SPARQL that needs no prefix and no base.
     pub text: String,
     pub variables: Vec<Variable>,
@@ -115,7 +115,7 @@ pub(crate) struct Sync {
     pub cursors: Cursors,
     /// Its hops are [`PathExpr::letter`]s, which number the patterns.
     pub letters: PathExpr,
-    pub patterns: Vec<Pattern>,
+    pub patterns: Vec<GroupPattern>,
 }
 
 impl Terminal {

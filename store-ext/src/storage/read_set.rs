@@ -9,12 +9,12 @@ use oxrdf::{GraphName, Term, TermRef, Triple};
 
 use super::{Backend, Control, Id, Iter, NO_TERM, Pattern, Quad, Scope, Size};
 
-pub(crate) struct Recording<'a> {
+pub(crate) struct ReadTracker<'a> {
     data: Rc<dyn Backend<'a> + 'a>,
     read: Rc<RefCell<IndexSet<Quad>>>,
 }
 
-impl<'a> Recording<'a> {
+impl<'a> ReadTracker<'a> {
     pub fn new(data: Rc<dyn Backend<'a> + 'a>) -> Self {
         Self { data, read: Rc::default() }
     }
@@ -42,7 +42,7 @@ impl<'a> Recording<'a> {
     }
 }
 
-impl<'a> Backend<'a> for Recording<'a> {
+impl<'a> Backend<'a> for ReadTracker<'a> {
     fn control(&self) -> &Arc<Control> {
         self.data.control()
     }
