@@ -2,8 +2,8 @@
 //! (Brent, 1980).
 //!
 //! It keeps one earlier set, and replaces that each time the distance to it reaches the next power of two. A
-//! sequence that repeats with period λ after μ steps is caught within O(μ + λ) steps. Each step is linear in its
-//! set, but for a sort when two sets have the same hash.
+//! sequence that repeats with period λ after μ steps is caught within O(μ + λ) steps. Each step is linear in
+//! its set, but for a sort when two sets have the same hash.
 
 #[derive(Default)]
 pub(crate) struct CycleDetector {
@@ -17,7 +17,8 @@ pub(crate) struct CycleDetector {
 impl CycleDetector {
     /// Takes the next set, which is not empty, has no repeats, and may be reordered.
     ///
-    /// If it equals the saved one, returns the distance between them. The first that is returned is the period.
+    /// If it equals the saved one, returns the distance between them. The first that is returned is the
+    /// period.
     pub fn period(&mut self, set: &mut [u32]) -> Option<u64> {
         let hash = unordered_hash(set);
         self.distance += 1;

@@ -1,8 +1,8 @@
-//! A directed graph as compressed sparse rows (CSR; Tinney and Walker, 1967): the sorted neighbours of all nodes
-//! end to end, and the offset at which each node's row starts.
+//! A directed graph as compressed sparse rows (CSR; Tinney and Walker, 1967): the sorted neighbours of all
+//! nodes end to end, and the offset at which each node's row starts.
 //!
-//! A plain CSR has an offset for every node. One predicate often touches few of a dataset's nodes, so there are
-//! three ways to find a row, chosen to keep the size linear in the edges alone:
+//! A plain CSR has an offset for every node. One predicate often touches few of a dataset's nodes, so there
+//! are three ways to find a row, chosen to keep the size linear in the edges alone:
 //!
 //! | kind | index | look-up |
 //! |---|---|---|
@@ -10,8 +10,8 @@
 //! | `RANKED` | a bitmap of the nodes that have a row, with ranks (Jacobson, 1989) | O(1) |
 //! | `SORTED` | the nodes that have a row | O(log n), by binary search |
 //!
-//! A table is one run of `u32` words: index, offsets, targets. Snapshot files hold these words and the [`Layout`]
-//! as they are, so neither may change. docs/snapshots.md specifies them.
+//! A table is one run of `u32` words: index, offsets, targets. Snapshot files hold these words and the
+//! [`Layout`] as they are, so neither may change. docs/snapshots.md specifies them.
 
 const DIRECT: u32 = 0;
 const RANKED: u32 = 1;

@@ -1,10 +1,10 @@
 //! Reachability in a directed acyclic graph: what each vertex reaches, and how much.
 //!
-//! The vertices are the components from [`scc`](super::scc), numbered in reverse topological order. Each holds
-//! some *ends*: the integers that the caller wants listed or counted.
+//! The vertices are the components from [`scc`](super::scc), numbered in reverse topological order. Each
+//! holds some *ends*: the integers that the caller wants listed or counted.
 //!
-//! Counting is as hard as the transitive closure, but the closure is never stored. Along a chain, a count is a
-//! sum. A component with several successors takes the cheaper of two methods:
+//! Counting is as hard as the transitive closure, but the closure is never stored. Along a chain, a count is
+//! a sum. A component with several successors takes the cheaper of two methods:
 //!
 //! - a depth-first walk of its own, in O(edges);
 //! - ends / 512 passes over the whole graph, each in O(edges), that serve all components at once. A pass
@@ -151,7 +151,8 @@ impl Dag {
         halted: impl Fn() -> bool + Sync,
     ) -> Vec<u32> {
         let components = 1..=self.bounds.len() as Component;
-        // With one successor, a count is a sum. Only from a fork, which has several, can an end be reached twice.
+        // With one successor, a count is a sum. Only from a fork, which has several, can an end be reached
+        // twice.
         let mut needed = vec![false; self.bounds.len() + 1];
         wanted.iter().for_each(|component| needed[*component as usize] = true);
         let mut forks = Vec::new();

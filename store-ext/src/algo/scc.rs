@@ -15,7 +15,8 @@ pub(crate) const DEAD: Component = 0;
 /// Stands for the component of every vertex that leads to a [goal](ImplicitGraph::is_goal).
 pub(crate) const REACHES_GOAL: Component = ON_STACK - 2;
 
-/// A vertex's mark is [`UNVISITED`]; then this bit with its position on the stack; then its component plus one.
+/// A vertex's mark is [`UNVISITED`]; then this bit with its position on the stack; then its component plus
+/// one.
 const ON_STACK: u32 = 1 << 31;
 const UNVISITED: u32 = 0;
 
@@ -115,7 +116,8 @@ impl<V: Copy, G: Copy> Tarjan<V, G> {
         }
     }
 
-    /// Follows the edges of the deepest frame until one leads to a new vertex, or else returns from that frame.
+    /// Follows the edges of the deepest frame until one leads to a new vertex, or else returns from that
+    /// frame.
     #[inline]
     fn step(&mut self, graph: &mut impl ImplicitGraph<Vertex = V, Guard = G>) {
         let Some(mut frame) = self.frames.pop() else { return };

@@ -1,9 +1,10 @@
 //! Sets and maps of integers that start as hash tables and turn into arrays as they fill.
 //!
-//! A search that visits ten nodes then costs ten nodes on any graph, and one that visits most of the graph runs
-//! at the speed of an array. Adaptive containers of this kind are folklore; Roaring bitmaps (Chambi, Lemire,
-//! Kaser and Godin, 2016) are the best known. Each operation takes amortised constant time. The array is first
-//! made when it is at most a constant factor larger than the contents, and then grows with the largest key.
+//! A search that visits ten nodes then costs ten nodes on any graph, and one that visits most of the graph
+//! runs at the speed of an array. Adaptive containers of this kind are folklore; Roaring bitmaps (Chambi,
+//! Lemire, Kaser and Godin, 2016) are the best known. Each operation takes amortised constant time. The array
+//! is first made when it is at most a constant factor larger than the contents, and then grows with the
+//! largest key.
 
 use rustc_hash::{FxHashMap, FxHashSet};
 

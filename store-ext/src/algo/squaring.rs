@@ -1,9 +1,10 @@
 //! The image of a set under the n-th power of a relation, by repeated squaring (Knuth, TAOCP volume 2, 1969,
 //! section 4.6.3).
 //!
-//! The rows of R, R², R⁴, … are computed only as they are needed, and kept. Equal sets are stored once, so nodes
-//! with equal rows share the work of squaring them. With v nodes that takes O(v³ log n) time and O(v² log n)
-//! memory at worst, so the caller can stop the work at any point, and try again later without losing it.
+//! The rows of R, R², R⁴, … are computed only as they are needed, and kept. Equal sets are stored once, so
+//! nodes with equal rows share the work of squaring them. With v nodes that takes O(v³ log n) time and O(v²
+//! log n) memory at worst, so the caller can stop the work at any point, and try again later without losing
+//! it.
 
 use std::rc::Rc;
 

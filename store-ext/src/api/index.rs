@@ -1,4 +1,7 @@
-//! Indexes, and what a snapshot holds.
+//! The public methods that add an index to a [`Snapshot`], and that count what it holds.
+//!
+//! An index is built by the ordinary search. Its pairs are counted first, so one that is too large is refused
+//! before it takes any memory. `reach/indexes.rs` puts indexes to use.
 
 use std::collections::BTreeMap;
 use std::rc::Rc;
@@ -13,9 +16,9 @@ use crate::reach::{Counting, End, Matcher, PathPattern, Row};
 use crate::storage::{Backend, Control, Graph, NO_TERM, OwnedCsr, Scope, Snapshot, SnapshotError, Stored};
 use crate::syntax::{SyntaxError, lower_closed};
 
-/// Building one of this size takes about two gigabytes.
+/// The limit on the size of an index. Building one of this size takes about two gigabytes.
 const MOST_PAIRS: u64 = 100_000_000;
-/// With these, the truth of a `FILTER` depends on the query that asks.
+/// The keywords that make the truth of a `FILTER` depend on the query that runs it.
 const NOT_REPEATABLE: [&str; 8] = ["EXISTS", "NOW", "RAND", "UUID", "STRUUID", "BNODE", "IRI", "URI"];
 
 /// A path cannot be indexed.
@@ -64,7 +67,8 @@ pub struct Inventory {
 }
 
 impl Snapshot {
-    /// Adds an index: the pairs of a path in the default graph. Queries then use it wherever that path occurs.
+    /// Adds an index: the pairs of a path in the default graph. Queries then use it wherever that path
+    /// occurs.
     ///
     /// ```
     /// use sparpath::{Path, RdfInput, Snapshot};
@@ -100,6 +104,7 @@ impl Snapshot {
         Ok(self.with_tables(&path.to_string(), tables)?)
     }
 
+    /// The pairs of nodes that a path joins, as tables forward and backward.
     fn pairs_of(&self, path: &PathExpr) -> Result<[OwnedCsr; 2], IndexError> {
         let backend: Rc<dyn Backend<'_>> = Rc::new(Stored::new(self, Arc::new(Control::default())));
         let (engine, scope) = Engine::without_query(Rc::clone(&backend));

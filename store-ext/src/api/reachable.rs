@@ -1,4 +1,4 @@
-//! A path from one term, with no SPARQL around it.
+//! [`Snapshot::reachable`]: follows a path from one term, with no SPARQL around it and no plan.
 
 use std::rc::Rc;
 use std::sync::Arc;
@@ -22,7 +22,8 @@ pub struct Reachable<'a> {
 impl Snapshot {
     /// The terms that `path` reaches from `start` in the default graph.
     ///
-    /// An item is an error if the path has a variable that no `LET` names, or if the snapshot's file is damaged.
+    /// An item is an error if the path has a variable that no `LET` names, or if the snapshot's file is
+    /// damaged.
     ///
     /// ```
     /// use oxigraph::model::NamedNodeRef;

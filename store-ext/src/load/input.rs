@@ -17,7 +17,7 @@ use super::{Add, LoadError, Stream, files, sniff};
 /// the encoding that its XML declares. Its content says which. Loading opens nothing else, and never the network.
 pub struct RdfInput<'a> {
     name: String,
-    source: Source<'a>,
+    source: InputSource<'a>,
     options: Options,
     progress: Progress<'a>,
 }
@@ -36,7 +36,7 @@ struct Progress<'a> {
     notify: Option<Box<dyn FnMut(u64) + 'a>>,
 }
 
-enum Source<'a> {
+enum InputSource<'a> {
     File(PathBuf),
     Reader(Stream<'a>),
 }
@@ -106,15 +106,15 @@ impl Loaded {
 impl<'a> RdfInput<'a> {
     /// A file, whose `file:` IRI is its base; or a folder, for the RDF files in it and below it that are not hidden.
     pub fn file(path: impl AsRef<Path>) -> Self {
-        Self::new(path.as_ref().display().to_string(), Source::File(path.as_ref().to_owned()))
+        Self::new(path.as_ref().display().to_string(), InputSource::File(path.as_ref().to_owned()))
     }
 
     /// A stream, with a name for it in errors.
     pub fn reader(name: impl Into<String>, reader: impl Read + 'a) -> Self {
-        Self::new(name.into(), Source::Reader(Box::new(reader)))
+        Self::new(name.into(), InputSource::Reader(Box::new(reader)))
     }
 
-    fn new(name: String, source: Source<'a>) -> Self {
+    fn new(name: String, source: InputSource<'a>) -> Self {
         Self { name, source, options: Options::default(), progress: Progress::default() }
     }
 
@@ -134,7 +134,7 @@ impl<'a> RdfInput<'a> {
 
     /// What its relative IRIs are resolved against.
     pub fn base_iri(&self) -> Option<String> {
-        let own = || if let Source::File(path) = &self.source { files::file_iri(path) } else { None };
+        let own = || if let InputSource::File(path) = &self.source { files::file_iri(path) } else { None };
         self.options.base_iri.clone().or_else(own)
     }
 
@@ -172,8 +172,8 @@ impl<'a> RdfInput<'a> {
         options.graph.iter().for_each(|graph| declaration.declare(graph));
         add(declaration).map_err(|cause| LoadError::new(&name, cause))?;
         let path = match source {
-            Source::File(path) => path,
-            Source::Reader(stream) => {
+            InputSource::File(path) => path,
+            InputSource::Reader(stream) => {
                 let bytes = Box::new(Counted { stream, progress: &mut progress });
                 return Document::open(&name, bytes, "", None, &options)?.read(&blank_prefix(), threads, add);
             }

@@ -1,4 +1,7 @@
-//! [`Path`] and its builder.
+//! The syntax tree of a path: [`Path`] and [`Step`], with their builders, and [`Part`] to traverse it.
+//!
+//! The builders flatten nested sequences and alternatives and do little else, so a path prints much as it was
+//! typed.
 
 use oxrdf::{NamedNode, NamedNodeRef, Variable};
 
@@ -24,16 +27,21 @@ pub(crate) const MAX_BOUND: u64 = i64::MAX as u64;
 #[derive(Clone, PartialEq, Eq, Hash)]
 pub struct Path(Shared<PathKind>);
 
-/// Sequences and alternatives have two parts or more, and none of their own kind. No part of a sequence is `Stay`.
+/// The operator at the root of a [`Path`].
+///
+/// Sequences and alternatives have two parts or more, and none of their own kind. No part of a sequence is
+/// `Stay`.
 #[derive(Clone, Default, PartialEq, Eq, Hash)]
 pub(crate) enum PathKind {
     #[default]
     Stay,
+    /// One edge, and the test on its reifier.
     Step(StepKind, Option<Test>),
     Check(Test),
     Inverse(Path),
     Sequence(Vec<Path>),
     Alternative(Vec<Path>),
+    /// The body, the lower bound, and the upper bound if there is one.
     Repeat(Path, u64, Option<u64>),
     Intersect(Path, Path),
     Except(Path, Path),
@@ -42,6 +50,7 @@ pub(crate) enum PathKind {
     Goto(Test),
     /// `SAME` or `DIFFERENT`, of a path and a key.
     Ends(Comparison, Path, Path),
+    /// The variable, the key that gives its value if there is one, and the body.
     Let(Variable, Option<Path>, Path),
 }
 
@@ -63,7 +72,7 @@ pub(crate) enum StepKind {
     Predicate(NamedNode),
     Variable(Variable),
     Any,
-    /// At least one list has a member.
+    /// A negated property set. At least one list has a member.
     Excluding {
         forward: Vec<NamedNode>,
         backward: Vec<NamedNode>,
@@ -71,7 +80,7 @@ pub(crate) enum StepKind {
     Via(Test),
 }
 
-/// Any node of a typed path.
+/// Any node of the syntax tree, so that one traversal serves paths and tests.
 #[derive(Clone, Copy)]
 pub(crate) enum Part<'a> {
     Path(&'a Path),
@@ -123,7 +132,8 @@ impl<'a> Part<'a> {
         }
     }
 
-    /// This part and those inside it, in the order of the text. It goes into a part only if `enter` says so.
+    /// This part and all those inside it, in the order of the text. It descends into a part only if `enter`
+    /// accepts that.
     pub fn walk(self, enter: impl Fn(Self) -> bool) -> impl Iterator<Item = Self> {
         let mut pending = vec![self];
         std::iter::from_fn(move || {

@@ -1,4 +1,11 @@
-//! The small tree that a path means. Its constructors simplify, and inverses stand on single hops only.
+//! [`PathExpr`]: what a path means, in the few operators that the later stages handle.
+//!
+//! The constructors simplify as they build. There is no operator for an inverse: [`PathExpr::inverse`] pushes
+//! it down to the hops. Variables have become registers, and each node of the tree knows which of them it
+//! reads.
+//!
+//! A *node* of the graph is a subject or an object. A path that takes no step can also hold at a term that is
+//! not one, such as a constant that the data lacks. The code calls that *off the graph*.
 
 use oxrdf::{NamedNode, Term};
 
@@ -7,9 +14,10 @@ use super::shared::Shared;
 use super::test_expr::{TestExpr, TestExprKind};
 use crate::value::Comparison;
 
-/// A register. A variable's slot is the number of variables around it, so no `LET` overwrites a live one.
+/// The number of a register. A variable's slot is the number of variables around it, so no `LET` overwrites a
+/// live one.
 pub(crate) type Slot = u8;
-/// One bit for each slot.
+/// A set of registers, with one bit for each slot.
 pub(crate) type SlotSet = u64;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
@@ -24,7 +32,7 @@ impl Direction {
     }
 }
 
-/// Where a term comes from.
+/// A constant term, or the term in a register.
 #[derive(Clone, PartialEq, Eq, Hash)]
 pub(crate) enum Source {
     Constant(Term),
@@ -36,6 +44,7 @@ pub(crate) enum Source {
 pub(crate) enum Label {
     One(Source),
     AllBut(Vec<NamedNode>),
+    /// Those that pass a test.
     Via(TestExpr),
 }
 
@@ -44,6 +53,7 @@ pub(crate) enum Label {
 pub(crate) struct Hop {
     pub label: Label,
     pub direction: Direction,
+    /// A test that some reifier of the edge must pass.
     pub reifier: Option<TestExpr>,
 }
 
@@ -54,31 +64,39 @@ pub(crate) enum Binding {
     AtStart(PathExpr),
     /// A value of this key at the end of the body.
     AtEnd(PathExpr),
-    /// Any value. The body fixes it.
+    /// Any value for which the body holds. The body *fixes* it: see `Path::fixes`.
     Fixed,
     /// A value of this key at one end, which compares true with one at the other end.
     AtBothEnds(Comparison, PathExpr),
 }
 
-/// A set of pairs of terms.
+/// A path as a set of pairs of terms. It is cheap to clone and to hash.
 #[derive(Clone, PartialEq, Eq, Hash)]
 pub(crate) struct PathExpr(Shared<(PathExprKind, SlotSet)>);
 
+/// The operator at the root of a [`PathExpr`].
 #[derive(Clone, Default, PartialEq, Eq, Hash)]
 pub(crate) enum PathExprKind {
+    /// Stays at a term that passes the test.
     Check(TestExpr),
     Hop(Hop),
     /// With no parts, it stays where it is.
     Sequence(Vec<PathExpr>),
     /// With no parts, it never holds.
     Alternative(Vec<PathExpr>),
+    /// The body, the lower bound, and the upper bound if there is one.
     Repeat(PathExpr, u64, Option<u64>),
-    /// The pairs of the first that are (`true`) or are not (`false`) pairs of the second.
+    /// `INTERSECT` (`true`) or `EXCEPT` (`false`): the pairs of the first path that are, or are not, pairs of
+    /// the second.
     Restrict(PathExpr, PathExpr, bool),
+    /// The pairs of nodes that the path does not join.
     Complement(PathExpr),
+    /// From any node to any node that passes the test.
     Goto(TestExpr),
+    /// The body, with a register set.
     Let(Slot, Binding, PathExpr),
-    // The rest only lead to the candidate values of a register, and are never inverted.
+    // The rest have no syntax. `candidates` uses them to find the values of a register, and they are never
+    // inverted.
     /// From a node to the predicates of its edges.
     Predicates(Direction),
     /// From a node to the reifiers of the edges that this hop takes.
@@ -162,6 +180,7 @@ impl Hop {
 }
 
 impl PathExpr {
+    /// Builds a node as it is. The other constructors simplify.
     pub fn new(kind: PathExprKind) -> Self {
         let mut slots = 0;
         match &kind {
@@ -177,8 +196,8 @@ impl PathExpr {
         Self(Shared::new((kind, slots)))
     }
 
-    /// The same operator over rewritten children, simplified. A rewrite handles the operators that it cares about,
-    /// and leaves the rest to this.
+    /// The same operator over rewritten children, simplified. A rewrite handles the operators that it cares
+    /// about, and leaves the rest to this.
     pub fn map_children(&self, rewrite: &mut impl ChildRewrite) -> Self {
         match self.kind() {
             PathExprKind::Check(test) => Self::check(rewrite.test(test)),
@@ -216,10 +235,12 @@ impl PathExpr {
         self.0.1
     }
 
+    /// The path that leads from every term to itself.
     pub fn stay() -> Self {
         Self::new(PathExprKind::Sequence(Vec::new()))
     }
 
+    /// The path with no pairs.
     pub fn never() -> Self {
         Self::new(PathExprKind::Alternative(Vec::new()))
     }
@@ -260,7 +281,8 @@ impl PathExpr {
             }
             flat.extend_from_slice(part.steps());
         }
-        // If one term on the way is a node then all are, so it is enough to ask at the start, if at all.
+        // If one term on the way is a node then all are. So one `IsNode` at the start is enough, and none is
+        // needed if some part can hold only at nodes.
         let length = flat.len();
         flat.retain(
             |part| !matches!(part.kind(), PathExprKind::Check(test) if matches!(test.kind(), TestExprKind::IsNode)),
@@ -278,6 +300,7 @@ impl PathExpr {
         Self::sequence([self.clone(), next])
     }
 
+    /// Keeps the pairs whose far end passes the test.
     pub fn filter(&self, test: TestExpr) -> Self {
         self.then(Self::check(test))
     }
@@ -318,6 +341,7 @@ impl PathExpr {
         }
     }
 
+    /// The same pairs, reversed.
     pub fn inverse(&self) -> Self {
         deep(|| match self.kind() {
             PathExprKind::Hop(hop) => {
@@ -350,7 +374,7 @@ impl PathExpr {
         })
     }
 
-    /// Whether it might hold at a term that is no node, which takes a way through with no step.
+    /// Whether it might hold at a term that is not a node. That takes a way through the path with no step.
     pub fn may_hold_off_graph(&self) -> bool {
         deep(|| match self.kind() {
             PathExprKind::Check(test) => !test.implies_node(),
@@ -364,12 +388,13 @@ impl PathExpr {
         })
     }
 
-    /// The same pairs, where both terms are nodes.
+    /// Only the pairs in which both terms are nodes.
     pub fn on_nodes(&self) -> Self {
         self.filter(TestExpr::is_node())
     }
 
-    /// A path that starts from the same terms, and stops as early as it can.
+    /// A path that can start from the same terms, and stops as early as it can. It serves where the far end
+    /// does not matter.
     pub fn shortened(&self) -> Self {
         deep(|| match self.kind() {
             PathExprKind::Repeat(_, 0, _) => Self::stay(),

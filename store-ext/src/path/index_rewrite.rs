@@ -1,4 +1,8 @@
-//! Puts one hop in the place of each part of a path whose pairs are stored.
+//! Rewrites a path to use indexes, as a database answers a query from materialised views.
+//!
+//! An index stores the pairs of one path, so any part that equals that path, or its inverse, can become one
+//! hop. Parts are compared in a normal form. An index also matches a run of a longer sequence, some branches
+//! of a larger alternative, `P*` if it is for `P+`, and `P+[T]` if it leads to the nearest `T` nodes.
 
 use std::hash::BuildHasher;
 
@@ -11,21 +15,24 @@ use super::expr::{Binding, Child, ChildRewrite, PathExpr, PathExprKind, Source};
 use super::test_expr::{TestExpr, TestExprKind};
 use crate::value::Comparison;
 
+/// The indexed paths of one graph.
 #[derive(Default)]
 pub(crate) struct IndexRewriter {
-    /// The longest first.
+    /// Each index and its inverse, the longest sequences first.
     indexed: Vec<IndexedPath>,
     normal_forms: FxHashMap<PathExpr, PathExpr>,
-    /// The numbers of the paths that were put to use.
+    /// The numbers of the indexes that have matched.
     used: Vec<usize>,
 }
 
+/// An indexed path in normal form, and the hop that replaces it.
 struct IndexedPath {
     number: usize,
     path: PathExpr,
     hop: PathExpr,
 }
 
+/// The distinct parts, in an order that does not depend on the given one.
 fn sorted_set<T: std::hash::Hash + PartialEq>(parts: impl Iterator<Item = T>) -> Vec<T> {
     let mut parts: Vec<_> = parts.collect();
     parts.sort_by_key(|part| FxBuildHasher.hash_one(part));
@@ -47,7 +54,7 @@ impl ChildRewrite for Normalize<'_> {
 }
 
 impl IndexRewriter {
-    /// Each path comes with a hop that has its pairs, where both terms are nodes.
+    /// Takes each indexed path with a hop that has its pairs between nodes. They are numbered in this order.
     pub fn new(paths: impl Iterator<Item = (PathExpr, PathExpr)>) -> Self {
         let mut rewriter = Self::default();
         for (number, (path, hop)) in paths.enumerate() {
@@ -60,7 +67,7 @@ impl IndexRewriter {
         rewriter
     }
 
-    /// One spelling for paths that differ only in the order of `|`, `AND` and `OR`.
+    /// The normal form: one spelling for paths that differ only in the order of `|`, `AND` and `OR`.
     fn normal(&mut self, path: &PathExpr) -> PathExpr {
         if let Some(known) = self.normal_forms.get(path) {
             return known.clone();
@@ -69,6 +76,7 @@ impl IndexRewriter {
             PathExprKind::Alternative(parts) => {
                 PathExpr::alternative(sorted_set(parts.iter().map(|part| self.normal(part))))
             }
+            // These match only as they are spelled.
             PathExprKind::Let(..) | PathExprKind::Reifiers(_) => path.clone(),
             _ => path.map_children(&mut Normalize(self)),
         });
@@ -95,19 +103,20 @@ impl IndexRewriter {
         })
     }
 
-    /// The hop for a whole path, if that is stored.
+    /// The replacement for a whole path, if that is indexed.
     fn hop_for(&mut self, path: &PathExpr) -> Option<PathExpr> {
         let normal = self.normal(path);
         let IndexedPath { number, hop, .. } = self.indexed.iter().find(|indexed| indexed.path == normal)?;
         self.used.extend((!self.used.contains(number)).then_some(*number));
-        // A term that is no node has no stored pairs.
+        // An index holds only nodes, so any other term takes the original path.
         let elsewhere = path
             .may_hold_off_graph()
             .then(|| PathExpr::check(TestExpr::is_node().negated()).then(path.clone()));
         Some(PathExpr::alternative([hop.clone()].into_iter().chain(elsewhere)))
     }
 
-    /// The same pairs. The parts that a search compiles on their own, such as tests, are left for then.
+    /// A path with the same pairs that uses the indexes. Parts that a search compiles separately, such as
+    /// tests, are rewritten only then.
     pub fn rewrite(&mut self, path: &PathExpr) -> PathExpr {
         if self.indexed.is_empty() {
             return path.clone();
@@ -128,7 +137,7 @@ impl IndexRewriter {
         PathExpr::sequence(parts)
     }
 
-    /// `P+[T]` goes from each first T node to the next, and so does `[T]/P+` read backward.
+    /// Rewrites `P+[T]` or `P*[T]` at the start of a sequence, or their inverses, `[T]/P+` and `[T]/P*`.
     fn rewrite_filtered_closure(&mut self, steps: &[PathExpr]) -> Option<PathExpr> {
         match [steps.first()?.kind(), steps.get(1)?.kind()] {
             [PathExprKind::Repeat(step, low @ (0 | 1), None), PathExprKind::Check(test)] => {
@@ -141,6 +150,8 @@ impl IndexRewriter {
         }
     }
 
+    /// `P+[T]` is `Q+`, where `Q` leads along `P` to the nearest nodes that pass `T`. This looks for an index
+    /// of `Q`.
     fn topmost(&mut self, step: &PathExpr, test: &TestExpr, low: u64) -> Option<PathExpr> {
         let fails = PathExpr::check(test.clone().negated());
         let spellings = [
@@ -151,6 +162,7 @@ impl IndexRewriter {
         Some(if low == 0 { PathExpr::alternative([PathExpr::check(test.clone()), onward]) } else { onward })
     }
 
+    /// Rewrites inside a part that is not indexed as a whole.
     fn rewrite_inside(&mut self, path: &PathExpr) -> PathExpr {
         match path.kind() {
             PathExprKind::Alternative(branches) => {
@@ -180,7 +192,7 @@ impl IndexRewriter {
                 None => self.rewrite(body).repeat(*low, *high),
             },
             PathExprKind::Let(slot, binding, body) => {
-                // The way to the candidates of a value is worked out first, from the body as it was.
+                // The register's candidates must come from the body before it is rewritten.
                 let (key, body) = binding.picked_at_start(*slot, body);
                 PathExpr::new(PathExprKind::Let(*slot, Binding::AtStart(key), self.rewrite(&body)))
             }
@@ -188,7 +200,8 @@ impl IndexRewriter {
         }
     }
 
-    /// The numbers of the stored paths that a search would use, in its tests too.
+    /// The numbers of the indexes that a search of this path would use. It looks into checks too, but not
+    /// into edge tests, keys or comparisons of paths.
     pub fn used_by(&mut self, path: &PathExpr) -> Vec<usize> {
         self.used.clear();
         let (mut paths, mut tests) = (vec![self.rewrite(path)], Vec::<TestExpr>::new());

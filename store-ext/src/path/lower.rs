@@ -1,4 +1,8 @@
-//! From what was typed to what it means.
+//! Lowering: from the syntax tree, [`Path`], to what it means, [`PathExpr`].
+//!
+//! It gives each variable a register, and expresses the operators that are only shorthand by others. For
+//! example, `:age > 18` becomes "`:age` leads to a term that is greater than 18", and `IN` becomes a
+//! disjunction.
 
 use oxrdf::Variable;
 
@@ -19,7 +23,7 @@ pub(crate) fn lower(path: &Path, variables: &[Variable]) -> Option<PathExpr> {
     Lowering::new(variables, false)?.path(path)
 }
 
-/// The same, in a form whose hops and jumps are the steps of the path's routes.
+/// Like [`lower`], for `MATCH`: each hop, `GOTO` and `COMPLEMENT` outside a test is one step of a route.
 pub(crate) fn lower_routes(path: &Path, variables: &[Variable]) -> Option<PathExpr> {
     Lowering::new(variables, true)?.path(path)
 }
@@ -27,6 +31,7 @@ pub(crate) fn lower_routes(path: &Path, variables: &[Variable]) -> Option<PathEx
 struct Lowering<'a> {
     /// The variable in each slot, if it has a name there.
     scope: Vec<Option<&'a Variable>>,
+    /// Whether the steps of the current part are steps of a route.
     keeps_routes: bool,
 }
 
@@ -36,7 +41,7 @@ impl<'a> Lowering<'a> {
         (variables.len() <= MAX_SLOTS).then_some(Self { scope, keeps_routes })
     }
 
-    /// Lowers a part that takes no steps of the route.
+    /// Lowers a part whose steps are not those of the route, such as a test or a key.
     fn outside_route<T>(&mut self, lower: impl FnOnce(&mut Self) -> T) -> T {
         let outer = std::mem::replace(&mut self.keeps_routes, false);
         let lowered = lower(self);
@@ -44,7 +49,8 @@ impl<'a> Lowering<'a> {
         lowered
     }
 
-    /// For routes, a register holds the start, and the right side is a test at the end.
+    /// `INTERSECT` or `EXCEPT`. A route takes the steps of the left side, so there a register holds its
+    /// start, and the right side becomes a test at its end.
     fn restrict(&mut self, left: &'a Path, right: &'a Path, keep: bool) -> Option<PathExpr> {
         if !self.keeps_routes {
             return Some(self.path(left)?.restrict(self.path(right)?, keep));
@@ -174,7 +180,8 @@ impl<'a> Lowering<'a> {
         })
     }
 
-    /// `left` against any of `values`. For a path that is a test at its far end, which keeps it linear.
+    /// Compares `left` with each of `values`, and passes if any comparison does. For a path that becomes a
+    /// test at its far end, which a search can answer in linear time.
     fn compare(&mut self, left: &'a Operand, operator: Comparison, values: &[Value]) -> Option<TestExpr> {
         let source = |value: &Value| match &value.0 {
             ValueKind::Constant(term) => Some(Source::Constant(term.clone())),

@@ -1,4 +1,7 @@
-//! A `MATCH`, as it was typed, with its names resolved.
+//! The syntax tree of a `MATCH`, with its names resolved.
+//!
+//! A [`Match`] keeps its routes, measures and formulas in lists, and its parts refer to each other by their
+//! positions in those. `syntax/` builds it, and `route/` evaluates it.
 
 use oxrdf::{Literal, Term, Variable};
 
@@ -6,6 +9,7 @@ use super::ast::Path;
 use super::expr::PathExpr;
 use crate::value::Comparison;
 
+/// A whole `MATCH`: the routes to find, the conditions on them, and which of them to return.
 pub(crate) struct Match {
     pub selector: Selector,
     pub routes: Vec<RoutePattern>,
@@ -22,14 +26,17 @@ pub(crate) struct Match {
     pub text: String,
 }
 
+/// Which routes of each group are returned.
 #[derive(Clone, Copy)]
 pub(crate) struct Selector {
     pub ranking: Ranking,
-    /// So many routes, or so many ranks.
+    /// How many routes, or with `whole_ranks` how many ranks.
     pub count: u64,
+    /// Whether all the routes that tie are returned together.
     pub whole_ranks: bool,
 }
 
+/// What makes one route better than another.
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Ranking {
     /// All routes tie.
@@ -38,6 +45,7 @@ pub(crate) enum Ranking {
     Objectives,
 }
 
+/// One route: a path between two ends.
 pub(crate) struct RoutePattern {
     /// A route with no name only has to exist.
     pub name: Option<Variable>,
@@ -46,6 +54,7 @@ pub(crate) struct RoutePattern {
     pub path: Path,
 }
 
+/// What a route may repeat, as in GQL.
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Mode {
     Walk,
@@ -54,6 +63,7 @@ pub(crate) enum Mode {
     Simple,
 }
 
+/// An end of a route.
 #[derive(Clone, PartialEq)]
 pub(crate) enum Terminal {
     Constant(Term),
@@ -62,36 +72,43 @@ pub(crate) enum Terminal {
     Blank(usize),
 }
 
-/// Routes are given by their numbers.
+/// A number that is summed along routes, which are given by their positions in [`Match::routes`].
 pub(crate) enum Measure {
     Length(usize),
+    /// The sum of a key's values at the nodes.
     OnNodes(usize, Path),
+    /// The sum of a key's values at the reifiers of the edges.
     OnEdges(usize, Path),
+    /// The sum of a variable that a pattern binds at each position of some routes.
     OnPositions(Variable, Cursors, GroupPattern),
 }
 
-/// Each route, with the names of the first parts of its position.
+/// The routes that a clause reads side by side, each with the variables for the leading parts of its
+/// position.
 pub(crate) type Cursors = Vec<(usize, Vec<Variable>)>;
 
-/// A group in braces, which is oxigraph's to evaluate.
+/// A group graph pattern, in braces. A later stage evaluates it, so here it stays text.
 pub(crate) struct GroupPattern {
     /// Valid SPARQL that needs no prefix and no base.
     pub text: String,
     pub variables: Vec<Variable>,
 }
 
+/// An expression that a `BIND` names, or that is minimised or maximised.
 pub(crate) struct Formula {
     pub value: Linear,
     pub name: Option<Variable>,
     pub aim: Option<Aim>,
 }
 
+/// The direction of an objective.
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Aim {
     Minimize,
     Maximize,
 }
 
+/// An expression that is linear in the measures.
 pub(crate) enum Linear {
     Number(Literal),
     Parameter(Variable),
@@ -104,6 +121,7 @@ pub(crate) enum Linear {
     Product(Vec<Linear>),
 }
 
+/// A comparison that the routes must satisfy.
 pub(crate) struct Condition {
     pub left: Linear,
     pub operator: Comparison,
@@ -111,6 +129,8 @@ pub(crate) struct Condition {
     pub text: String,
 }
 
+/// A `SYNC` clause: a regular expression over patterns, which the positions of some routes must match in
+/// step.
 pub(crate) struct Sync {
     pub cursors: Cursors,
     /// Its hops are [`PathExpr::letter`]s, which number the patterns.
@@ -138,11 +158,13 @@ impl Measure {
 }
 
 impl Match {
+    /// The formulas that are minimised or maximised, by position, in their order.
     pub fn objectives(&self) -> impl Iterator<Item = (usize, Aim)> {
         self.formulas.iter().enumerate().filter_map(|(number, formula)| Some((number, formula.aim?)))
     }
 
-    /// The variables that it binds, each with whether every row has a value. A row with no optimum has few.
+    /// The variables that it binds, each with whether every row has a value for it. In a group with no
+    /// optimum, only the keys and the first objective are sure to have one.
     pub fn outputs(&self) -> Vec<(Variable, bool)> {
         let first_objective = self.objectives().next().map(|(number, _)| number);
         let routes =
@@ -153,7 +175,8 @@ impl Match {
         self.keys.iter().map(|key| (key.clone(), true)).chain(routes).chain(formulas).collect()
     }
 
-    /// For each route, the first of those that must move in step with it, since a clause reads them side by side.
+    /// Groups the routes that must move in step, because a clause reads them side by side. Returns, for each
+    /// route, the first route of its group.
     pub fn parties(&self) -> Vec<usize> {
         let mut parties: Vec<_> = (0..self.routes.len()).collect();
         let synced = self.syncs.iter().map(|sync| sync.cursors.iter().map(|(route, _)| *route).collect());

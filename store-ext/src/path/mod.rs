@@ -1,6 +1,30 @@
-//! Paths as trees: what was typed ([`Path`], [`Test`]) and the smaller tree that it means ([`PathExpr`], [`TestExpr`]).
+//! Paths and tests as trees. It knows neither text nor graphs.
 //!
-//! This stage knows neither text nor graphs.
+//! There are two trees. [`Path`] and [`Test`] are the public syntax tree, which keeps what was typed so that
+//! it can be printed. [`lower`] turns them into [`PathExpr`] and [`TestExpr`], which have fewer operators,
+//! are simplified, and hold each variable in a numbered *register*. Searches, plans and translations work on
+//! those.
+//!
+//! # Adding an operator
+//!
+//! One that the existing operators can express needs no change to any search:
+//!
+//! 1. `ast.rs`: a variant of [`PathKind`], its builder, and its arm in `Part::children`. For a test, such as `NOT IN`,
+//!    the variant of [`TestKind`] and the builder go in `test.rs`.
+//! 2. `syntax/path.rs`, or `syntax/test.rs`, to parse it, and `syntax/print.rs` to print it.
+//! 3. `lower.rs`, to say what it means.
+//! 4. `variables.rs`, only if it binds a variable, or has an operand that is negated or may be skipped. The
+//!    compiler does not ask for this one.
+//!
+//! A path operator that needs a new variant of [`PathExprKind`] also needs:
+//!
+//! 5. `expr.rs`: its children, its inverse, and whether it can hold at a term that is not a node.
+//! 6. `relax.rs`: what it may do while a register has no value yet.
+//! 7. `reach/nfa.rs` to compile it, with an action in `reach/transition.rs` if it is not regular.
+//! 8. `translate/sparql.rs` and `translate/datalog.rs`, which may refuse it, and an estimate in `plan/`.
+//! 9. `routes.rs` and `route/`, only if it is not a single step of a route.
+//!
+//! A new variant of [`TestExprKind`] needs `test_expr.rs`, `reach/compiled_test.rs` and the two translations.
 
 mod ast;
 mod expr;

@@ -1,6 +1,9 @@
-//! What a path can do while some of its registers have no value yet.
+//! Relaxations: what a path may do while some of its registers have no value yet.
 //!
-//! A search that must guess a value tries only those that these paths lead to.
+//! A search sometimes has to guess the value of a register: for a variable that the path binds, or for a
+//! `LET` that is entered from its end. Trying every term would be slow. [`PathExpr::candidates`] gives a path
+//! that leads to the values worth trying, and builds it from [`PathExpr::relaxed`], which drops the
+//! conditions that cannot be checked yet.
 
 use super::deep;
 use super::expr::{Binding, ChildRewrite, Hop, Label, PathExpr, PathExprKind, Slot, SlotSet, Source};
@@ -23,7 +26,8 @@ impl ChildRewrite for Relax {
 }
 
 impl PathExpr {
-    /// A path that does not read the `unknown` registers, and holds wherever this one does for some values.
+    /// A path that does not read the `unknown` registers, and has every pair that this one has for any of
+    /// their values.
     pub fn relaxed(&self, unknown: SlotSet) -> PathExpr {
         if self.slots() & unknown == 0 {
             return self.clone();
@@ -87,7 +91,8 @@ impl PathExpr {
 }
 
 impl Binding {
-    /// A key and a body that mean the same as this binding around `body`, with the value picked at the start.
+    /// Rewrites a `LET` so that it sets its register before the body runs, as a search must. Returns the key
+    /// that gives the values, and the new body.
     pub fn picked_at_start(&self, slot: Slot, body: &PathExpr) -> (PathExpr, PathExpr) {
         let register = Source::Register(slot);
         let pinned = || body.candidates(slot, 1 << slot);

@@ -1,4 +1,6 @@
-//! What a path's routes look like, as opposed to its pairs.
+//! Properties of a path's routes, for `MATCH`: their lengths, and the routes with no step.
+//!
+//! Two paths with the same pairs can have different routes, so these apply to the result of `lower_routes`.
 
 use oxrdf::{Literal, Term};
 
@@ -6,11 +8,13 @@ use super::deep;
 use super::expr::{Direction, Hop, Label, PathExpr, PathExprKind, Source};
 
 impl PathExpr {
-    /// A numbered letter of a regular expression that is not matched against edges.
+    /// A numbered letter, so that a `PathExpr` can serve as the regular expression of a `SYNC` clause. It is
+    /// a hop with a number for its predicate, and is never matched against edges.
     pub fn letter(number: usize) -> Self {
         Self::hop(Label::One(Source::Constant(Literal::from(number as u64).into())), Direction::Forward)
     }
 
+    /// The number of a [`letter`](Self::letter).
     pub fn as_letter(&self) -> Option<usize> {
         match self.kind() {
             PathExprKind::Hop(Hop { label: Label::One(Source::Constant(Term::Literal(number))), .. }) => {
@@ -20,7 +24,7 @@ impl PathExpr {
         }
     }
 
-    /// The ways through that take no step.
+    /// The path that has only the routes of length 0.
     pub fn without_steps(&self) -> Self {
         deep(|| match self.kind() {
             PathExprKind::Check(_) => self.clone(),
@@ -54,7 +58,8 @@ impl PathExpr {
         })
     }
 
-    /// The same routes, as a path with one upper bound fewer and a greatest length.
+    /// Turns a counter's upper bound into a bound on the length: `:a/:b{1,9}` becomes `:a/:b+`, with at most
+    /// 10 steps. That works if the counter's body, and all the rest of the path, have a fixed length.
     pub fn with_length_for_counter(&self) -> Option<(Self, u64)> {
         let mut parts = self.steps().to_vec();
         let counter = parts.iter().position(|part| part.fixed_length().is_none())?;

@@ -1,4 +1,8 @@
-//! Tree nodes that are cheap to clone and hash, and safe to compare and drop at any depth.
+//! The pointer that holds each node of a path tree.
+//!
+//! Paths are keys of caches, and can be nested very deeply. So a node is reference-counted and stores its
+//! hash, which makes cloning and hashing constant in time, and comparing and dropping grow the stack as they
+//! need.
 
 use std::hash::{BuildHasher, Hash, Hasher};
 use std::ops::Deref;
@@ -8,6 +12,7 @@ use rustc_hash::FxBuildHasher;
 
 use crate::algo::recursion::deep;
 
+/// An immutable, shared `T`. Its default value is only a placeholder while it is dropped.
 #[derive(Clone)]
 pub(crate) struct Shared<T: Default>(Arc<HashedNode<T>>);
 

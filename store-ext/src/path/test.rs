@@ -1,4 +1,4 @@
-//! [`Test`], its operands and its builder.
+//! The syntax tree of a test: [`Test`], [`Operand`] and [`Value`], with their builders.
 
 use oxrdf::{Literal, NamedNode, NamedNodeRef, Term, Variable};
 
@@ -20,7 +20,9 @@ use crate::value::Comparison;
 #[derive(Clone, PartialEq, Eq, Hash)]
 pub struct Test(Shared<TestKind>);
 
-/// `And` and `Or` have two parts or more, and none of their own kind. `In` has a value.
+/// The operator at the root of a [`Test`].
+///
+/// `And` and `Or` have two parts or more, and none of their own kind. `In` has at least one value.
 #[derive(Clone, PartialEq, Eq, Hash)]
 pub(crate) enum TestKind {
     Constant(bool),
@@ -39,13 +41,14 @@ impl Default for TestKind {
     }
 }
 
+/// The right side of a comparison.
 #[derive(Clone, PartialEq, Eq, Hash)]
 pub(crate) enum Right {
     Value(Value),
     Operand(Operand),
 }
 
-/// The expression of a `FILTER` test. It is oxigraph's to evaluate, so this stage keeps it whole.
+/// The expression of a `FILTER` test. A later stage evaluates it, so here it stays text.
 #[derive(Clone, PartialEq, Eq, Hash)]
 pub(crate) struct FilterText {
     /// Valid SPARQL that needs no prefix and no base.

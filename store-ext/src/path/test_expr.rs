@@ -7,27 +7,34 @@ use super::expr::{PathExpr, PathExprKind, Slot, SlotSet, Source};
 use super::shared::Shared;
 use crate::value::Comparison;
 
-/// A set of terms.
+/// A test as the set of the terms that pass it. It is cheap to clone and to hash.
 #[derive(Clone, PartialEq, Eq, Hash)]
 pub(crate) struct TestExpr(Shared<(TestExprKind, SlotSet)>);
 
+/// The operator at the root of a [`TestExpr`].
 #[derive(Clone, Default, PartialEq, Eq, Hash)]
 pub(crate) enum TestExprKind {
+    /// With no parts, it is true.
     All(Vec<TestExpr>),
+    /// With no parts, it is false.
     Any(Vec<TestExpr>),
     Not(TestExpr),
+    /// The term is a subject or an object in the graph.
     #[default]
     IsNode,
     /// The very same term.
     Is(Source),
     /// The term itself compares true with another.
     Value(Comparison, Source),
+    /// The path leads from the term to anything.
     Leads(PathExpr),
+    /// Some value of one side compares true with some value of the other.
     Compare(Side, Comparison, Side),
     /// A SPARQL expression, and the registers that hold its variables.
     Filter(String, Vec<(Variable, Slot)>),
 }
 
+/// One side of a comparison: the terms that a path reaches, their number, or a single term.
 #[derive(Clone, PartialEq, Eq, Hash)]
 pub(crate) enum Side {
     Values(PathExpr),
@@ -70,6 +77,7 @@ impl TestExpr {
         self.0.1
     }
 
+    /// Its truth value, if it is plainly `true` or `false`.
     pub fn constant(&self) -> Option<bool> {
         match self.kind() {
             TestExprKind::All(parts) if parts.is_empty() => Some(true),
@@ -128,6 +136,8 @@ impl TestExpr {
         }
     }
 
+    /// The test that a path leads anywhere. Alternatives and leading checks are pulled out, as they need no
+    /// search.
     pub fn leads(path: &PathExpr) -> Self {
         let path = path.shortened();
         if let PathExprKind::Alternative(parts) = path.kind() {
@@ -147,6 +157,7 @@ impl TestExpr {
         Self::all(tests)
     }
 
+    /// Whether only nodes can pass it. `false` is always a safe answer.
     pub(super) fn implies_node(&self) -> bool {
         deep(|| match self.kind() {
             TestExprKind::IsNode => true,

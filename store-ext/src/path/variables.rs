@@ -1,4 +1,8 @@
 //! The rules for variables in a path: which are free, and which the path fixes.
+//!
+//! A path *fixes* `?v` if every way through it first meets `?v` where the data gives it a value: in a step
+//! `?v`, or in a test `K = ?v`. Only such a variable can be a result of the path, or be named by a `LET` with
+//! no key. Any other needs its value from outside.
 
 use oxrdf::Variable;
 
@@ -7,17 +11,21 @@ use super::deep;
 use super::test::{Operand, OperandKind, Right, TestKind, Value, ValueKind};
 use crate::value::Comparison;
 
-/// What the ways through a part do first with one variable.
+/// How the ways through a part first use one variable.
 #[derive(Clone, Copy, PartialEq)]
 enum FirstUse {
+    /// No way uses it.
     Nothing,
+    /// Every way gives it a value.
     Fixes,
     /// Some ways fix it, and the others do not use it.
     MayFix,
+    /// Some way needs a value that it has not given.
     Reads,
 }
 
 impl FirstUse {
+    /// For one part after another.
     fn then(self, next: Self) -> Self {
         match (self, next) {
             (Self::Nothing, _) | (Self::MayFix, Self::Fixes | Self::Reads) => next,
@@ -25,6 +33,7 @@ impl FirstUse {
         }
     }
 
+    /// For two alternatives.
     fn or(self, other: Self) -> Self {
         match (self, other) {
             (Self::Reads, _) | (_, Self::Reads) => Self::Reads,
@@ -33,7 +42,7 @@ impl FirstUse {
         }
     }
 
-    /// The same use, in a place where nothing can fix.
+    /// For a part that cannot give a value to what is around it, as under `NOT`.
     fn as_read(self) -> Self {
         if self == Self::Nothing { self } else { Self::Reads }
     }
@@ -59,6 +68,7 @@ impl<'a> Part<'a> {
         }
     }
 
+    /// Adds the variables that are not `local`, each with whether it needs a value.
     fn collect_free(self, local: &mut Vec<&'a Variable>, free: &mut Vec<(Variable, bool)>) {
         for (variable, needed) in self.own_variables().into_iter().filter(|(v, _)| !local.contains(v)) {
             match free.iter_mut().find(|(known, _)| known == variable) {

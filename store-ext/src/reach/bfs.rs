@@ -1,4 +1,10 @@
-//! The general method: a breadth-first search over graph × automaton that can stop and go on.
+//! The general method: a breadth-first search over graph × NFA, which can pause and resume.
+//!
+//! The search keeps a set of visited terms for each configuration of the NFA. A set remembers its order, so
+//! its tail is the queue. A step takes a batch from one queue through every transition of its state, which
+//! keeps the inner loops tight. The set of the accepting state is the result, and can be read while it grows.
+//!
+//! The order is breadth first only roughly, and says nothing about distances.
 
 use std::collections::VecDeque;
 
@@ -12,19 +18,21 @@ use crate::storage::Id;
 /// Batches start small, so that the first results come early, and grow to this size.
 const FIRST_BATCH: usize = 4;
 const LARGEST_BATCH: usize = 2048;
-/// The fixed cost of a batch, and of a search, in edges.
+/// The fixed effort of a batch, and of a search.
 const BATCH_EFFORT: usize = 8;
 const SEARCH_EFFORT: usize = 16;
 
-/// Visits each pair of a term and a place once.
+/// A search in progress. It visits each pair of a term and a configuration once.
 #[derive(Default)]
 pub(crate) struct Search<'a> {
     nfa: NfaId,
     accept: ConfigId,
     configs: Configurations,
+    /// By configuration.
     visited: Vec<Visited>,
-    /// The lanes that have terms to expand.
+    /// The configurations that have terms to expand.
     waiting: VecDeque<ConfigId>,
+    /// The configurations that have any term, and so must be cleared on a restart.
     used: Vec<ConfigId>,
     batch: Vec<Id>,
     batch_size: usize,
@@ -32,14 +40,16 @@ pub(crate) struct Search<'a> {
     starts: Option<Box<Starts<'a>>>,
 }
 
-/// The terms that have reached one place.
+/// The terms that have reached one configuration.
 #[derive(Default)]
 struct Visited {
     nodes: NodeSet,
+    /// How many of them, from the first, have been expanded.
     expanded: usize,
 }
 
 impl<'a> Searcher<'a> {
+    /// A search from these terms, which has not taken a step yet.
     pub(crate) fn search_from(&self, nfa: NfaId, env: &Env, starts: &[Id]) -> Search<'a> {
         let compiled = self.automaton(nfa);
         let mut search = compiled.idle.borrow_mut().pop().unwrap_or_default();
@@ -55,12 +65,13 @@ impl<'a> Searcher<'a> {
         search
     }
 
+    /// Keeps a search's memory for the next search with the same NFA.
     pub(crate) fn recycle(&self, mut search: Search<'a>) {
         search.starts = None;
         self.automaton(search.nfa).idle.borrow_mut().push(search);
     }
 
-    /// Runs a search to its end, and shows `read` what it found.
+    /// Runs a search to its end, and calls `read` with the ends.
     pub(crate) fn finish<R>(&self, mut search: Search<'a>, read: impl FnOnce(&NodeSet) -> R) -> R {
         search.run(self);
         let result = read(search.found());
@@ -114,6 +125,7 @@ impl<'a> Search<'a> {
         &self.visited[self.accept as usize].nodes
     }
 
+    /// Marks terms as visited in a configuration, and queues the new ones.
     #[inline]
     fn enter(&mut self, nfa: &Nfa<'a>, config: ConfigId, nodes: &[Id]) {
         let visited = &mut self.visited[config as usize];
@@ -134,7 +146,7 @@ impl<'a> Search<'a> {
         while self.step(searcher) {}
     }
 
-    /// Goes on until the searcher's effort reaches `deadline`. Says whether the search is over.
+    /// Runs until the searcher's effort reaches `deadline`. Returns whether the search is over.
     pub fn run_until(&mut self, searcher: &Searcher<'a>, deadline: u64) -> bool {
         while searcher.effort() < deadline {
             if !self.step(searcher) {
@@ -144,7 +156,8 @@ impl<'a> Search<'a> {
         false
     }
 
-    /// Expands one batch. Says whether there was anything left to do.
+    /// Expands one batch, or feeds in more starts. Returns `false` if nothing was left to do, or the query
+    /// has halted.
     pub fn step(&mut self, searcher: &Searcher<'a>) -> bool {
         if self.waiting.is_empty() && self.starts.is_none() || searcher.halted() {
             return false;

@@ -1,4 +1,8 @@
-//! Tests, compiled, and asked on demand. Any that may be costly is remembered for each term.
+//! Compiles tests, and evaluates them at a term or on a batch of terms.
+//!
+//! A [`TestExpr`] becomes a [`CompiledTest`], whose constants are term numbers and whose paths are NFAs. It
+//! is evaluated on demand, only at the terms that a search meets. A test that may be costly caches its answer
+//! for each term, so nested tests stay polynomial.
 
 use std::cell::RefCell;
 use std::num::NonZeroU32;
@@ -16,13 +20,16 @@ use crate::path::{PathExpr, PathExprKind, Side, Slot, SlotSet, TestExpr, TestExp
 use crate::storage::{Adjacency, Id, NO_TERM};
 use crate::value::Comparison;
 
+/// The number of a test in its searcher's list, from 1.
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) struct TestId(NonZeroU32);
 
-/// Asking this many neighbours again costs less than remembering the answer.
+/// Testing this many neighbours again costs less than caching the answer.
 const FEW_NEIGHBOURS: usize = 4;
+/// From this many neighbours on, an equality is looked up among them and not tested on each.
 const MANY_NEIGHBOURS: usize = 32;
 
+/// A [`TestExprKind`], ready to run. `HasEdge` and `Step` are common cases of `Leads` that need no NFA.
 pub(crate) enum CompiledTest<'a> {
     All(Vec<TestId>),
     Any(Vec<TestId>),
@@ -50,16 +57,18 @@ pub(crate) enum CompiledTest<'a> {
     },
 }
 
+/// One side of a comparison.
 pub(crate) enum CompiledSide {
     Values(NfaId),
     Count(NfaId),
     One(Resolved),
 }
 
+/// A SPARQL expression, with the register of each of its variables.
 pub(crate) struct CompiledFilter<'a> {
     expression: String,
     variables: Vec<(Variable, Slot)>,
-    /// The expression, compiled once for each set of registers that have a value.
+    /// The expression, prepared once for each set of registers that have a value.
     open: RefCell<FxHashMap<SlotSet, PreparedExpression<'a>>>,
 }
 
@@ -69,6 +78,7 @@ impl<'a> Searcher<'a> {
         &self.tests[id.0.get() as usize - 1]
     }
 
+    /// Compiles a test. Equal tests share one number, and so their caches.
     pub(crate) fn probe_for(&self, test: &TestExpr) -> TestId {
         if let Some(&id) = self.test_ids.borrow().get(test) {
             return id;
@@ -111,7 +121,7 @@ impl<'a> Searcher<'a> {
         id
     }
 
-    /// The probe for one plain hop with tests after it, which needs no automaton.
+    /// The test for a path of one plain hop with only checks after it, which needs no NFA.
     fn single_hop_test(&self, path: &PathExpr, memo: Memo<NodeMap>) -> Option<CompiledTest<'a>> {
         let (first, rest) = path.steps().split_first()?;
         let PathExprKind::Hop(hop) = first.kind() else { return None };
@@ -127,7 +137,7 @@ impl<'a> Searcher<'a> {
         Some(CompiledTest::Step { adjacency, then, then_is_quick: self.is_quick(then), memo })
     }
 
-    /// Whether a probe looks no further than the term itself and its row.
+    /// Whether a test takes constant time: it looks only at the term, and at whether that has an edge.
     fn is_quick(&self, id: TestId) -> bool {
         match self.test(id) {
             CompiledTest::All(parts) | CompiledTest::Any(parts) => {
@@ -140,6 +150,7 @@ impl<'a> Searcher<'a> {
         }
     }
 
+    /// Whether a term passes a test.
     pub(crate) fn passes(&self, id: TestId, env: &Env, node: Id) -> bool {
         let test = self.test(id);
         // The most common test of all: an attribute with one value.
@@ -152,6 +163,7 @@ impl<'a> Searcher<'a> {
         self.ask(test, env, node)
     }
 
+    /// Evaluates the simplest tests inline, and calls out for the rest.
     #[inline(always)]
     fn ask(&self, test: &CompiledTest<'a>, env: &Env, node: Id) -> bool {
         match test {
@@ -199,7 +211,7 @@ impl<'a> Searcher<'a> {
                     None => any_passes(*then, neighbours),
                 }),
             },
-            CompiledTest::Leads(exists) => exists.exists(self, env, node),
+            CompiledTest::Leads(leads) => leads.exists(self, env, node),
             CompiledTest::Compare { sides, operator, memo } => {
                 remembered(memo, &|| self.nested(|| self.compare_sides(sides, *operator, env, node)))
             }
@@ -208,7 +220,8 @@ impl<'a> Searcher<'a> {
         }
     }
 
-    /// The few terms that can pass an equality, if looking those up is quicker than asking so many `others`.
+    /// If a test is an equality, the few terms that can pass it. `None` if testing so many `others` is
+    /// quicker.
     fn only_passing(&self, id: TestId, env: &Env, others: usize) -> Option<Vec<Id>> {
         let mut terms = Vec::new();
         match self.test(id) {
@@ -224,11 +237,12 @@ impl<'a> Searcher<'a> {
         Some(terms)
     }
 
+    /// Keeps the nodes that pass a test.
     pub(crate) fn retain_passing(&self, id: TestId, env: &Env, nodes: &mut Vec<Id>) {
         self.retain_where(id, true, env, nodes);
     }
 
-    /// Keeps the nodes at which the probe gives `wanted`. The same as asking each, with tighter loops.
+    /// Keeps the nodes at which the test gives `wanted`. It is the same as testing each, with tighter loops.
     fn retain_where(&self, id: TestId, wanted: bool, env: &Env, nodes: &mut Vec<Id>) {
         self.spend(nodes.len());
         match (self.test(id), wanted) {
@@ -242,7 +256,8 @@ impl<'a> Searcher<'a> {
                 self.read(if wanted { nodes.len() } else { before - nodes.len() });
             }
             (test @ CompiledTest::Step { adjacency, then, .. }, _) if nodes.len() >= 32 => {
-                // Attributes mostly have one value, out of a few.
+                // An attribute mostly has one value, out of a few, so a small direct-mapped cache answers
+                // most nodes.
                 let (mut recent, mut read) = ([(NO_TERM, false); 128], 0);
                 retain(nodes, |node| {
                     let &[value] = adjacency.of(node) else {
@@ -261,6 +276,7 @@ impl<'a> Searcher<'a> {
         }
     }
 
+    /// Whether some value of the left side at this node compares true with some value of the right.
     fn compare_sides(
         &self,
         [left, right]: &[CompiledSide; 2],
@@ -295,6 +311,7 @@ impl<'a> Searcher<'a> {
         })
     }
 
+    /// Evaluates a `FILTER` test with `$this` bound to the node.
     fn evaluate(&self, filter: &CompiledFilter<'a>, env: &Env, node: Id) -> bool {
         if self.halted() {
             return false;

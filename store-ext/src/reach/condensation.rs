@@ -1,8 +1,8 @@
 //! The condensation of graph × NFA: its strongly connected components, and the DAG between them.
 //!
-//! All the vertices of a component reach the same ends, so searches from many starts can share their work. The
-//! components come from [`Tarjan`], for the part of the product that the starts so far reach. This file only
-//! presents the product to it as an [`ImplicitGraph`].
+//! All the vertices of a component reach the same ends, so searches from many starts can share their work.
+//! The components come from [`Tarjan`], for the part of the product that the starts so far reach. This file
+//! only presents the product to it as an [`ImplicitGraph`].
 
 use super::compiled_test::TestId;
 use super::nfa::{ConfigId, Configurations, Nfa, NfaId};

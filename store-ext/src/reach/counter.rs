@@ -1,9 +1,10 @@
-//! Evaluates a counter, `P{n,m}`, that is too large to unroll into the NFA, in time at most logarithmic in the bound.
+//! Evaluates a counter, `P{n,m}`, that is too large to unroll into the NFA, in time at most logarithmic in
+//! the bound.
 //!
 //! `nfa.rs` splits such a counter into "exactly n times" and "at most m − n times", each a [`Counter`]. Two
-//! methods race. Going level by level, one repeat of `P` at a time, is quickest if the frontier soon dies out or
-//! repeats; a [`CycleDetector`] then skips the whole periods. Repeated squaring ([`Powers`]) is logarithmic
-//! whatever the frontier does, and gets a fixed share of the effort that the levels take.
+//! methods race. Going level by level, one repeat of `P` at a time, is quickest if the frontier soon dies out
+//! or repeats; a [`CycleDetector`] then skips the whole periods. Repeated squaring ([`Powers`]) is
+//! logarithmic whatever the frontier does, and gets a fixed share of the effort that the levels take.
 
 use std::rc::Rc;
 

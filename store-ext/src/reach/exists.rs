@@ -1,7 +1,10 @@
-//! The test "this path leads somewhere", in time linear in the graph however many nodes ask it.
+//! The test `[P]`, "this path leads somewhere", in time linear in the graph however many nodes it is asked
+//! of.
 //!
-//! Asked of a few nodes, it is cheapest forward, stopping at the first witness. Asked of many, it is
-//! cheapest backward, once. Both run, paced by the work that they take, and the first to know answers.
+//! For a few nodes it is cheapest to search forward, depth first, and stop at the first end: the *witness*. A
+//! [`Condensation`] does that, and what it learns serves every later node. For many nodes it is cheapest to
+//! search backward once, from all the ends. The two race: the backward search gets as much effort as the
+//! forward one has taken, and the first that knows the answer gives it.
 
 use std::cell::OnceCell;
 
@@ -16,22 +19,25 @@ use crate::storage::Id;
 
 /// The forward search has this much effort to itself before the backward one gets a turn.
 const HEAD_START: u64 = 128;
-/// It also has this many edges to itself, so that what a small search reads does not depend on the rest of the data.
+/// It also has this many edges to itself, so that what a small search reads does not depend on the rest of
+/// the data.
 const EDGES_ALONE: u64 = 1024;
 
+/// A compiled [`Leads`](crate::path::TestExprKind::Leads) test.
 pub(crate) struct ExistsTest<'a> {
     path: PathExpr,
     forward: NfaId,
     holds_off_graph: bool,
-    /// The inverse path and the edges of its first step, unless it must start from all the nodes.
+    /// The result of [`strategy::backward_search`].
     backward: OnceCell<Option<(PathExpr, u64)>>,
     memo: Memo<ExistsState<'a>>,
 }
 
+/// How far the two searches have got, for one value of the registers.
 #[derive(Default)]
 struct ExistsState<'a> {
     forward: Option<Condensation>,
-    /// For a path whose product cannot be stored.
+    /// The answers of plain searches, for a path whose product cannot be stored.
     answers: NodeMap,
     backward: Option<Search<'a>>,
     backward_is_complete: bool,
@@ -58,15 +64,17 @@ impl<'a> ExistsTest<'a> {
         })
     }
 
+    /// The answer, if the backward search has it already.
     fn known_backward(&self, searcher: &Searcher<'a>, known: &ExistsState<'a>, node: Id) -> Option<bool> {
         if known.backward.as_ref()?.found().contains(node) {
             return Some(true);
         }
-        // The backward search need not have started from terms that are no nodes.
+        // The backward search need not have started from terms that are not nodes.
         (known.backward_is_complete && (!self.holds_off_graph || searcher.graph.is_node(node)))
             .then_some(false)
     }
 
+    /// Runs the two searches in turns until one has the answer.
     fn search(&self, searcher: &Searcher<'a>, env: &Env, known: &mut ExistsState<'a>, node: Id) -> bool {
         let can_condense = searcher.automaton(self.forward).can_condense();
         let mut bfs: Option<Search<'a>> = None;
@@ -98,6 +106,7 @@ impl<'a> ExistsTest<'a> {
         answer
     }
 
+    /// Gives the backward search its turn, if one is due.
     fn catch_up(&self, searcher: &Searcher<'a>, env: &Env, known: &mut ExistsState<'a>) {
         if known.forward_lead < HEAD_START as i64
             || known.forward_edges < EDGES_ALONE
@@ -106,7 +115,8 @@ impl<'a> ExistsTest<'a> {
             return;
         }
         let inverse = || strategy::backward_search(searcher, &self.path);
-        // Until the forward search has read as many edges as the other starts with, it is sure to be the cheaper one.
+        // Until the forward search has read as many edges as the other starts with, it is sure to be the
+        // cheaper one.
         let is_due = |(_, edges): &&(PathExpr, u64)| known.forward_edges >= *edges;
         let Some((path, _)) = self.backward.get_or_init(inverse).as_ref().filter(is_due) else { return };
         let before = searcher.effort();

@@ -1,4 +1,7 @@
-//! The indexes of a snapshot, as edges that a search can take.
+//! Lets a search use the indexes of a snapshot: paths whose pairs are stored.
+//!
+//! Each index is added to the graph as the edges of a made-up predicate. Before a path is compiled,
+//! [`IndexRewriter`] replaces the indexed parts of it by hops along those predicates.
 
 use std::cell::RefCell;
 
@@ -7,6 +10,7 @@ use oxrdf::{Literal, NamedNodeRef};
 use super::{Searcher, strategy};
 use crate::path::{Direction, IndexRewriter, Label, Path, PathExpr, Source, lower};
 
+/// The indexes that one searcher can use.
 pub(crate) struct Indexes {
     paths: Vec<Path>,
     rewriter: RefCell<IndexRewriter>,
@@ -23,7 +27,7 @@ impl Searcher<'_> {
             };
             let usable = stored.into_iter().enumerate().filter_map(|(number, (text, tables))| {
                 let path: Path = text.parse().ok()?;
-                // No edge of the data has a literal for its predicate.
+                // The made-up predicate is a literal, so it cannot clash with one of the data.
                 let name = Literal::new_typed_literal(
                     number.to_string(),
                     NamedNodeRef::new_unchecked("urn:sparpath:index"),
@@ -42,6 +46,7 @@ impl Searcher<'_> {
         })
     }
 
+    /// The same path, with one hop in the place of each indexed part.
     pub(crate) fn with_jumps(&self, path: &PathExpr) -> PathExpr {
         self.indexes().rewriter.borrow_mut().rewrite(path)
     }

@@ -1,4 +1,7 @@
-//! What a part of a path has learnt, for each value of the registers that it reads.
+//! Caches for the parts of a path that are asked the same thing again and again.
+//!
+//! What a part finds depends on the registers that it reads, so a [`Memo`] has one cache for each of their
+//! values.
 
 use std::cell::{Cell, RefCell};
 
@@ -8,10 +11,12 @@ use super::{Env, Searcher};
 use crate::path::SlotSet;
 use crate::storage::Id;
 
-/// A memo forgets once this much work has gone into it, which bounds its memory.
+/// A memo is emptied once this much effort has gone into it. That bounds its memory, and costs only time.
 const BUDGET: u64 = 1 << 25;
+/// What a new entry counts toward the budget.
 const ENTRY_WEIGHT: u64 = 256;
 
+/// A `T` for each combination of values of some registers.
 pub(crate) struct Memo<T> {
     slots: SlotSet,
     without_registers: RefCell<T>,
@@ -29,7 +34,8 @@ impl<T: Default> Memo<T> {
         }
     }
 
-    /// No part of a path holds itself, so `work` never comes back to the same memo.
+    /// Calls `work` with the entry for `env`. No part of a path contains itself, so `work` never borrows the
+    /// same memo again.
     #[inline]
     pub fn with<R>(&self, searcher: &Searcher<'_>, env: &Env, work: impl FnOnce(&mut T) -> R) -> R {
         if self.slots == 0 {
@@ -51,10 +57,10 @@ impl<T: Default> Memo<T> {
     }
 }
 
-/// The results of searches from one node.
+/// For each start node, its *row*: the ends that an operator such as `INTERSECT` leads to.
 ///
-/// They are kept only inside another such search, where the same node comes again and again. That keeps
-/// nested operators polynomial, and the budget keeps them from filling the memory.
+/// Rows are kept only when the operator is nested in another search from a single node, since only there does
+/// the same node come again and again. That keeps nested operators polynomial.
 pub(crate) struct RowCache(Memo<CachedRows>);
 
 #[derive(Default)]
@@ -68,7 +74,7 @@ impl RowCache {
         Self(Memo::new(slots))
     }
 
-    /// Appends the row of a node, which `compute` appends if it is not known.
+    /// Appends the row of a node. If it is not cached, `compute` must append it.
     pub fn append(
         &self,
         searcher: &Searcher<'_>,
@@ -96,6 +102,7 @@ impl RowCache {
 }
 
 impl Searcher<'_> {
+    /// Runs a search from a single node, and lets the [`RowCache`]s inside it know.
     pub(crate) fn nested<R>(&self, search_from_one_node: impl FnOnce() -> R) -> R {
         self.nesting.set(self.nesting.get() + 1);
         let result = search_from_one_node();

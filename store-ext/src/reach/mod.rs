@@ -1,10 +1,25 @@
-//! From a path and a graph to nodes, pairs and counts, as lazy iterators.
+//! Reachability: from a path and a graph to nodes, pairs and counts. It knows nothing of SPARQL's algebra.
 //!
-//! The general method is [`bfs::Search`]: breadth first over graph × automaton. [`condensation::Condensation`] walks the same
-//! product depth first, so that many starts share their work. This stage knows nothing of SPARQL's algebra.
+//! A path is compiled to an NFA, and the general method is a breadth-first search over the product of the
+//! graph and that NFA. Everything hangs off a [`Searcher`], to which most files add methods. `strategy.rs`
+//! lists the faster methods, and when each applies.
 //!
-//! Nothing here returns an error. After a failure or a cancellation every loop stops early, and the
-//! caller finds the cause in [`Control`](crate::storage::Control) before it shows a result.
+//! | file | job |
+//! |---|---|
+//! | `pattern.rs` | the entry: a path between two ends, as a relation |
+//! | `nfa.rs`, `transition.rs` | compiles a path; takes one transition from a batch of nodes |
+//! | `bfs.rs`, `start_nodes.rs` | the search; where it starts when no end is given |
+//! | `counter.rs` | counters, `P{n,m}`, that are too large for `nfa.rs` to unroll |
+//! | `compiled_test.rs`, `exists.rs` | tests, `[T]`; the test that a path leads somewhere |
+//! | `condensation.rs`, `count.rs` | work that many starts share; counts for each start |
+//! | `indexes.rs`, `memo.rs`, `values.rs` | stored indexes; caches; comparisons of terms |
+//!
+//! A variable in a path is a *register*, and an [`Env`] holds the registers' values. *Effort* is a
+//! deterministic count of work, in units of about one edge read. It paces methods against each other, so no
+//! choice needs a clock.
+//!
+//! Nothing here returns an error. After a failure or a cancellation every loop stops early, and the caller
+//! must check [`Control`](crate::storage::Control) before it shows a result.
 
 mod bfs;
 mod cell;
@@ -42,41 +57,46 @@ pub(crate) use values::Values;
 use crate::path::{PathExpr, Slot, SlotSet, Source, TestExpr};
 use crate::storage::{Graph, Id, NO_TERM, Scope};
 
-/// Evaluates the SPARQL of `FILTER` tests and of `STEP` patterns.
+/// Evaluates the SPARQL expressions in `FILTER` tests and `STEP` patterns. A later stage implements it.
 pub(crate) trait Expressions<'a> {
     fn open(&self, request: ExpressionRequest<'_>, scope: &Scope) -> PreparedExpression<'a>;
 }
 
+/// An expression to prepare, and how it will be called.
 pub(crate) struct ExpressionRequest<'q> {
     pub expression: &'q str,
     pub variables: &'q [Variable],
-    /// The first so many of the variables get values.
+    /// How many of the variables, from the first, get values.
     pub bound: usize,
-    /// If the expression is an `EXISTS`, a variable of its pattern whose values are wanted in place of its truth.
+    /// If the expression is an `EXISTS`, a variable of its pattern whose values are wanted in place of its
+    /// truth.
     pub read: Option<&'q Variable>,
 }
 
-/// From the values of the variables to whether the expression is true. It appends the least and the greatest
-/// of the values that are read.
+/// Takes the values of the bound variables, and returns whether the expression is true. If a variable is
+/// [`read`](ExpressionRequest::read), it appends the least and the greatest of its values.
 pub(crate) type PreparedExpression<'a> = Box<dyn FnMut(&[Id], &mut Vec<Term>) -> bool + 'a>;
 
-/// All that one query has compiled and learnt about one graph.
+/// The search state of one query on one graph: its compiled paths and tests, with their caches.
 pub(crate) struct Searcher<'a> {
     pub graph: Graph<'a>,
     pub settings: Settings,
     expressions: Option<Rc<dyn Expressions<'a> + 'a>>,
-    /// An expression cannot leave its thread, so a searcher that has met one stays on it.
+    /// Whether a `FILTER` test was compiled. An expression cannot move between threads, so the search then
+    /// stays on this one.
     has_expressions: shared::Cell<bool>,
     nfas: FrozenVec<Box<Nfa<'a>>>,
     nfa_ids: RefCell<FxHashMap<PathExpr, NfaId>>,
     tests: FrozenVec<Box<CompiledTest<'a>>>,
     test_ids: RefCell<FxHashMap<TestExpr, TestId>>,
     pub values: Rc<Values<'a>>,
+    /// See [`stranger`](Self::stranger).
     fresh_blank_node: OnceCell<Id>,
     has_reifiers: OnceCell<bool>,
     indexes: OnceCell<indexes::Indexes>,
+    /// Empty vectors for [`with_buffer`](Self::with_buffer).
     buffers: RefCell<Vec<Vec<Id>>>,
-    /// The work done so far, in about the time that one edge takes. Methods that race are paced by it.
+    /// The work done so far, where reading an edge takes about 1.
     effort: shared::Cell<u64>,
     edges_read: shared::Cell<u64>,
     /// How many searches from a single node are under way, one inside the other.
@@ -122,6 +142,7 @@ impl<'a> Searcher<'a> {
         self.edges_read.get()
     }
 
+    /// Whether the query has failed or was cancelled.
     #[inline]
     pub fn halted(&self) -> bool {
         self.graph.control().halted()
@@ -131,33 +152,38 @@ impl<'a> Searcher<'a> {
         self.effort.get()
     }
 
+    /// Adds to the effort.
     #[inline]
     pub fn spend(&self, effort: usize) {
         self.effort.set(self.effort.get() + effort as u64);
     }
 
+    /// Counts edges as read, and adds them to the effort.
     #[inline]
     pub fn read(&self, edges: usize) {
         self.edges_read.set(self.edges_read.get() + edges as u64);
         self.spend(edges);
     }
 
-    /// A blank node that is not in the data: the reifier of an edge that has none, and the hub of a jump.
+    /// A fresh blank node, which is not in the data. It stands for the reifier of an edge that has none, and
+    /// for the hub that every `GOTO` passes through.
     pub fn stranger(&self) -> Id {
         *self.fresh_blank_node.get_or_init(|| self.graph.backend.intern(BlankNode::default().as_ref().into()))
     }
 
-    /// Result variables range over the nodes and the predicates.
+    /// Whether a variable that a path binds may take this value: it must be a node or a predicate.
     pub fn can_be_a_result(&self, term: Id) -> bool {
         self.graph.is_node(term) || self.graph.is_predicate(term)
     }
 
+    /// Whether the graph has any `rdf:reifies` triple.
     pub fn has_reifiers(&self) -> bool {
         *self.has_reifiers.get_or_init(|| {
             self.graph.is_predicate(self.graph.backend.intern(oxrdf::vocab::rdf::REIFIES.into()))
         })
     }
 
+    /// Prepares an expression for this graph.
     pub fn open(&self, request: ExpressionRequest<'_>) -> PreparedExpression<'a> {
         let Some(expressions) = &self.expressions else {
             let cause = "a search with no evaluator for expressions has met one";
@@ -167,7 +193,7 @@ impl<'a> Searcher<'a> {
         expressions.open(request, &self.graph.scope)
     }
 
-    /// Lends an empty buffer.
+    /// Lends an empty vector, which saves an allocation.
     #[inline]
     pub fn with_buffer<R>(&self, work: impl FnOnce(&mut Vec<Id>) -> R) -> R {
         let mut buffer = self.buffers.borrow_mut().pop().unwrap_or_default();
@@ -191,13 +217,13 @@ impl Drop for Searcher<'_> {
     }
 }
 
-/// The values of the registers. One with no value reads as [`NO_TERM`].
+/// The values of the registers, by slot. One with no value reads as [`NO_TERM`].
 #[derive(Default, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub(crate) struct Env(SmallVec<[Id; 4]>);
 
 impl Clone for Env {
     fn clone(&self) -> Self {
-        // A copy of a fixed size needs no call.
+        // The common lengths are copied inline, with no call of `memcpy`.
         match *self.0 {
             [] => Self::default(),
             [a, b] => Self(SmallVec::from_buf_and_len([a, b, NO_TERM, NO_TERM], 2)),
@@ -219,14 +245,14 @@ impl Env {
         Self(values)
     }
 
-    /// Just these registers, in one form for equal values.
+    /// A copy with all other registers cleared, for use as a key.
     pub fn only(&self, slots: SlotSet) -> Self {
         let count = (SlotSet::BITS - slots.leading_zeros()) as Slot;
         Self((0..count).map(|slot| if slots >> slot & 1 == 1 { self.get(slot) } else { NO_TERM }).collect())
     }
 }
 
-/// A [`Source`] whose constant has its number.
+/// A [`Source`] whose constant has been looked up in the dictionary.
 #[derive(Clone, Copy)]
 pub(crate) enum Resolved {
     Term(Id),

@@ -1,4 +1,12 @@
-//! A path as an automaton with one start and one accepting state, of a size linear in the path.
+//! Compiles a path to a nondeterministic finite automaton (NFA), of a size linear in the path.
+//!
+//! [`NfaBuilder`] follows Thompson's construction, and three passes then tidy the result. A transition has an
+//! [`Action`], which says where it leads in the graph, and may have a *guard*: a test of the term that it
+//! arrives at. An ε-transition stays at its term and has no guard. Operators that are not regular, such as
+//! `INTERSECT`, become single actions with NFAs of their own. A counter is unrolled, or becomes such an
+//! action, in [`NfaBuilder::repeat`].
+//!
+//! With variables this is a register automaton, so a search visits *configurations*: see [`Configurations`].
 
 use std::cell::RefCell;
 
@@ -16,6 +24,7 @@ use crate::storage::Adjacency;
 pub(crate) type NfaId = usize;
 pub(crate) type StateId = u32;
 
+/// An automaton with one start state and one accepting state.
 pub(crate) struct Nfa<'a> {
     pub states: Vec<State>,
     pub actions: Vec<Action<'a>>,
@@ -23,18 +32,19 @@ pub(crate) struct Nfa<'a> {
     pub accept: StateId,
     /// The registers that are set before a search starts.
     pub slots: SlotSet,
-    /// Whether some of its edges are read as they are needed.
+    /// Whether any transition follows an [`Adjacency::Lazy`], so that reading ahead pays.
     pub reads_live: bool,
-    /// Finished searches, kept for their memory.
+    /// Finished searches, kept so that the next one can reuse their memory.
     pub idle: RefCell<Vec<Search<'a>>>,
 }
 
 #[derive(Default)]
 pub(crate) struct State {
     pub transitions: Vec<Transition>,
-    /// The registers that the automaton has set and will still read.
+    /// The live registers: those that the automaton has set on the way here, and may still read.
     pub registers: SlotSet,
-    /// A state from which everything is reached that is reached from this one.
+    /// An earlier state of an unrolled counter, with more repeats left. A term that was there need not go on
+    /// from here.
     pub covered_by: Option<StateId>,
 }
 
@@ -42,9 +52,10 @@ pub(crate) struct State {
 pub(crate) struct Transition {
     /// An index into the actions.
     pub action: u32,
-    /// Asked of the term that the action arrives at.
+    /// A test that the term at which the action arrives must pass.
     pub guard: Option<TestId>,
     pub target: StateId,
+    /// The registers that the action and the guard read, and the one that the action sets.
     reads: SlotSet,
     writes: SlotSet,
 }
@@ -59,7 +70,7 @@ impl Transition {
 }
 
 impl<'a> Nfa<'a> {
-    /// The first move, if every way starts with the same plain hop.
+    /// The first transition, if it is the only one and follows a single known predicate.
     #[inline]
     pub fn only_first_hop(&self) -> Option<(&Adjacency<'a>, Transition)> {
         let [transition] = self.states[self.start as usize].transitions[..] else { return None };
@@ -72,7 +83,8 @@ impl<'a> Nfa<'a> {
         !self.actions.iter().any(|action| matches!(action, Action::Complement { .. }))
     }
 
-    /// Whether searches from different starts can have anything to share.
+    /// Whether searches from different starts can share any work, which takes paths of more than one
+    /// transition.
     pub fn can_share(&self) -> bool {
         let goes_on =
             |transition: &Transition| !self.states[transition.target as usize].transitions.is_empty();
@@ -86,6 +98,7 @@ impl<'a> Searcher<'a> {
         &self.nfas[id]
     }
 
+    /// The NFA of a path. Equal paths share one.
     pub(crate) fn compile(&self, path: &PathExpr) -> NfaId {
         if let Some(&id) = self.nfa_ids.borrow().get(path) {
             return id;
@@ -106,7 +119,9 @@ impl<'a> Searcher<'a> {
     }
 }
 
-/// Adds no transition into `from` and none out of `to`, so alternatives can share both.
+/// Adds the states and transitions of a path between two given states.
+///
+/// It adds no transition into `from` and none out of `to`, so the branches of an alternative can share both.
 struct NfaBuilder<'s, 'a> {
     searcher: &'s Searcher<'a>,
     states: Vec<State>,
@@ -154,7 +169,7 @@ impl<'a> NfaBuilder<'_, 'a> {
         if rest.is_empty() {
             self.epsilon(from, to);
         }
-        // The tests after a single action become its guard.
+        // The checks that follow a hop or a check become its guard.
         while let [first, tail @ ..] = rest {
             let fuses = matches!(first.kind(), PathExprKind::Hop(_) | PathExprKind::Check(_));
             let check = |part: &PathExpr| {
@@ -168,6 +183,7 @@ impl<'a> NfaBuilder<'_, 'a> {
         }
     }
 
+    /// Adds one part of a sequence. Only a hop or a check comes with a `guard` that can fail.
     fn part(&mut self, path: &PathExpr, guard: TestExpr, from: StateId, to: StateId) {
         let (searcher, slots) = (self.searcher, path.slots());
         let action = match path.kind() {
@@ -190,7 +206,7 @@ impl<'a> NfaBuilder<'_, 'a> {
                 );
                 return self.path(&body, inside, to);
             }
-            // All jumps go through one hub, so they take nodes + nodes edges and not nodes × nodes.
+            // A `GOTO` passes through one hub, so it takes nodes + nodes edges and not nodes × nodes.
             PathExprKind::Goto(test) => {
                 let hub = self.state();
                 self.add_transition(from, Action::ToHub, 0, &guard, hub);
@@ -220,6 +236,8 @@ impl<'a> NfaBuilder<'_, 'a> {
         self.add_transition(from, action, slots, &guard, to);
     }
 
+    /// Adds `body{low,high}`: first the required repeats, then a loop or the optional ones. Each of the two
+    /// is either copies of the body or a [`Counter`].
     fn repeat(&mut self, body: &PathExpr, low: u64, high: Option<u64>, from: StateId, to: StateId) {
         let unrolls = strategy::unrolls(&self.searcher.settings, body, low, high);
         let required = if high.is_none() { low.saturating_sub(1) } else { low };
@@ -267,7 +285,7 @@ impl<'a> NfaBuilder<'_, 'a> {
 }
 
 impl Nfa<'_> {
-    /// Goes straight past each state that has nothing but one free transition.
+    /// Bypasses each state whose only transition is an ε-transition. `alias` is a union-find forest.
     fn skip_forwarding_states(&mut self) {
         let mut alias: Vec<StateId> = (0..self.states.len() as StateId).collect();
         let find = |alias: &mut [StateId], mut state: StateId| {
@@ -291,6 +309,7 @@ impl Nfa<'_> {
         self.start = find(&mut alias, self.start);
     }
 
+    /// Liveness analysis, as in a compiler: iterates backward to a fixed point.
     fn find_live_registers(&mut self) {
         let mut changed = self.actions.iter().any(|action| matches!(action, Action::Bind { .. }));
         while std::mem::take(&mut changed) {
@@ -303,7 +322,7 @@ impl Nfa<'_> {
         }
     }
 
-    /// Removes those that can go without making the automaton much larger.
+    /// Replaces an ε-transition by copies of its target's transitions, where those are few.
     fn remove_epsilon_transitions(&mut self) {
         const MAX_COPIED: usize = 8;
         let all = self
@@ -334,11 +353,13 @@ impl Nfa<'_> {
 
 pub(crate) type ConfigId = u32;
 
-/// Numbers the pairs of a state and the values of its live registers, as a search meets them.
+/// Numbers the configurations that a search meets: pairs of a state and the values of its live registers.
 ///
-/// A state with no live register has its own number. So a register is dropped as soon as it is dead.
+/// A state with no live register is one configuration, with the number of the state. So searches that differ
+/// only in a dead register merge.
 #[derive(Default)]
 pub(crate) struct Configurations {
+    /// The registers that were set before the search started.
     base: Env,
     with_registers: Vec<(StateId, Env)>,
     numbers: FxHashMap<(StateId, Env), ConfigId>,

@@ -1,4 +1,4 @@
-//! The switches that every stage reads.
+//! The options of a query: which optimisations are on, how many threads it has, and its work budget.
 
 use std::fmt;
 use std::num::NonZeroUsize;
@@ -66,8 +66,10 @@ impl fmt::Display for Optimization {
     }
 }
 
+/// The options that `PathEvaluator` passes to every stage.
 #[derive(Clone, Copy, Default)]
 pub(crate) struct Settings {
+    /// A bit for each [`Optimization`].
     switched_off: u32,
     pub threads: Option<NonZeroUsize>,
     pub work_budget: Option<u64>,
@@ -82,7 +84,8 @@ impl Settings {
         self.switched_off >> optimization as u32 & 1 == 0
     }
 
-    /// The default takes about a gigabyte at worst. The ceiling keeps the numbers of vertices within 32 bits.
+    /// How much work a `MATCH` may do. The default takes about a gigabyte at worst, and the ceiling keeps the
+    /// numbers of vertices within 32 bits.
     pub fn work_budget(&self) -> u64 {
         self.work_budget.unwrap_or(20_000_000).min(1_000_000_000)
     }

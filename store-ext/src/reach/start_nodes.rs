@@ -1,4 +1,8 @@
-//! The terms from which a path can start, found without looking at every node where the path allows.
+//! Where to start a search when neither end of its path is given.
+//!
+//! Trying every node is always right, but a path usually tells more: `:p/…` starts only at a subject of `:p`,
+//! and `[:name = "Ann"]/…` only at what a backward search from `"Ann"` reaches. [`StartAnalysis`] works out a
+//! small superset of the starts from the path, and [`Starts`] lists that lazily.
 
 use oxrdf::Term;
 use oxrdf::vocab::xsd;
@@ -16,17 +20,18 @@ enum StartSource {
     Term(Source),
     /// The terms that are `=` to this one.
     Equals(Source),
-    /// What this path reaches. It starts from terms, not from everywhere.
+    /// What this path reaches. It starts from given terms, not from everywhere.
     Reached(PathExpr),
     /// The nodes with such an edge.
     Edges(Source, Direction),
     Nodes,
 }
 
-/// A union of origins, and a guess at its size.
+/// A union of sources, and an estimate of its size.
 #[derive(Clone)]
 struct StartSet(Vec<StartSource>, f64);
 
+/// The estimate for the set of all nodes, which is larger than any other.
 const EVERY_NODE: f64 = 1e12;
 
 impl StartSet {
@@ -54,13 +59,15 @@ impl StartSet {
     }
 }
 
+/// A recursion over a path that finds its [`StartSet`].
 struct StartAnalysis<'s, 'a> {
     searcher: &'s Searcher<'a>,
-    /// The answer "every node" is always right, so a large path need not be looked at to its bottom.
+    /// "Every node" is always a right answer, so the recursion may stop at a fixed depth.
     depth_left: u32,
 }
 
 impl StartAnalysis<'_, '_> {
+    /// Runs `look` one level down, at the price of `cost` levels.
     fn deeper(&mut self, cost: u32, look: impl FnOnce(&mut Self) -> StartSet) -> StartSet {
         let Some(left) = self.depth_left.checked_sub(cost) else { return StartSet::nodes() };
         self.depth_left = left;
@@ -110,6 +117,7 @@ impl StartAnalysis<'_, '_> {
         })
     }
 
+    /// A superset of the terms that pass a test.
     fn passing(&mut self, test: &TestExpr) -> StartSet {
         let is_text = |term: &Term| matches!(term, Term::Literal(l) if l.language().is_some() || l.datatype() == xsd::STRING);
         match test.kind() {
@@ -151,7 +159,8 @@ impl Searcher<'_> {
         StartAnalysis { searcher: self, depth_left: 64 }.of(path, &StartSet::nodes())
     }
 
-    /// About how many edges a search from anywhere reads in its first step. `None` if it takes a look at every node.
+    /// About how many edges a search from anywhere reads in its first step. `None` if it must look at every
+    /// node.
     pub(crate) fn edges_to_start(&self, path: &PathExpr) -> Option<u64> {
         let StartSet(sources, size) = Some(self.start_set(path)).filter(|sources| sources.1 < EVERY_NODE)?;
         let (backend, scope) = (&self.graph.backend, &self.graph.scope);
@@ -181,16 +190,17 @@ impl Searcher<'_> {
     }
 }
 
-/// Every node at which a path holds, and perhaps other terms, each once.
+/// Lists the terms at which a path may start, each once. Some may lead nowhere.
 pub(crate) struct Starts<'a> {
     env: Env,
     sources: Vec<StartSource>,
     current: StartCursor<'a>,
-    /// Needed if the origins may overlap.
+    /// The terms that were listed, if there are several sources, which may overlap.
     seen: Option<NodeSet>,
     batch_size: usize,
 }
 
+/// How far the current source has been listed.
 enum StartCursor<'a> {
     Terms(Iter<'a, Id>),
     /// The starts of these edges, of which none was listed yet.
@@ -216,6 +226,7 @@ impl<'a> Starts<'a> {
         starts
     }
 
+    /// Moves on to the next source. Returns whether there was one.
     fn open_next(&mut self, searcher: &Searcher<'a>) -> bool {
         let value =
             |source: &Source| Some(searcher.resolve(source).get(&self.env)).filter(|id| *id != NO_TERM);
@@ -241,7 +252,8 @@ impl<'a> Starts<'a> {
         true
     }
 
-    /// Fills an empty buffer with more starts than the last time, or with none. Says whether any may be left.
+    /// Fills an empty buffer with the next batch, which may be empty. Batches grow. Returns whether more may
+    /// follow.
     pub fn append_some(&mut self, searcher: &Searcher<'a>, found: &mut Vec<Id>) -> bool {
         let goes_on = match &mut self.current {
             StartCursor::Edges(adjacency) if self.batch_size == usize::MAX => {
@@ -272,6 +284,7 @@ impl<'a> Starts<'a> {
         !searcher.halted() && (goes_on || self.open_next(searcher))
     }
 
+    /// All the starts at once.
     pub fn all(mut self, searcher: &Searcher<'a>) -> Vec<Id> {
         let (mut all, mut more) = (Vec::new(), true);
         self.batch_size = usize::MAX;

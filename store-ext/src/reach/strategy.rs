@@ -16,8 +16,8 @@
 //! | | sums and walks over the condensation (`algo/dag.rs`) | they share much | `condensation` |
 //! | | bit-parallel passes in place of those walks | they take fewer steps: [`count_options`] | `bit-parallel` |
 //!
-//! In a *race*, two methods take turns, paced by [`Searcher::effort`], and the first to finish answers. That needs
-//! no statistics, and costs a constant factor over the better method.
+//! In a *race*, two methods take turns, paced by [`Searcher::effort`], and the first to finish answers. That
+//! needs no statistics, and costs a constant factor over the better method.
 //!
 //! `pattern.rs` and `count.rs` decide for themselves when to condense, from the effort that they measure.
 
@@ -61,8 +61,8 @@ fn is_small(path: &PathExpr, times: u64) -> bool {
     times <= MAX_UNROLLED_COPIES && size <= MAX_UNROLLED_SIZE
 }
 
-/// The path with which to answer the test `[path]` for all nodes at once, and the number of edges that its first
-/// step reads. `None` if that search would have to start from every node.
+/// The path with which to answer the test `[path]` for all nodes at once, and the number of edges that its
+/// first step reads. `None` if that search would have to start from every node.
 pub(super) fn backward_search(searcher: &Searcher<'_>, path: &PathExpr) -> Option<(PathExpr, u64)> {
     let inverse = searcher.settings.uses(Optimization::BackwardTests).then(|| path.inverse())?;
     searcher.edges_to_start(&inverse).map(|edges| (inverse, edges))

@@ -1,4 +1,7 @@
-//! What a transition does: from some terms to the terms that it arrives at.
+//! Takes one transition of an NFA: from a batch of terms to the terms that its [`Action`] arrives at.
+//!
+//! [`Searcher::apply`] is the one entry, for both kinds of search. Following a known predicate is the hot
+//! path. `INTERSECT`, `EXCEPT`, `COMPLEMENT` and large counters run searches of their own from here.
 
 use std::rc::Rc;
 
@@ -13,16 +16,21 @@ use crate::algo::sets::{NodeSet, retain};
 use crate::path::{Direction, Hop, Label, PathExpr, Slot, Source, deep};
 use crate::storage::{Adjacency, Id, NO_TERM};
 
+/// What a transition does in the graph.
 pub(crate) enum Action<'a> {
+    /// Stays at the same term.
     Stay,
-    /// The edges of one known predicate.
+    /// Follows the edges of one known predicate.
     Follow(Adjacency<'a>),
-    /// Any other hop.
+    /// Any other hop: its predicate varies, or its edges are tested.
     Take(CompiledHop<'a>),
+    /// This and the next two are the [`PathExprKind`](crate::path::PathExprKind)s of the same names.
     Predicates(Direction),
     Reifiers(CompiledHop<'a>),
     Equals,
+    /// The first half of a `GOTO`: from any node to the hub.
     ToHub,
+    /// The second half: from the hub to every term at which `targets` holds.
     FromHub {
         targets: PathExpr,
         memo: Memo<Option<Rc<[Id]>>>,
@@ -32,6 +40,7 @@ pub(crate) enum Action<'a> {
         slot: Slot,
         key: NfaId,
     },
+    /// `INTERSECT` if `keep` is set, and otherwise `EXCEPT`.
     Restrict {
         operands: [NfaId; 2],
         keep: bool,
@@ -41,6 +50,7 @@ pub(crate) enum Action<'a> {
         operand: NfaId,
         rows: RowCache,
     },
+    /// A counter that was not unrolled.
     Count(Box<Counter>),
 }
 
@@ -50,12 +60,13 @@ impl<'a> Action<'a> {
         if let Self::Follow(adjacency) = self { Some(adjacency) } else { None }
     }
 
-    /// Whether it costs about as much for many terms as for one.
+    /// Whether it costs about as much for many terms as for one, so that a batch should not be split.
     pub fn wants_all_at_once(&self) -> bool {
         matches!(self, Self::Count(_) | Self::Complement { .. })
     }
 }
 
+/// A [`Hop`] with its constants looked up and its tests compiled.
 pub(crate) struct CompiledHop<'a> {
     predicates: PredicateFilter,
     pub direction: Direction,
@@ -64,6 +75,7 @@ pub(crate) struct CompiledHop<'a> {
     reifiers: Adjacency<'a>,
 }
 
+/// The predicates that a hop may follow.
 enum PredicateFilter {
     One(Resolved),
     AllBut(Vec<Id>),
@@ -102,8 +114,8 @@ impl<'a> Searcher<'a> {
         }
     }
 
-    /// Shows `arrive` where the action leads from the nodes: groups of terms, perhaps with repeats, each with
-    /// the registers that hold there.
+    /// Calls `arrive` with the terms that the action leads to from the nodes. They come in groups, perhaps
+    /// with repeats, each with the values that the registers have there.
     #[inline]
     pub(crate) fn apply(
         &self,
@@ -128,7 +140,7 @@ impl<'a> Searcher<'a> {
         });
     }
 
-    /// Leaves in `found` what it has not shown to `arrive`.
+    /// The rarer actions. The terms that it leaves in `found` have not been passed to `arrive` yet.
     fn apply_other(
         &self,
         action: &Action<'a>,
@@ -192,7 +204,7 @@ impl<'a> Searcher<'a> {
         }
     }
 
-    /// Shows `visit` each predicate that the hop may follow from a node, with the neighbours over it.
+    /// Calls `visit` with each predicate that the hop may follow from a node, and the neighbours along it.
     fn visit_edges(&self, hop: &CompiledHop<'a>, env: &Env, node: Id, mut visit: impl FnMut(Id, &[Id])) {
         self.with_buffer(|predicates| {
             match &hop.predicates {
@@ -217,7 +229,8 @@ impl<'a> Searcher<'a> {
         });
     }
 
-    /// Shows `work` the reifiers of an edge, given from its near end. An edge with none has the stranger.
+    /// Calls `work` with the reifiers of an edge, which is given from its near end. An edge with none gets
+    /// one fresh blank node, so that a test like `NOT :toll` passes.
     fn with_reifiers<R>(
         &self,
         hop: &CompiledHop<'a>,
@@ -237,8 +250,10 @@ impl<'a> Searcher<'a> {
         }
     }
 
-    /// Shows `visit` the predicate, the far end and the reifier of each edge that the hop takes from a node.
-    /// A triple is as many edges as it has reifiers, or else one with [`NO_TERM`] for it.
+    /// Calls `visit` with the predicate, the far end and the reifier of each edge that the hop takes from a
+    /// node.
+    ///
+    /// A triple counts as one edge for each reifier. With none, it is one edge whose reifier is [`NO_TERM`].
     pub(crate) fn visit_parallel_edges(
         &self,
         hop: &CompiledHop<'a>,
@@ -277,10 +292,12 @@ impl<'a> Searcher<'a> {
         });
     }
 
-    /// `INTERSECT` or `EXCEPT` from one node. The second search stops once it has found all that the first did.
+    /// `INTERSECT` or `EXCEPT` from one node. The second search stops once it has found all that the first
+    /// did.
     fn restrict(&self, operands: [NfaId; 2], keep: bool, env: &Env, node: Id, row: &mut Vec<Id>) {
         let [mut listed, mut other] = operands.map(|operand| self.search_from(operand, env, &[node]));
-        // Either operand of an intersection may be the one that is listed, so take the one that ends first.
+        // Either operand of an intersection may be the one that is listed, so race them and take the one that
+        // ends first.
         let mut slice = 64;
         while keep && !listed.run_until(self, self.effort() + slice) {
             std::mem::swap(&mut listed, &mut other);
@@ -304,7 +321,8 @@ impl<'a> Searcher<'a> {
         self.recycle(other);
     }
 
-    /// A node is left out only if the operand leads to it from every one of the starts.
+    /// `COMPLEMENT` from several nodes: all nodes but those that the operand leads to from every one of the
+    /// starts.
     fn complement(&self, operand: NfaId, rows: &RowCache, env: &Env, starts: &[Id], found: &mut Vec<Id>) {
         let mut left_out: Option<NodeSet> = None;
         for &start in starts.iter().filter(|start| self.graph.is_node(**start)) {

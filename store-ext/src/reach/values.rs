@@ -1,4 +1,7 @@
-//! The values of terms, each decoded once, and comparisons between terms and between sets of terms.
+//! Comparisons by value, between terms that are given by their numbers.
+//!
+//! The rules of comparison are in `value/`. This file decodes each term once, skips that where the numbers
+//! alone decide, and compares whole sets without trying every pair.
 
 use std::cell::{OnceCell, RefCell};
 use std::cmp::Ordering;
@@ -16,6 +19,7 @@ use crate::storage::{Backend, Id, NO_TERM, Scope};
 use crate::value::Comparison;
 use crate::value::compare::{double, duration, holds, is_opaque, order};
 
+/// A cache of the decoded values of terms, for one query.
 pub(crate) struct Values<'a> {
     backend: Rc<dyn Backend<'a> + 'a>,
     /// A term with a lower number is `=` to itself and to nothing else.
@@ -47,22 +51,25 @@ impl<'a> Values<'a> {
         }
     }
 
+    /// The value of a term, if it has been decoded.
     #[inline]
     pub fn known(&self, term: Id) -> Option<&ExpressionTerm> {
         self.decoded.get((self.positions.borrow().get(term) as usize).wrapping_sub(1))
     }
 
+    /// The value of a term.
     #[inline]
     pub fn of(&self, term: Id) -> &ExpressionTerm {
         self.known(term).unwrap_or_else(|| self.remember(term, self.backend.decode(term).into()))
     }
 
+    /// Records the value of a term, so that it need not be decoded.
     pub fn remember(&self, term: Id, value: ExpressionTerm) -> &ExpressionTerm {
         self.positions.borrow_mut().set(term, self.decoded.len() as u32 + 1);
         self.decoded.push_get(Box::new(value))
     }
 
-    /// The number of the term that spells a value.
+    /// The number of the canonical term for a value.
     pub fn id_of(&self, value: &ExpressionTerm) -> Id {
         match value {
             ExpressionTerm::IntegerLiteral(number) => self.integer((*number).into()),
@@ -70,6 +77,7 @@ impl<'a> Values<'a> {
         }
     }
 
+    /// The number of the term for an `xsd:integer`.
     pub(crate) fn integer(&self, number: i64) -> Id {
         *self
             .integers
@@ -78,13 +86,15 @@ impl<'a> Values<'a> {
             .or_insert_with(|| self.backend.intern((&Literal::from(number)).into()))
     }
 
-    /// A count above which every count compares with this term in the same way.
+    /// A bound above which all counts compare with this term in the same way, so that counting can stop
+    /// there.
     pub(crate) fn ceiling(&self, term: Id) -> usize {
         let number = Some(term).filter(|term| *term != NO_TERM).and_then(|term| double(self.of(term)));
         // The margin covers the rounding of a large count to a float.
         number.map_or(0, |number| (f64::from(number) * (1.0 + 1e-6)) as usize)
     }
 
+    /// Whether `left operator right` is true. It is false if `right` is [`NO_TERM`].
     #[inline]
     pub(crate) fn compare(&self, left: Id, operator: Comparison, right: Id) -> bool {
         if operator == Comparison::Equal && left.min(right) < self.first_compared_by_value {
@@ -101,7 +111,7 @@ impl<'a> Values<'a> {
         }
     }
 
-    /// Whether some pair compares true, in about linear time.
+    /// Whether some left term compares true with some right term, in about linear time.
     pub(crate) fn compare_some(&self, lefts: &[Id], operator: Comparison, rights: &[Id]) -> bool {
         let any_pair = |lefts: &[Id], rights: &[Id]| {
             let mut lefts = lefts.iter().take_while(|_| !self.backend.control().halted());
@@ -125,7 +135,8 @@ impl<'a> Values<'a> {
         any_pair(&self.extremes(lefts, wanted), &self.extremes(rights, wanted.reverse()))
     }
 
-    /// The terms that no other of their datatype goes beyond. Those that have no order at all are left out.
+    /// The least or the greatest terms of each datatype. There can be several, since some orders are partial.
+    /// Terms that have no order at all are left out.
     fn extremes(&self, terms: &[Id], beyond: Ordering) -> Vec<Id> {
         let mut kept: Vec<Id> = Vec::new();
         for &term in terms {

@@ -1,12 +1,16 @@
-//! The state that every part of one query shares: its first error, and how much it has read.
+//! The state that all parts and threads of one query share: its first error, its cancellation token, and the
+//! number of edges that it has read.
+//!
+//! oxigraph's evaluator swallows errors under `EXISTS`, `MINUS` and `OFFSET`, so an error is never handed to
+//! it. The error is recorded here, every search stops, and [`Control::check`] is called before any result
+//! leaves.
 
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 use std::sync::{Mutex, PoisonError};
 
 use spareval::{CancellationToken, QueryEvaluationError};
 
-/// oxigraph's evaluator swallows errors under `EXISTS`, `MINUS` and `OFFSET`. So an error is never handed
-/// to it: it is latched here, every search stops, and no result leaves before this was checked.
+/// Tells a query to stop, and keeps the reason.
 #[derive(Default)]
 pub(crate) struct Control {
     cancellation: Option<CancellationToken>,
@@ -20,11 +24,13 @@ impl Control {
         Self { cancellation, ..Self::default() }
     }
 
+    /// Halts the query. Only the first error is kept.
     pub fn fail(&self, error: QueryEvaluationError) {
         self.error.lock().unwrap_or_else(PoisonError::into_inner).get_or_insert(error);
         self.failed.store(true, Ordering::Relaxed);
     }
 
+    /// Halts the query with an error of the dataset.
     pub fn fail_to_read(&self, cause: impl std::error::Error + Send + Sync + 'static) {
         self.fail(QueryEvaluationError::Dataset(Box::new(cause)));
     }
@@ -33,13 +39,15 @@ impl Control {
         self.failed.load(Ordering::Relaxed)
     }
 
-    /// Once this is true, whatever was computed may be incomplete.
+    /// Whether the query has failed or was cancelled. Once it has, whatever was computed may be incomplete.
     #[inline]
     pub fn halted(&self) -> bool {
         self.failed.load(Ordering::Relaxed)
             || self.cancellation.as_ref().is_some_and(CancellationToken::is_cancelled)
     }
 
+    /// Returns the reason if the query has halted. An error is handed out once, and later calls return
+    /// `Cancelled`.
     pub fn check(&self) -> Result<(), QueryEvaluationError> {
         if !self.halted() {
             return Ok(());

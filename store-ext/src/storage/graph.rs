@@ -1,4 +1,8 @@
-//! The active graph: the neighbour interface that every search uses.
+//! The graph that a search runs on (SPARQL's *active graph*), as adjacency lists.
+//!
+//! [`Graph`] gives an [`Adjacency`] for each predicate and direction. That is the backend's table where there
+//! is one. Otherwise each node's list is read from the backend's quads on first use, and cached for the
+//! query.
 
 use std::cell::{OnceCell, RefCell};
 use std::rc::Rc;
@@ -11,7 +15,7 @@ use super::{Backend, Control, Csr, Id, Iter, NO_TERM, OwnedCsr, Pattern, Quad, S
 use crate::algo::sets::NodeMap;
 use crate::path::Direction;
 
-/// A list for some nodes. Most lists of a hierarchy are empty, and those take no memory of their own.
+/// A list of terms for each of some nodes. Most lists in a hierarchy are empty, and those need no allocation.
 #[derive(Default)]
 struct ListCache {
     /// For each node, 1 for an empty list, or the number of its list plus two.
@@ -42,6 +46,7 @@ pub(crate) struct Graph<'a> {
     pub scope: Scope,
     control: Arc<Control>,
     adjacencies: FrozenMap<(Id, Direction), Box<Adjacency<'a>>, FxBuildHasher>,
+    /// The predicates at each node, forward and backward, for a backend that has no shortcut to them.
     predicates_read: [ListCache; 2],
     nodes: OnceCell<Rc<[Id]>>,
 }
@@ -49,8 +54,11 @@ pub(crate) struct Graph<'a> {
 /// The edges of one predicate, in one direction.
 #[derive(Clone)]
 pub(crate) enum Adjacency<'a> {
+    /// A table in a snapshot.
     Stored(Csr<'a>),
+    /// A table that was built for this query.
     Owned(Rc<OwnedCsr>),
+    /// Lists that are read on demand.
     Lazy(Rc<LazyAdjacency<'a>>),
 }
 
@@ -102,7 +110,8 @@ impl<'a> LazyAdjacency<'a> {
         }
     }
 
-    /// Scans lazily. A scan that gets to its end leaves every list behind, so no node is read again.
+    /// The nodes that have an edge, by a lazy scan. A scan that finishes caches every list, so no node is
+    /// read again.
     fn starts(self: Rc<Self>) -> Iter<'a, Id> {
         if let Some(starts) = self.starts.get() {
             return listed(Rc::clone(starts));
@@ -160,7 +169,7 @@ impl<'a> Adjacency<'a> {
         }
     }
 
-    /// The same, found as they are asked for.
+    /// The nodes that have a neighbour, each once, as an iterator.
     pub fn starts(&self) -> Iter<'a, Id> {
         match self {
             Self::Stored(table) => Box::new(table.starts()),
@@ -210,14 +219,14 @@ impl<'a> Graph<'a> {
         })
     }
 
-    /// Gives a term that is no predicate these edges, forward and backward.
+    /// Adds a made-up predicate with these edges, forward and backward.
     pub fn add_tables(&self, name: Id, tables: [Csr<'a>; 2]) {
         for (direction, table) in [Direction::Forward, Direction::Backward].into_iter().zip(tables) {
             self.adjacencies.insert((name, direction), Box::new(Adjacency::Stored(table)));
         }
     }
 
-    /// Reads at once the rows of these nodes that a live store would be asked for one by one.
+    /// Reads the lists of these nodes in one batch, which a live store can spread over threads.
     pub fn read_ahead<'s>(
         &self,
         adjacencies: impl Iterator<Item = &'s Adjacency<'a>>,
@@ -257,6 +266,7 @@ impl<'a> Graph<'a> {
         }
     }
 
+    /// Reads all the edges at a node in one look-up, caches them by predicate, and returns the predicates.
     fn read_edges_at(&self, node: Id, direction: Direction) -> &[Id] {
         let mut lists = FxHashMap::<Id, Vec<Id>>::default();
         for quad in self.backend.quads(&self.scope, pattern_from(node, None, direction)) {
@@ -281,7 +291,8 @@ impl<'a> Graph<'a> {
         }
     }
 
-    /// The same without an allocation, if they are a row of one table. Joins ask for those again and again.
+    /// Like [`triples`](Self::triples) but with no allocation, if the matches are one row of one table. Joins
+    /// ask for those again and again.
     #[inline]
     pub fn stored_triples(&self, pattern: Pattern) -> Option<impl Iterator<Item = Quad> + use<'a>> {
         let (near, predicate, far, direction) = match pattern {

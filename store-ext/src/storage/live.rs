@@ -1,4 +1,7 @@
-//! An oxigraph `Store` or `Transaction`, read in place. Terms get their numbers as they are met.
+//! The backend for an oxigraph `Store` or `Transaction`, which is read in place.
+//!
+//! oxigraph's API takes and returns whole terms, so this backend keeps a dictionary of its own, and numbers
+//! each term when the query first meets it. It has no tables: every read is a call of `quads_for_pattern`.
 
 use std::cell::RefCell;
 use std::hash::BuildHasher;
@@ -30,6 +33,7 @@ enum LiveSource<'a> {
     Transaction(&'a Transaction<'a>),
 }
 
+/// The arguments of `quads_for_pattern`.
 type TermPattern<'t> = (
     Option<NamedOrBlankNodeRef<'t>>,
     Option<NamedNodeRef<'t>>,
@@ -37,6 +41,7 @@ type TermPattern<'t> = (
     Option<GraphNameRef<'t>>,
 );
 
+/// The terms that the query has met, numbered from 0.
 #[derive(Default)]
 struct TermInterner {
     by_id: FrozenVec<Box<Term>>,
@@ -93,11 +98,12 @@ impl<'a> Live<'a> {
         Self { source: LiveSource::Transaction(transaction), terms: Rc::default(), control }
     }
 
+    /// The value of a read, or `None` after recording its error in [`Control`].
     fn latched<T>(&self, result: Result<T, StorageError>) -> Option<T> {
         result.map_err(|cause| self.control.fail_to_read(cause)).ok()
     }
 
-    /// `None` if a term cannot stand in its place.
+    /// Decodes a pattern. `None` if nothing can match, as with a literal for the subject.
     fn as_terms(&self, [subject, predicate, object]: Pattern, graph: Option<Id>) -> Option<TermPattern<'_>> {
         fn given<T>(id: Option<Id>, term: impl FnOnce(Id) -> Option<T>) -> Option<Option<T>> {
             id.map_or(Some(None), |id| term(id).map(Some))
@@ -141,7 +147,7 @@ impl<'a> Live<'a> {
     }
 }
 
-/// A term as a `Store` keeps it: `"01"^^xsd:int` is `1`.
+/// A term in the canonical form that a `Store` keeps: `"01"^^xsd:int` becomes `1`.
 fn as_stored(term: Term) -> Term {
     match &term {
         Term::Literal(literal) if literal.datatype() != xsd::STRING => ExpressionTerm::from(term).into(),

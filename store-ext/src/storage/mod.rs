@@ -1,6 +1,18 @@
-//! RDF as integer terms and adjacency lists, behind one interface for a snapshot and for a live store.
+//! RDF as integer terms and sorted adjacency lists, over a snapshot or a live store. It knows nothing of
+//! queries.
 //!
-//! This stage knows nothing of queries.
+//! A [`Backend`] is a dataset whose terms have numbers. There are four:
+//!
+//! | backend | what it reads |
+//! |---|---|
+//! | [`Stored`] | a [`Snapshot`], whose adjacency lists are ready as [`Csr`] tables |
+//! | [`Live`] | an oxigraph `Store` or `Transaction` |
+//! | [`Overlay`] | another backend, with the triples of a `DEFINE` added |
+//! | [`ReadTracker`] | another backend, while it records what is read |
+//!
+//! A search does not use a backend directly. It asks a [`Graph`] for the [`Adjacency`] of a predicate, and
+//! gets the same interface whether or not the backend has tables. Errors and cancellation go through
+//! [`Control`].
 
 mod control;
 mod graph;
@@ -25,7 +37,7 @@ pub(crate) use crate::algo::csr::{Csr, OwnedCsr};
 pub(crate) use crate::algo::sets;
 use crate::path::Direction;
 
-/// A term, as a number that holds for one query.
+/// The number of a term. It is valid for one query.
 pub(crate) type Id = u32;
 
 /// Stands for the default graph, and for a register with no value. No term has it.
@@ -39,13 +51,16 @@ pub(crate) type Pattern = [Option<Id>; 3];
 
 pub(crate) type Iter<'a, T> = Box<dyn Iterator<Item = T> + 'a>;
 
-/// The graphs that are read as one.
+/// The graphs of a dataset that are read as one.
 #[derive(Clone, PartialEq)]
 pub(crate) enum Scope {
+    /// A named graph, or with [`NO_TERM`] the default graph.
     One(Id),
     /// These graphs, sorted.
     Merge(Arc<[Id]>),
+    /// All the named graphs.
     Named,
+    /// The named graphs and the default graph.
     All,
 }
 
@@ -75,7 +90,7 @@ impl Size {
     }
 }
 
-/// `None` for the default graph.
+/// The name of a graph, or `None` for the default graph.
 pub(crate) fn name_of(graph: &GraphName) -> Option<NamedOrBlankNode> {
     match graph {
         GraphName::NamedNode(iri) => Some(iri.clone().into()),
@@ -84,14 +99,15 @@ pub(crate) fn name_of(graph: &GraphName) -> Option<NamedOrBlankNode> {
     }
 }
 
+/// The subjects of the quads if the pattern leaves those open, and otherwise their objects.
 fn open_ends(quads: Iter<'_, Quad>, pattern: &Pattern) -> Vec<Id> {
     quads.map(|[subject, _, object, _]| if pattern[0].is_none() { subject } else { object }).collect()
 }
 
-/// A dataset, for the length of one query.
+/// A dataset whose terms have numbers, for the length of one query.
 ///
-/// No method returns an error. A failure is latched in [`Control`], and reads as if nothing were there.
-/// The methods that return `None` by default are shortcuts that only a snapshot has.
+/// No method returns an error. A failure is recorded in [`Control`], and the read finds nothing. The methods
+/// that return `None` by default are shortcuts; without one, the caller works the answer out from the quads.
 pub(crate) trait Backend<'a> {
     fn control(&self) -> &Arc<Control>;
 
@@ -115,16 +131,17 @@ pub(crate) trait Backend<'a> {
 
     fn has_named_graph(&self, graph: Id) -> bool;
 
+    /// A predicate's edges, if they are stored as one table.
     fn table(&self, _: &Scope, _predicate: Id, _: Direction) -> Option<Csr<'a>> {
         None
     }
 
-    /// The text of each path whose pairs are stored, with those forward and backward.
+    /// The stored indexes: the text of each path, and its pairs forward and backward.
     fn indexes(&self, _: &Scope) -> Vec<(&'a str, [Csr<'a>; 2])> {
         Vec::new()
     }
 
-    /// A table that was made for this query.
+    /// A predicate's edges, if they are in a table that was built for this query.
     fn owned_table(&self, _: &Scope, _predicate: Id, _: Direction) -> Option<Rc<OwnedCsr>> {
         None
     }
@@ -153,6 +170,7 @@ pub(crate) trait Backend<'a> {
         None
     }
 
+    /// Whether a term is a subject or an object.
     fn is_node(&self, _: &Scope, _term: Id) -> Option<bool> {
         None
     }

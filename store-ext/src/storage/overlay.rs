@@ -1,4 +1,7 @@
-//! Triples that a query defines, laid over a graph. They are computed when something first looks for them.
+//! The backend that adds the triples of a `DEFINE` to another backend.
+//!
+//! The definition is evaluated when a read first might match one of its triples, so an unused one costs
+//! nothing. Its triples then go into tables, as in a snapshot. Several definitions make a stack of overlays.
 
 use std::cell::{LazyCell, OnceCell};
 use std::rc::Rc;
@@ -12,9 +15,10 @@ use crate::algo::csr::OwnedCsr;
 use crate::algo::recursion::deep;
 use crate::path::Direction;
 
-/// What a definition gives.
+/// The result of evaluating a definition.
 #[derive(Default)]
 pub(crate) struct Triples {
+    /// The subjects and objects of each predicate.
     pub edges: FxHashMap<Id, Vec<(Id, Id)>>,
     /// The triple terms among their objects.
     pub triple_terms: FxHashMap<[Id; 3], Id>,
@@ -22,17 +26,19 @@ pub(crate) struct Triples {
 
 type Evaluation<'a> = Box<dyn FnOnce() -> Layer + 'a>;
 
-/// The default graph with one definition. Its triples are in every scope that it is asked for.
+/// A backend with one definition added. It adds the triples to whatever scope it is asked for, so it must be
+/// used only for the default graph.
 pub(crate) struct Overlay<'a> {
     base: Rc<dyn Backend<'a> + 'a>,
-    /// Those that the template names, unless it has a variable for one.
+    /// The predicates in the definition's template, or `None` if one is a variable.
     predicates: Option<Vec<Id>>,
     layer: LazyCell<Layer, Evaluation<'a>>,
     is_evaluated: Rc<OnceCell<()>>,
 }
 
+/// The defined triples, indexed.
 struct Layer {
-    /// Forward and backward. They hold no triple that is below them too.
+    /// For each predicate, forward and backward. They hold no triple that the base has too.
     tables: FxHashMap<Id, [Rc<OwnedCsr>; 2]>,
     triple_terms: FxHashMap<[Id; 3], Id>,
 }
@@ -62,6 +68,7 @@ impl<'a> Overlay<'a> {
         Self { base, predicates, layer: LazyCell::new(Box::new(layer)), is_evaluated }
     }
 
+    /// The defined edges of a predicate. It evaluates the definition only if that could have any.
     fn tables(&self, predicate: Id) -> Option<&[Rc<OwnedCsr>; 2]> {
         self.predicates
             .as_ref()
@@ -114,7 +121,8 @@ impl<'a> Backend<'a> for Overlay<'a> {
         self.base.integer(id)
     }
 
-    /// It is asked only after the edges of `rdf:reifies` were, so a definition that has not run has none to offer.
+    /// It does not force the definition. Callers read the edges of `rdf:reifies` first, which forces any that
+    /// matters.
     fn triple_term(&self, triple: [Id; 3]) -> Option<Id> {
         let own = self.is_evaluated.get().and_then(|()| self.layer.triple_terms.get(&triple).copied());
         own.or_else(|| self.base.triple_term(triple))
@@ -136,7 +144,7 @@ impl<'a> Backend<'a> for Overlay<'a> {
         self.tables(predicate).is_none().then(|| self.base.table(scope, predicate, direction))?
     }
 
-    /// A predicate that also has edges below gets a copy of those, if they are in a table.
+    /// If the base has a table for the predicate too, the result is a merged copy of the two.
     fn owned_table(&self, scope: &Scope, predicate: Id, direction: Direction) -> Option<Rc<OwnedCsr>> {
         let base = || self.base.owned_table(scope, predicate, direction);
         let Some(own) = self.tables(predicate).map(|tables| &tables[direction as usize]) else {

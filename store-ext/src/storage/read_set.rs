@@ -1,4 +1,6 @@
-//! A dataset that notes each quad that is read. It offers no tables, so that every read passes through it.
+//! A backend that records the read set of a query: each quad that it reads.
+//!
+//! It offers no tables and no other shortcut to the data, so every read passes through [`Backend::quads`].
 
 use std::cell::RefCell;
 use std::rc::Rc;
@@ -19,7 +21,7 @@ impl<'a> ReadTracker<'a> {
         Self { data, read: Rc::default() }
     }
 
-    /// Each once, in the order in which they were first read.
+    /// The quads that were read, each once, in the order of their first reading.
     pub fn quads_read(&self) -> Vec<oxrdf::Quad> {
         let quad = |&[subject, predicate, object, graph]: &Quad| {
             let graph = match (graph != NO_TERM).then(|| self.decode(graph)) {
@@ -36,7 +38,7 @@ impl<'a> ReadTracker<'a> {
         self.read.borrow().iter().filter_map(quad).collect()
     }
 
-    /// A graph is in a file only by a quad.
+    /// Records one quad of a graph, since an RDF file can show that a graph exists only by a quad in it.
     fn note_graph(&self, graph: Id) {
         self.quads(&Scope::One(graph), [None; 3]).next();
     }

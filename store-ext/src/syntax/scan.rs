@@ -10,7 +10,7 @@ use rustc_hash::FxHashMap;
 use super::cursor::{Cursor, Result};
 use super::error::{SyntaxError, SyntaxErrorKind};
 use super::lexer::{Kind, Token};
-use super::scope::{Scope, VariableOrigin};
+use super::scope::{VariableOrigin, VariableScope};
 use super::{Construct, Extension, PathVariable, check_path};
 use crate::path::{Path, deep};
 
@@ -27,7 +27,7 @@ pub(super) struct Scanner<'t> {
     pub extensions: Vec<(Extension, Range<usize>)>,
     /// Where each `DEFINE` stands.
     pub definitions: Vec<Range<usize>>,
-    pub scope: Scope,
+    pub scope: VariableScope,
     /// The labels of blank nodes, each with whether it is the end of a route.
     blank_labels: FxHashMap<&'t str, bool>,
     depth: usize,
@@ -47,7 +47,7 @@ impl<'t> Scanner<'t> {
             cursor,
             extensions: Vec::new(),
             definitions: Vec::new(),
-            scope: Scope::new(given),
+            scope: VariableScope::new(given),
             blank_labels: FxHashMap::default(),
             depth: 0,
             plain_only: None,

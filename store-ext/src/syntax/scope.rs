@@ -17,7 +17,7 @@ pub(crate) enum VariableOrigin {
 }
 
 /// The groups that are open, from the outermost.
-pub(super) struct Scope(Vec<Group>);
+pub(super) struct VariableScope(Vec<Group>);
 
 #[derive(Default)]
 struct Group {
@@ -31,7 +31,7 @@ struct Group {
 #[derive(Clone, Copy)]
 pub(super) struct Mark(usize, usize);
 
-impl Scope {
+impl VariableScope {
     pub fn new(given: &[Variable]) -> Self {
         let mut scope = Self(vec![Group::default()]);
         scope.bind_all(given.iter().cloned());

@@ -38,7 +38,7 @@ struct Level {
 }
 
 #[derive(Default)]
-struct Measure {
+struct HeightMeter {
     open: Vec<Level>,
     level: Level,
     /// The height that the open brackets add up to.
@@ -47,7 +47,7 @@ struct Measure {
     is_flat_next: bool,
 }
 
-impl Measure {
+impl HeightMeter {
     fn take(&mut self, token: Token<'_>, before: Token<'_>) {
         let level = &mut self.level;
         // spargebra needs no space between keywords.
@@ -120,7 +120,7 @@ pub(crate) fn stack_needed(text: &str) -> Result<usize> {
     if text.len() > MAX_TEXT {
         return too_large(format!("it passes {} MiB", MAX_TEXT >> 20), 0..0, "load large data from a file");
     }
-    let (mut measure, mut highest) = (Measure::default(), 0);
+    let (mut measure, mut highest) = (HeightMeter::default(), 0);
     let (mut token, mut before) = (token_at(text, 0, false), token_at("", 0, false));
     while token.kind != Kind::End {
         measure.take(token, before);

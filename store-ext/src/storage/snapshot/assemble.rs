@@ -1,4 +1,8 @@
-//! Turns quads into the arrays of a snapshot.
+//! Builds the arrays of a snapshot from quads.
+//!
+//! Parser threads encode and hash their terms into [`Batch`]es. The [`Assembler`] merges those into one
+//! dictionary, and a list of edges for each relation. When it finishes, it renumbers the terms for locality,
+//! and builds the tables of all relations in parallel.
 
 use std::collections::BTreeMap;
 use std::sync::{Arc, Mutex, PoisonError};
@@ -14,7 +18,8 @@ use crate::algo::csr::{self, Csr, Layout, packed, unpacked};
 use crate::algo::parallel;
 use crate::storage::{Id, NO_TERM, Quad};
 
-/// Some quads with term numbers of their own, so that a thread can make them without the dictionary.
+/// Some quads, with term numbers that are local to the batch, so that a thread can fill it without the
+/// dictionary.
 #[derive(Default)]
 pub(crate) struct Batch {
     blank_prefix: String,
@@ -73,10 +78,11 @@ impl Batch {
     }
 }
 
+/// A snapshot that is being built.
 #[derive(Default)]
 pub(crate) struct Assembler {
     dictionary: Dictionary,
-    /// The edges of each graph and predicate.
+    /// The [`packed`] edges of each graph and predicate.
     relations: FxHashMap<[Id; 2], Vec<u64>>,
     named_graphs: Vec<Id>,
     pub prefixes: BTreeMap<String, String>,
@@ -117,6 +123,7 @@ impl Assembler {
         let mut relations: Vec<_> = relations.map(|(name, edges)| (name, Mutex::new(edges))).collect();
         relations.sort_unstable_by_key(|(name, _)| *name);
         let threads = if order.len() < 1 << 14 { 1 } else { threads };
+        // Job 0 writes the dictionary, and each other job encodes one relation.
         let encoded = parallel::map(
             threads,
             relations.len() + 1,
@@ -172,6 +179,7 @@ impl Assembler {
     }
 }
 
+/// Translates a term number, and keeps [`NO_TERM`] as it is.
 fn mapped(ids: &[Id], id: Id) -> Id {
     ids.get(id as usize).copied().unwrap_or(NO_TERM)
 }
@@ -190,7 +198,8 @@ fn encode_both_ways(mut edges: Vec<u64>, renumbered: &[Id]) -> (u64, [(Layout, V
     (edges.len() as u64, [forward, csr::encode(&edges)])
 }
 
-/// Gives each term its sets of relations. Relations must be added in the order of their numbers.
+/// Builds the [`RelationSet`]s of each term, as a subject and as an object. Relations must be added in the
+/// order of their numbers.
 struct SetBuilder {
     sets: Vec<RelationSet>,
     /// For each set, the last set that was made from it by adding a relation.

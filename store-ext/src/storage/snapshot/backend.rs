@@ -1,4 +1,7 @@
-//! A snapshot as the dataset of one query.
+//! The backend for a snapshot.
+//!
+//! It answers a pattern by finding the relations that can match, and reading their tables. A term that the
+//! query names and the data lacks gets a number past those of the dictionary.
 
 use std::cell::RefCell;
 use std::ops::Range;
@@ -14,6 +17,7 @@ use crate::algo::csr::Csr;
 use crate::path::Direction;
 use crate::storage::{Backend, Control, Id, Iter, NO_TERM, Pattern, Quad, Scope, Size};
 
+/// A snapshot as the dataset of one query. Clones share their term numbers, and can go to other threads.
 #[derive(Clone)]
 pub(crate) struct Stored<'a>(Arc<StoredState<'a>>);
 
@@ -31,7 +35,8 @@ struct AbsentTerms {
     keys: Vec<Arc<[u8]>>,
 }
 
-/// A graph with no more relations than this is quicker to go through than a node's own list may be.
+/// With no more relations than this, checking each of a graph's may be quicker than going through a node's
+/// own set.
 const FEW_RELATIONS: usize = 16;
 
 type RelationNumbers = SmallVec<[usize; 8]>;
@@ -54,7 +59,8 @@ impl<'a> Stored<'a> {
         self.0.absent.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
-    /// What was read, or nothing after latching that the snapshot is damaged.
+    /// The value that was read. If there is none, it fails the query because the snapshot is damaged, and
+    /// returns an empty value.
     #[inline]
     fn intact<T: Default>(&self, read: Option<T>) -> T {
         read.unwrap_or_else(|| {
@@ -63,7 +69,7 @@ impl<'a> Stored<'a> {
         })
     }
 
-    /// Shows `visit` the relations of the scope in which a term has an edge, until it says to stop.
+    /// Calls `visit` for each relation of the scope in which a term has an edge, until it returns `false`.
     fn visit_relations(
         &self,
         scope: &Scope,

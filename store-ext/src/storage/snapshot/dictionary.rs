@@ -1,4 +1,9 @@
-//! Gives each different key a number, while a snapshot is being built.
+//! The dictionary of a snapshot that is being built: it numbers the keys of terms in the order of their
+//! arrival.
+//!
+//! Each term has an *entry*: the number of its key's head, and then its tail. At the end,
+//! [`Dictionary::write`] puts the entries in their final order, and builds the hash table that a snapshot is
+//! searched by.
 
 use hashbrown::HashTable;
 use rustc_hash::FxHashMap;
@@ -16,7 +21,7 @@ const MAX_HEADS: usize = 1 << 16;
 #[error("a snapshot holds at most {MAX_TERMS} different terms")]
 pub(crate) struct TooManyTerms;
 
-/// The hash that a snapshot file uses, so it never changes.
+/// The hash of a key. It is part of the file format, so it must never change.
 pub(super) fn hash(key: &[u8]) -> u32 {
     xxhash_rust::xxh3::xxh3_64(key) as u32
 }
@@ -31,6 +36,7 @@ pub(super) fn first_slot(hash: u32, slots: usize) -> usize {
     ((u64::from(hash) * slots as u64) >> 32) as usize
 }
 
+/// Whether a head and a tail together are this key.
 pub(super) fn is_key([head, tail]: [&[u8]; 2], key: &[u8]) -> bool {
     key.split_at_checked(head.len()).is_some_and(|(start, rest)| rest == tail && start == head)
 }
@@ -84,6 +90,7 @@ impl Dictionary {
         self.entries.len()
     }
 
+    /// The head and the tail of a term's key.
     fn pieces(&self, id: Id) -> [&[u8]; 2] {
         let entry = self.entries.get(id as usize);
         [self.heads.get(u16::from_le_bytes([entry[0], entry[1]]).into()), &entry[2..]]
@@ -96,6 +103,7 @@ impl Dictionary {
             .is_some_and(|tag| key::is_compared_by_value(*tag))
     }
 
+    /// The number of a key, which is new if the key is.
     pub fn intern(&mut self, key: &[u8], hash: u32) -> Result<Id, TooManyTerms> {
         let same = |&(other, id): &(u32, Id)| other == hash && is_key(self.pieces(id), key);
         if let Some(&(_, id)) = self.ids.find(widened(hash), same) {

@@ -1,4 +1,7 @@
 //! A snapshot's file: a header, the arrays, and a checksum for each block of them.
+//!
+//! Opening maps the file and verifies little more than its header, so it takes the same time at any size.
+//! Each block is verified when it is first read. Saving writes a new file and renames it, so it is atomic.
 
 use std::fs::File;
 use std::io::{self, BufWriter, Write};
@@ -13,7 +16,7 @@ use xxhash_rust::xxh3::{xxh3_64, xxh3_64_with_seed};
 use super::view::SECTIONS;
 use super::{SnapshotCounts, SnapshotData, SnapshotError, Storage};
 
-/// No text starts so, and a transfer that changes line ends changes it.
+/// The first bytes of a file. No text starts like this, and a transfer that converts line ends breaks it.
 pub(crate) const MAGIC: [u8; 12] = *b"\x89SPARPATH\r\n\x1a";
 const VERSION: u32 = 1;
 const BLOCK: usize = 1 << 16;
@@ -42,7 +45,7 @@ impl Header {
     }
 }
 
-/// Seeded by the block's number, so that two blocks cannot change places.
+/// It is seeded with the block's number, so that swapped blocks are noticed.
 fn block_checksum(number: usize, block: &[u8]) -> [u8; 8] {
     xxh3_64_with_seed(block, number as u64).to_le_bytes()
 }
@@ -70,7 +73,7 @@ impl Mapped {
         std::array::from_fn(|number| self.section(number).unwrap_or_default())
     }
 
-    /// Checks the blocks under a part of the body, unless that was done before.
+    /// Whether the blocks that hold a part of the body match their checksums. Each is verified only once.
     #[inline]
     pub fn is_intact(&self, part: &[u8]) -> bool {
         if part.is_empty() {

@@ -1,4 +1,8 @@
-//! A term as bytes: a tag, then its text. The separators are bytes that UTF-8 never holds.
+//! The *key* of a term: its encoding as bytes in a snapshot's dictionary.
+//!
+//! A key is a tag byte and then the term's text. Its parts are separated by bytes that never occur in UTF-8,
+//! so nothing is escaped. The dictionary stores a key in two pieces: a *head* that many keys share, and a
+//! *tail*.
 
 use oxrdf::vocab::xsd;
 use oxrdf::{BaseDirection, BlankNode, Literal, NamedNode, Term, TermRef, Triple};
@@ -14,12 +18,14 @@ const BETWEEN_TERMS: u8 = 0xFE;
 
 const FIRST_DOCUMENT: &str = "d0_";
 
-/// What keeps the blank nodes of the documents of one snapshot apart.
+/// The prefix for the labels of a document's blank nodes, which keeps them apart from those of other
+/// documents.
 pub(crate) fn blank_prefix_of_document(number: usize) -> String {
     format!("d{number}_")
 }
 
-/// The first document keeps each label that no later one can get.
+/// The prefix that a label gets. Those of the first document get none, unless they look like a later
+/// document's.
 fn prefix_for<'p>(label: &str, blank_prefix: &'p str) -> &'p str {
     let is_like_later = || {
         label
@@ -73,7 +79,7 @@ pub(super) fn of_triple(terms: [[&[u8]; 2]; 3]) -> Vec<u8> {
     [&[TRIPLE], a, b, &[BETWEEN_TERMS], c, d, &[BETWEEN_TERMS], e, f].concat()
 }
 
-/// The length of the start of a key that many keys share: a namespace, a language or a datatype.
+/// The length of a key's head: the tag, with a namespace, a language or a datatype.
 pub(super) fn head_length(key: &[u8]) -> usize {
     1 + match key.first() {
         Some(&IRI) => memchr::memrchr3(b'/', b'#', b':', key),
@@ -83,17 +89,18 @@ pub(super) fn head_length(key: &[u8]) -> usize {
     .unwrap_or(0)
 }
 
-/// Whether a term with a key that starts so can be `=` to a different term.
+/// Whether a term with this tag can be `=` to a different term.
 pub(super) fn is_compared_by_value(tag: u8) -> bool {
     matches!(tag, TYPED | TRIPLE)
 }
 
+/// The value of a key, if it is an `xsd:integer` that fits.
 pub(super) fn integer([head, tail]: [&[u8]; 2]) -> Option<i64> {
     let [TYPED, datatype @ .., BEFORE_VALUE] = head else { return None };
     (datatype == xsd::INTEGER.as_str().as_bytes()).then(|| str::from_utf8(tail).ok()?.parse().ok())?
 }
 
-/// The term whose key is `head` followed by `tail`, if that is a key.
+/// Decodes the key that is `head` followed by `tail`. `None` if it is malformed.
 pub(super) fn read([head, tail]: [&[u8]; 2]) -> Option<Term> {
     let text = |rest: &[u8]| {
         let mut bytes = Vec::with_capacity(rest.len() + tail.len());
@@ -129,6 +136,7 @@ fn read_whole(key: &[u8]) -> Option<Term> {
     read(key.split_at_checked(head_length(key))?.into())
 }
 
+/// Decodes a triple term from what follows its tag, with no recursion however deep it is.
 fn read_triple(mut rest: &[u8]) -> Option<Term> {
     let mut open = Vec::new();
     let innermost = loop {

@@ -1,4 +1,4 @@
-//! The contents of a snapshot, as terms.
+//! The public methods that list a snapshot's quads and graphs, decoded to terms.
 
 use std::sync::Arc;
 

@@ -1,6 +1,13 @@
-//! [`Snapshot`]: an immutable dataset as flat arrays, the same in memory and in a file.
+//! [`Snapshot`]: an immutable dataset as flat arrays, which are the same in memory and in a file.
 //!
-//! docs/snapshots.md gives the layout.
+//! The arrays hold a dictionary of terms, and two CSR tables, forward and backward, for each *relation*: the
+//! triples that share a graph and a predicate. docs/snapshots.md specifies them.
+//!
+//! | to | see |
+//! |---|---|
+//! | build one | `assemble.rs`, with `key.rs`, `dictionary.rs` and `numbering.rs` |
+//! | save or open one | `file.rs` |
+//! | read one | `view.rs` for the arrays, `backend.rs` for queries, `listing.rs` for whole quads |
 
 mod assemble;
 mod backend;
@@ -54,11 +61,13 @@ struct SnapshotData {
     prefixes: Vec<(String, String)>,
 }
 
+/// Where the arrays are.
 enum Storage {
     Memory(Box<Sections>),
     File(Box<Mapped>),
 }
 
+/// The totals in a file's header.
 #[derive(Clone, Copy, bytemuck::Pod, bytemuck::Zeroable)]
 #[repr(C)]
 struct SnapshotCounts {
@@ -137,10 +146,12 @@ impl Snapshot {
 }
 
 impl Snapshot {
+    /// The number of different terms.
     pub(crate) fn terms(&self) -> u32 {
         self.0.counts.terms
     }
 
+    /// The error that says that this snapshot is damaged.
     pub(crate) fn damaged(&self) -> SnapshotError {
         self.0.damaged()
     }
@@ -167,7 +178,7 @@ impl Snapshot {
 }
 
 impl SnapshotData {
-    /// All the arrays, checked, so that a copy hides no damage.
+    /// All the arrays, after verifying every checksum, so that a copy cannot hide damage under new checksums.
     fn intact_arrays(&self) -> Result<[&[u8]; SECTIONS], SnapshotError> {
         match &self.storage {
             Storage::Memory(sections) => Ok(sections.as_bytes()),

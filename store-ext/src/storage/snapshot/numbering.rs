@@ -1,12 +1,17 @@
-//! Numbers the terms so that a search finds what it needs next close to what it has just read.
+//! Chooses the numbers of a snapshot's terms, so that a search reads memory that lies close together.
+//!
+//! Rows are stored in the order of their nodes. So the relations that searches are likely to follow, such as
+//! hierarchies, are numbered from their roots down. Any order would give the same answers.
 
 use crate::algo::csr::unpacked;
 use crate::storage::Id;
 
-/// Only the largest relations are looked at, since each look takes time in the number of terms.
+/// Only the largest relations are considered, since each takes time in the number of terms.
 const RELATIONS_CONSIDERED: usize = 32;
+/// How many of those are numbered from their roots down.
 const RELATIONS_FOLLOWED: usize = 3;
 
+/// The terms that have their final position so far.
 struct Order {
     terms: Vec<Id>,
     /// Each term's position, plus one.
@@ -14,7 +19,7 @@ struct Order {
 }
 
 impl Order {
-    /// Whether the term was new.
+    /// Gives a term the next position, unless it has one. Returns whether it was new.
     fn place(&mut self, term: Id) -> bool {
         let is_new = self.positions[term as usize] == 0;
         if is_new {
@@ -24,7 +29,8 @@ impl Order {
         is_new
     }
 
-    /// Places the nodes of a relation from its roots down: siblings side by side, and each subtree in one piece.
+    /// Places the nodes of a relation from its roots down: siblings side by side, and each subtree in one
+    /// piece.
     fn follow(&mut self, edges: &[u64], roles: &[u8], downward: impl Fn(u64) -> (Id, Id)) {
         let mut offsets = vec![0_u32; roles.len() + 1];
         edges.iter().for_each(|edge| offsets[downward(*edge).0 as usize] += 1);
@@ -56,7 +62,7 @@ impl Order {
 const SUBJECT: u8 = 1;
 const OBJECT: u8 = 2;
 
-/// What each term is in a relation.
+/// For each term, whether it is a [`SUBJECT`] of the edges, an [`OBJECT`], or both.
 fn roles(edges: &[u64], terms: usize) -> Vec<u8> {
     let mut roles = vec![0; terms];
     for (subject, object) in edges.iter().map(|edge| unpacked(*edge)) {
@@ -66,8 +72,10 @@ fn roles(edges: &[u64], terms: usize) -> Vec<u8> {
     roles
 }
 
-/// Every term once: the nodes of the relations that form the longest chains, then the other subjects, then
-/// the objects in the order of their subjects. `relations` are sorted from the largest.
+/// Every term once, in the new order. `relations` must be sorted from the largest.
+///
+/// First come the nodes of the relations in which most edges join other edges, then the remaining subjects,
+/// and then the objects in the order of their subjects.
 pub(super) fn for_locality(relations: &[&[u64]], terms: usize) -> Vec<Id> {
     let chained_edges = |edges: &[u64]| {
         let roles = roles(edges, terms);

@@ -1,6 +1,8 @@
 //! The arrays of a snapshot, and the look-ups in them.
 //!
-//! Every look-up gives `None` if what it reads is damaged.
+//! [`Sections`] owns the arrays, and [`SnapshotView`] borrows them from there or from a mapped file. A view
+//! verifies the checksums of the blocks that it reads, and a look-up returns `None` if what it reads is
+//! damaged.
 
 use std::ops::Range;
 
@@ -24,7 +26,8 @@ pub(super) struct Relation {
     pub tables: [Layout; 2],
 }
 
-/// A set of relations: the one with the highest number, and the number of the set of the others.
+/// A set of relations as a linked list: its highest relation, and the number of the set of the others.
+///
 /// Set 0 is empty. Nodes with the same relations share a set.
 #[derive(Clone, Copy, Default, Pod, Zeroable)]
 #[repr(C)]
@@ -33,7 +36,7 @@ pub(super) struct RelationSet {
     pub rest: u32,
 }
 
-/// UTF-8 never holds it.
+/// Ends the text of an index's path. It never occurs in UTF-8.
 pub(super) const END_OF_PATH: u8 = 0xFF;
 
 /// Declares the arrays once, in the order that they have in a file.
@@ -87,13 +90,14 @@ sections! {
     sets_of_terms: [u32; 2],
     /// Sorted. A named graph may be empty.
     named_graphs: Id,
-/// Only their edges and tables are set.
-indexes: Relation,
-/// The text of each index's path, and [`END_OF_PATH`].
-index_paths: u8,
+    /// The pairs of each indexed path. Their graphs and predicates are not used.
+    indexes: Relation,
+    /// The text of each index's path, and [`END_OF_PATH`].
+    index_paths: u8,
 }
 
 impl<'a> SnapshotView<'a> {
+    /// A part of an array, if it is in range and its checksums match.
     #[inline]
     fn read<T: Pod>(&self, array: &'a [T], range: Range<usize>) -> Option<&'a [T]> {
         array.get(range).filter(|items| self.file.is_none_or(|file| file.is_intact(cast_slice(items))))
@@ -129,14 +133,14 @@ impl<'a> SnapshotView<'a> {
         Some(start..bound(start, &|key| *key <= wanted)?)
     }
 
-    /// Checks the few bytes that every term needs.
+    /// Verifies the heads, which are small and needed for every term.
     pub fn has_intact_heads(&self) -> bool {
         self.read(self.heads, 0..self.heads.len())
             .and(self.read(self.head_offsets, 0..self.head_offsets.len()))
             .is_some()
     }
 
-    /// The two pieces of a term's key.
+    /// The head and the tail of a term's key.
     #[inline]
     pub fn key(&self, id: Id) -> Option<[&'a [u8]; 2]> {
         let (head, tail) = self.string(self.entries, self.entry_offsets, id as usize)?.split_first_chunk()?;
@@ -145,7 +149,7 @@ impl<'a> SnapshotView<'a> {
         Some([self.heads.get(bounds[0] as usize..bounds[1] as usize)?, tail])
     }
 
-    /// The number of the term with this key, if it is in the data.
+    /// The number of the term with this key, or `Some(None)` if it is not in the data.
     pub fn find(&self, key: &[u8]) -> Option<Option<Id>> {
         let start = first_slot(hash(key), self.slots.len());
         for slot in (start..self.slots.len()).chain(0..start) {
@@ -180,7 +184,8 @@ impl<'a> SnapshotView<'a> {
         Some(self.read(self.by_predicate, range)?.iter().map(|pair| pair[1] as usize))
     }
 
-    /// Shows `visit` the relations in which a term has an edge in this direction, until it says to stop.
+    /// Calls `visit` for each relation in which a term has an edge in this direction, until it returns
+    /// `false`.
     #[inline]
     pub fn visit_relations(
         &self,
