@@ -6,7 +6,9 @@
 //! conditions that cannot be checked yet.
 
 use super::deep;
-use super::expr::{Binding, ChildRewrite, Hop, Label, PathExpr, PathExprKind, Slot, SlotSet, Source};
+use super::expr::{
+    Binding, ChildRewrite, Direction, Hop, Label, PathExpr, PathExprKind, Slot, SlotSet, Source,
+};
 use super::test_expr::{Side, TestExpr, TestExprKind};
 use crate::value::Comparison;
 
@@ -54,9 +56,8 @@ impl PathExpr {
     /// It reads none of the `unknown` registers, which include `slot`. `None` if some way through does
     /// not pin the value down.
     pub fn candidates(&self, slot: Slot, unknown: SlotSet) -> Option<PathExpr> {
-        if self.slots() & 1 << slot == 0 {
-            return None;
-        }
+        // A part that does not read the register must be looked at too. If simplification has left it with no
+        // pairs, it has no candidates, and does not spoil those of another branch.
         let of = |path: &PathExpr| path.candidates(slot, unknown);
         deep(|| match self.kind() {
             PathExprKind::Check(test) => test.candidates(slot, unknown),
@@ -79,7 +80,8 @@ impl PathExpr {
             ),
             PathExprKind::Let(local, binding, body) => {
                 let inside = unknown | 1 << local;
-                body.candidates(slot, inside).or_else(|| match binding {
+                let of_body = if *local == slot { None } else { body.candidates(slot, inside) };
+                of_body.or_else(|| match binding {
                     Binding::AtStart(key) => of(key),
                     Binding::AtEnd(key) => Some(body.relaxed(inside).then(of(key)?)),
                     Binding::Fixed | Binding::AtBothEnds(..) => None,
@@ -88,6 +90,13 @@ impl PathExpr {
             _ => None,
         })
     }
+}
+
+/// A path from a term to itself, to every node and predicate, and to the terms that are `=` to those.
+fn to_every_term() -> PathExpr {
+    let nodes = PathExpr::new(PathExprKind::Goto(TestExpr::all([])));
+    let predicates = nodes.then(PathExpr::new(PathExprKind::Predicates(Direction::Forward)));
+    PathExpr::alternative([PathExpr::stay(), nodes, predicates]).then(PathExpr::new(PathExprKind::Equals))
 }
 
 impl Binding {
@@ -102,8 +111,8 @@ impl Binding {
                 pinned().unwrap_or_else(|| body.relaxed(1 << slot).then(key.clone())),
                 body.filter(TestExpr::leads(&key.filter(TestExpr::is(register)))),
             ),
-            // Only a body that was simplified to nothing has lost what fixed the value.
-            Self::Fixed => (pinned().unwrap_or_else(PathExpr::never), body.clone()),
+            // The parser has checked that the body pins the value. Trying every term would be slow, but right.
+            Self::Fixed => (pinned().unwrap_or_else(to_every_term), body.clone()),
             Self::AtBothEnds(operator, key) => {
                 (key.clone(), body.filter(TestExpr::leads(&key.filter(TestExpr::value(*operator, register)))))
             }
@@ -169,5 +178,36 @@ impl TestExpr {
             }),
             _ => None,
         })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use oxrdf::{NamedNodeRef, Variable};
+
+    use crate::path::{Direction, Path, PathExpr, PathExprKind, Step, Test, lower};
+
+    #[test]
+    fn a_branch_with_no_pairs_keeps_the_candidates_of_the_others() {
+        let variable = Variable::new_unchecked("v");
+        let (step, other) = (Step::variable(variable.clone()), NamedNodeRef::new_unchecked("urn:other"));
+        // Lowering drops the variable from this, and leaves the operators around it.
+        let empty = Path::from(step.clone()).filter(false.into());
+        for branch in [
+            empty.clone().except(other),
+            Path::from(other).intersect(empty.clone()),
+            empty.clone().same(other),
+            Path::goto(Test::leads(empty.clone())),
+            Step::via(Test::leads(empty.clone())).into(),
+            Step::predicate(other).with_edge_test(Test::leads(empty)),
+        ] {
+            let path = branch.or(step.clone());
+            assert!(path.fixes(&variable), "{path}");
+            let candidates = lower(&path, std::slice::from_ref(&variable)).unwrap().candidates(1, 1 << 1);
+            assert!(
+                candidates == Some(PathExpr::new(PathExprKind::Predicates(Direction::Forward))),
+                "{path}"
+            );
+        }
     }
 }
