@@ -1,4 +1,4 @@
-//! `sparpath query`.
+//! `sparpath query`: loads the data, runs one query under the limits, and writes its results.
 
 use std::time::Instant;
 
@@ -18,9 +18,11 @@ use crate::output::guard::Resource;
 use crate::output::rdf;
 use crate::output::{self, Output};
 
+/// The stack for `--stock`. oxigraph alone does not guard its recursion, and this is enough for every query that
+/// our parser accepts.
 const STOCK_STACK: usize = if cfg!(debug_assertions) { 1 << 30 } else { 1 << 28 };
 
-/// All that is settled before the first run.
+/// The data, the query's text and the evaluators: all that the runs of `--repeat` share.
 struct Job<'a> {
     arguments: &'a QueryArguments,
     text: Text,
@@ -38,7 +40,6 @@ pub fn run(arguments: QueryArguments) -> Result<()> {
         .iter()
         .chain(&arguments.needed_subgraph)
         .try_for_each(|file| arguments.data.refuse_to_overwrite(file))?;
-    // oxigraph alone has no guard on its recursion. This is enough for all that our parser lets through.
     let stack = if arguments.stock { STOCK_STACK } else { 0 };
     stacker::maybe_grow(stack, stack, || load_and_run(&arguments, text, cancellation)).map_err(|error| {
         match error.downcast_ref() {
@@ -100,7 +101,7 @@ fn load_and_run(arguments: &QueryArguments, text: Text, cancellation: Cancellati
         let times = format!(r#""load_ms":{load:.4},"first_query_ms":{first:.4},"query_ms":{best:.4}"#);
         print_to_stderr(format_args!("{{{times},\"rows\":{rows},\"edges_read\":{edges}}}\n"));
     }
-    // Taking a large store apart takes seconds, and the process is about to end.
+    // Dropping a large store takes seconds, and the process is about to end.
     std::mem::forget(job);
     Ok(())
 }
@@ -164,7 +165,7 @@ impl<'a> Job<'a> {
         Ok(query)
     }
 
-    /// One run, from the text on. Nothing of an earlier run is used.
+    /// Parses and runs the query once. Nothing of an earlier run is reused, so that each is timed in full.
     fn execute(&self, explain: bool) -> Result<(Result<QueryResults<'_>>, Report)> {
         let bound = match &self.data {
             Data::Store(store) if self.arguments.stock => {

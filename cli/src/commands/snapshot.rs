@@ -1,4 +1,4 @@
-//! `sparpath build` and `sparpath info`.
+//! `sparpath build`, which saves data as a snapshot, and `sparpath info`, which lists what a snapshot holds.
 
 use std::io::{self, Write};
 

@@ -1,4 +1,4 @@
-//! `sparpath translate`.
+//! `sparpath translate`: prints a query as plain SPARQL or as Datalog.
 
 use anyhow::{Result, bail};
 use sparpath::datalog_fact;

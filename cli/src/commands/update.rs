@@ -1,4 +1,5 @@
-//! `sparpath update`.
+//! `sparpath update`: changes a database in one transaction, or applies an update to files and writes all the new
+//! data.
 
 use std::path::Path;
 
@@ -48,6 +49,7 @@ fn parse(
     evaluator.parse_update(&text.content).map_err(|error| text.locate(error))
 }
 
+/// The file to write, or `None` for standard output.
 fn target(arguments: &UpdateArguments) -> Result<Option<&Path>> {
     match (&arguments.data.data[..], &arguments.output) {
         _ if !arguments.in_place => {
@@ -66,6 +68,7 @@ fn target(arguments: &UpdateArguments) -> Result<Option<&Path>> {
     }
 }
 
+/// Updates a snapshot of the files, and writes the result as RDF or as a snapshot.
 fn on_files(
     arguments: &UpdateArguments,
     parse: impl FnOnce(Prefixes) -> Result<PreparedPathUpdate>,

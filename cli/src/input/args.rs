@@ -1,4 +1,4 @@
-//! The flags, as they are typed.
+//! The command line, as clap parses it. The doc comments here are the text of `--help`.
 
 use std::num::{NonZeroU32, NonZeroUsize};
 use std::path::PathBuf;

@@ -20,6 +20,7 @@ use crate::output::escape::escape_controls;
 
 pub type Prefixes = Vec<(String, String)>;
 
+/// What a query runs on.
 pub enum Data {
     Snapshot(Snapshot),
     Store(Store),
@@ -42,6 +43,7 @@ pub fn is_standard_input(path: &Path) -> bool {
 }
 
 impl DataArguments {
+    /// Each file to load, with the named graph that it goes into.
     pub fn files(&self) -> impl Iterator<Item = (&PathBuf, Option<&NamedNode>)> {
         let named = self.named_graph.iter().map(|(graph, file)| (file, Some(graph)));
         self.data.iter().map(|file| (file, None)).chain(named)
@@ -55,6 +57,7 @@ impl DataArguments {
         self.files().filter(|(file, _)| is_standard_input(file)).count()
     }
 
+    /// Fails if `output` is one of the input files, or a file in one of the input folders.
     pub fn refuse_to_overwrite(&self, output: &Path) -> Result<()> {
         let holds = |input: &PathBuf| {
             input
@@ -67,7 +70,8 @@ impl DataArguments {
         Ok(())
     }
 
-    /// Hands each file to `load`. Gives the prefixes that they declare, the first file's first.
+    /// Hands each file to `load`, and warns of what was skipped. Returns the prefixes that the files declare, in
+    /// order.
     fn load_each(&self, mut load: impl FnMut(RdfInput<'_>) -> Result<Loaded, LoadError>) -> Result<Prefixes> {
         let mut prefixes = Vec::new();
         for (file, graph) in self.files() {
@@ -107,7 +111,7 @@ fn warn_of_ignored(what: &str, mut names: impl ExactSizeIterator<Item = impl std
     }
 }
 
-/// It draws only on a terminal, and clears itself when it is dropped.
+/// A callback that shows the bytes read so far. It draws only on a terminal, and clears itself when it is dropped.
 fn progress_bar(file: &Path) -> impl FnMut(u64) + use<> {
     let length = file.metadata().ok().filter(|metadata| metadata.is_file()).map(|metadata| metadata.len());
     let template = if length.is_some() {
@@ -129,7 +133,7 @@ fn progress_bar(file: &Path) -> impl FnMut(u64) + use<> {
     }
 }
 
-/// The saved snapshot that is all the data, if there is one.
+/// Opens the data as a saved snapshot, if it is just one file and that file is one.
 pub fn saved(arguments: &DataArguments) -> Result<Option<Snapshot>> {
     let ([only], []) = (&arguments.data[..], &arguments.named_graph[..]) else { return Ok(None) };
     match only.is_file().then(|| Snapshot::open(only)) {
@@ -138,6 +142,7 @@ pub fn saved(arguments: &DataArguments) -> Result<Option<Snapshot>> {
     }
 }
 
+/// The data as a snapshot: opened, loaded, or copied from a database.
 pub fn snapshot(arguments: &DataArguments) -> Result<Snapshot> {
     if let Some(folder) = &arguments.location {
         return Ok(Snapshot::from_store(&database::to_read(folder)?)?);
@@ -151,6 +156,7 @@ pub fn snapshot(arguments: &DataArguments) -> Result<Snapshot> {
     Ok(builder.build())
 }
 
+/// The data as an oxigraph store, with its prefixes.
 pub fn store(arguments: &DataArguments) -> Result<(Store, Prefixes)> {
     if let Some(folder) = &arguments.location {
         return Ok((database::to_read(folder)?, Prefixes::new()));
@@ -169,7 +175,8 @@ pub fn prefixes_of(snapshot: &Snapshot) -> Prefixes {
     snapshot.prefixes().map(|(name, iri)| (name.to_owned(), iri.to_owned())).collect()
 }
 
-/// As every command has it: with plain paths on our search. Of two prefixes with one name, the first has its way.
+/// The evaluator that every command starts from. It runs plain paths on our search too. Of two prefixes with one
+/// name, the first wins.
 pub fn evaluator(prefixes: &Prefixes, base: Option<&NamedNode>) -> Result<PathEvaluator> {
     let evaluator = PathEvaluator::new().with_native_plain_paths();
     let evaluator =

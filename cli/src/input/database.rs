@@ -1,4 +1,5 @@
-//! oxigraph's databases on disk, which need the feature `rocksdb`.
+//! Opens, changes and copies oxigraph's databases on disk. Without the feature `rocksdb`, opening one says how to
+//! get it.
 
 use std::path::Path;
 
@@ -13,6 +14,7 @@ fn exists(folder: &Path) -> bool {
     folder.join("CURRENT").is_file()
 }
 
+/// Opens a database to read it.
 pub fn to_read(folder: &Path) -> Result<Store> {
     let () = engine::check()?;
     ensure!(
@@ -23,7 +25,7 @@ pub fn to_read(folder: &Path) -> Result<Store> {
     engine::open(folder, false).with_context(|| format!("cannot open the database {}", folder.display()))
 }
 
-/// Makes a database if the folder is missing or empty.
+/// Opens a database to write it. Makes one if the folder is missing or empty.
 pub fn to_write(folder: &Path) -> Result<Store> {
     let () = engine::check()?;
     let holds_other_files =
@@ -34,7 +36,8 @@ pub fn to_write(folder: &Path) -> Result<Store> {
     })
 }
 
-/// The limits end with the commit, so an update that is said to have failed has changed nothing.
+/// Runs an update in one transaction. The limits are lifted before the commit, so an update that is reported as
+/// failed has changed nothing.
 pub fn commit(update: PreparedPathUpdate, store: &Store) -> Result<Report> {
     let mut transaction = store.start_transaction()?;
     let bound = update.on_transaction(&mut transaction);

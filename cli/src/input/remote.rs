@@ -1,4 +1,4 @@
-//! `SERVICE` and `LOAD`, over HTTP.
+//! The HTTP client for `SERVICE` and `LOAD`, which the library leaves to its caller.
 
 use std::error::Error;
 use std::io::{self, Read};
@@ -96,19 +96,19 @@ impl DefaultServiceHandler for Services {
     }
 }
 
-/// A document on the web.
+/// The loader for documents on the web.
 pub fn fetch(iri: &NamedNode) -> Result<RdfInput<'static>, Box<dyn Error + Send + Sync>> {
     let response = agent().get(iri.as_str()).header(header::ACCEPT, RDF).call();
     let (media_type, body) = received(response).map_err(|cause| format!("LOAD {iri}: {cause}"))?;
     let input = RdfInput::reader(iri.to_string(), body).with_base_iri(iri.as_str());
-    // Servers say text/plain of anything, so the content decides, except where it cannot.
+    // Servers often send a wrong media type, so the content decides. Only N3 cannot be told from its content.
     Ok(RdfFormat::from_media_type(&media_type)
         .filter(|format| *format == RdfFormat::N3)
         .into_iter()
         .fold(input, RdfInput::with_format))
 }
 
-/// A document on the web, or a file.
+/// The loader for documents on the web and for `file:` IRIs.
 pub fn fetch_or_open(iri: &NamedNode) -> Result<RdfInput<'static>, Box<dyn Error + Send + Sync>> {
     let Some(path) = iri.as_str().strip_prefix("file://") else { return fetch(iri) };
     let path =

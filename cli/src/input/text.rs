@@ -1,4 +1,4 @@
-//! Finds the text of a query or an update.
+//! Reads the text of a query or an update from an argument, a file or standard input.
 
 use std::fs::{self, File};
 use std::io::{self, IsTerminal};
@@ -11,6 +11,7 @@ use super::args::{DataArguments, TextArguments, UpdateArguments};
 use super::data::is_standard_input;
 use crate::output::diagnostic::{SourceError, UsageError};
 
+/// A query, an update or a path as the user wrote it.
 #[derive(Debug, Clone)]
 pub struct Text {
     pub content: String,
@@ -19,6 +20,7 @@ pub struct Text {
 }
 
 impl Text {
+    /// Joins a syntax error with this text, so that it is shown with the line that it points into.
     pub fn locate(&self, error: SyntaxError) -> anyhow::Error {
         anyhow::Error::msg(SourceError { error, text: self.content.clone(), origin: self.origin.clone() })
     }

@@ -1,4 +1,4 @@
-//! The one way out for an error: its message and its exit code.
+//! Errors and warnings: how they are printed, and which exit code they give.
 
 use std::fmt::{self, Display};
 use std::io::{self, ErrorKind, IsTerminal, Write};
@@ -9,11 +9,11 @@ use sparpath::{Report, SyntaxError};
 
 use super::escape::escape_controls_in_lines;
 
-/// The flags do not fit together.
+/// An error in the use of the flags. Its exit code is 2.
 #[derive(Debug)]
 pub struct UsageError(pub String);
 
-/// The command has printed what went wrong.
+/// A failure that the command has already printed, so only the exit code is left to give.
 #[derive(Debug)]
 pub struct AlreadyReported;
 
@@ -85,7 +85,7 @@ impl Display for SourceError {
     }
 }
 
-/// What the command line and the server say of an error.
+/// The text of an error with its causes, as the command line and the server show it.
 pub fn message(error: &anyhow::Error) -> String {
     if let Some(in_source) = error.downcast_ref::<SourceError>() {
         return in_source.to_string();
@@ -98,7 +98,8 @@ pub fn message(error: &anyhow::Error) -> String {
     escape_controls_in_lines(&format!("error: {}", whole.unwrap_or_default()))
 }
 
-/// For standard error. If that is closed, there is nobody to tell.
+/// Writes to standard error, with control characters escaped. A failure is ignored, since there is nowhere to
+/// report it.
 pub fn print_to_stderr(text: impl Display) {
     let _ = io::stderr().write_all(escape_controls_in_lines(&text.to_string()).as_bytes());
 }
@@ -111,6 +112,7 @@ pub fn warn_of(report: &Report) {
     report.warnings().iter().for_each(warn);
 }
 
+/// Prints an error, and returns its exit code. A closed pipe, as after `| head`, is no failure.
 pub fn report(error: &anyhow::Error) -> ExitCode {
     let is_closed_pipe = |cause: &(dyn std::error::Error + 'static)| {
         cause.downcast_ref::<io::Error>().is_some_and(|io| io.kind() == ErrorKind::BrokenPipe)

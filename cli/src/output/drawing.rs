@@ -1,4 +1,4 @@
-//! The routes of a result, or the triples of a graph, in Graphviz's or Mermaid's language.
+//! Draws the routes of a result, or the triples of a graph, in Graphviz's or Mermaid's language.
 
 use std::collections::{HashMap, HashSet};
 use std::io::{self, Write};
@@ -25,16 +25,17 @@ struct Edge {
     reifier: Option<Term>,
 }
 
+/// The nodes and edges to draw, each numbered in the order in which it was met.
 #[derive(Default)]
 struct Drawing {
     numbers: HashMap<Term, usize>,
     /// Where routes start or end.
     ends: HashSet<usize>,
-    /// Each with its place in the order of finding.
+    /// Each edge with its number.
     edges: HashMap<Edge, usize>,
 }
 
-/// Gives the number of rows or triples.
+/// Draws the results, and returns the number of rows or triples. `names` shortens terms.
 pub fn write(
     results: QueryResults<'_>,
     language: Language,
@@ -141,12 +142,12 @@ impl Drawing {
     }
 }
 
-/// Graphviz reads backslashes and entities in a label.
+/// A quoted label for Graphviz, which would otherwise interpret backslashes and entities.
 fn dot_label(text: &str) -> String {
     format!("\"{}\"", escape_controls(text).replace('\\', "\\\\").replace('"', "\\\"").replace('&', "&amp;"))
 }
 
-/// Mermaid reads HTML, Markdown and icons in a label, so few signs stay as they are.
+/// A quoted label for Mermaid. That interprets HTML, Markdown and icons, so nearly all punctuation is escaped.
 fn mermaid_label(text: &str) -> String {
     let text = escape_controls(text);
     let escaped = text.char_indices().map(|(at, c)| match c {

@@ -1,4 +1,4 @@
-//! Keeps users' text from driving a terminal or a spreadsheet.
+//! Escapes text from the data, so that it cannot send commands to a terminal or formulas to a spreadsheet.
 
 use std::io::{self, Write};
 
@@ -11,12 +11,12 @@ fn escaped(text: &str, keeps: impl Fn(char) -> bool) -> String {
     if text.contains(is_harmful) { text.chars().map(escape).collect() } else { text.to_owned() }
 }
 
-/// On one line, with each control character as `\uXXXX`.
+/// The text on one line, with each control character as `\uXXXX`.
 pub fn escape_controls(text: &str) -> String {
     escaped(text, |_| false)
 }
 
-/// The same for a message, which keeps its lines.
+/// The same, but line feeds and tabs are kept.
 pub fn escape_controls_in_lines(text: &str) -> String {
     escaped(text, |c| matches!(c, '\n' | '\t'))
 }
@@ -30,7 +30,7 @@ pub enum Escapes {
     Xml,
 }
 
-/// Escapes each control character but a tab and a line end.
+/// A writer that escapes each control character except tabs and line ends.
 pub struct EscapingWriter<W> {
     target: W,
     escapes: Escapes,
@@ -80,7 +80,7 @@ impl<W: Write> Write for EscapingWriter<W> {
     }
 }
 
-/// A spreadsheet takes a cell for text if it starts with `'`.
+/// The term, with a `'` before its text if a spreadsheet would take that for a formula. Numbers are left alone.
 pub fn without_formula(term: &Term) -> Term {
     let text = match term {
         Term::Literal(literal)

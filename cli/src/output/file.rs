@@ -1,4 +1,4 @@
-//! Writes a file whole or not at all.
+//! Writes a file whole or not at all: first in a temporary folder beside it, and then renamed into place.
 
 use std::fs::{self, File};
 use std::io::{BufWriter, Write};
@@ -35,10 +35,12 @@ pub fn replace<T>(file: &Path, write: impl FnOnce(&mut dyn Write) -> Result<T>) 
     }
 }
 
+/// Saves a snapshot in the same way.
 pub fn save(snapshot: &Snapshot, file: &Path) -> Result<()> {
     replace_at(file, |partial| Ok(snapshot.save(partial)?))
 }
 
+/// Has `write` make the file at a temporary path, and moves it into place with the old file's permissions.
 fn replace_at<T>(file: &Path, write: impl FnOnce(&Path) -> Result<T>) -> Result<T> {
     let cannot_write = || format!("cannot write {}", file.display());
     let (existing, target) = (file.metadata().ok(), file.canonicalize().unwrap_or_else(|_| file.to_owned()));

@@ -1,5 +1,7 @@
-//! Hard limits on time and memory, and Ctrl-C. Loading, and oxigraph's sorts and joins, cannot be asked to stop,
-//! so a thread watches, removes what is half written, and ends the process.
+//! Hard limits on time and memory, and the clean-up after Ctrl-C.
+//!
+//! Loading, and oxigraph's sorts and joins, cannot be asked to stop. So a watchdog thread polls the clock and the
+//! resident memory. Past a limit it removes the files that are half written, and ends the process.
 
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
@@ -24,27 +26,31 @@ pub struct Limits {
     pub memory: Option<u64>,
 }
 
+/// What a limit is on.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Resource {
     Time,
     Memory,
 }
 
+/// The limits that are in force.
 struct Watch {
     limits: Limits,
     since: Instant,
     cancellation: CancellationToken,
-    /// Says what has happened, and gives the exit code.
+    /// Reports which limit was exceeded, and returns the exit code.
     on_exceeded: fn(Limits, Resource) -> i32,
 }
 
 struct State {
     watch: Option<Watch>,
+    /// Until then the watchdog does not end the process, because an [`uninterrupted`] step has just finished.
     grace_ends: Option<Instant>,
+    /// The temporary folders to remove before the process ends.
     scratch: Vec<PathBuf>,
 }
 
-/// The process is only ended by one who holds this.
+/// A thread must hold this lock to end the process, so holding it keeps the process alive.
 static STATE: Mutex<State> = Mutex::new(State { watch: None, grace_ends: None, scratch: Vec::new() });
 
 fn state() -> MutexGuard<'static, State> {
@@ -65,7 +71,8 @@ impl Limits {
         }
     }
 
-    /// From now on. The token is cancelled a little before the process is ended for its time.
+    /// Puts the limits in force from now on. The returned token is cancelled at the time limit, a little before the
+    /// process is ended.
     pub fn enforce(self) -> CancellationToken {
         self.enforce_with(|limits, exceeded| {
             let _ = writeln!(io::stderr(), "error: {}", limits.message(exceeded));
@@ -73,6 +80,7 @@ impl Limits {
         })
     }
 
+    /// The same, with the caller's own way to report an exceeded limit.
     pub fn enforce_with(self, on_exceeded: fn(Self, Resource) -> i32) -> CancellationToken {
         static WATCHDOG: Once = Once::new();
         let cancellation = CancellationToken::new();
@@ -124,13 +132,14 @@ impl State {
     }
 }
 
-/// A value that Linux gives about this process.
+/// A field of Linux's `/proc/self/status`.
 fn status(name: &str) -> Option<String> {
     let status = fs::read_to_string("/proc/self/status").ok()?;
     status.lines().find_map(|line| Some(line.strip_prefix(name)?.split_whitespace().next()?.to_owned()))
 }
 
-/// The signals on which to clean up. A hangup is one only where it is known that `nohup` has not switched it off.
+/// The signals on which to clean up. SIGHUP is among them only if it is known not to be ignored, as it is under
+/// `nohup`.
 pub fn signals_to_end() -> impl Iterator<Item = i32> {
     const SIGHUP: i32 = 1;
     let ignored = status("SigIgn:").and_then(|mask| u64::from_str_radix(&mask, 16).ok());
@@ -152,7 +161,8 @@ pub fn memory_in_use() -> u64 {
     memory_stats::memory_stats().map_or(0, |stats| stats.physical_mem as u64)
 }
 
-/// Takes a step that is not cut off. The process then has a moment to end by itself.
+/// Runs a step, such as a commit, during which no limit or signal ends the process. After it, the process has a
+/// moment to end by itself.
 pub fn uninterrupted<T>(step: impl FnOnce() -> T) -> T {
     let mut state = state();
     let outcome = step();

@@ -21,7 +21,8 @@ impl Writer {
         Ok(Self { serializer, leaves_base_out: false })
     }
 
-    /// For a file whose own IRI this is. In Turtle and TriG, IRIs beside it stay relative, so that it can be moved.
+    /// Sets the IRI of the file that is written. In Turtle and TriG, IRIs beside it stay relative, so that the file
+    /// can be moved.
     pub fn at(self, iri: &str) -> Result<Self> {
         if !matches!(self.format(), RdfFormat::Turtle | RdfFormat::TriG) {
             return Ok(self);
@@ -33,7 +34,7 @@ impl Writer {
         self.serializer.format()
     }
 
-    /// Gives their number.
+    /// Writes the quads, and returns their number.
     pub fn write(self, quads: impl Iterator<Item = Result<Quad>>, out: impl Write) -> Result<u64> {
         let (format, mut count) = (self.format(), 0);
         let mut writer =
@@ -59,7 +60,7 @@ impl Writer {
     }
 }
 
-/// The label of a blank node, and the end of a predicate, must be names of XML.
+/// Makes a quad fit for RDF/XML, or fails: the label of a blank node and the end of a predicate must be XML names.
 fn fit_for_xml(quad: &mut Quad) -> Result<()> {
     let relabel = |blank: &mut BlankNode| {
         if blank.as_str().starts_with(|c: char| c.is_ascii_digit() || c == '_') {
@@ -97,7 +98,8 @@ fn fit_for_xml(quad: &mut Quad) -> Result<()> {
     }
 }
 
-/// The serializer always starts with the base that it is given.
+/// A writer that can drop its first line. The serializer always starts by declaring its base, which a movable file
+/// must not have.
 struct AfterFirstLine<W> {
     target: W,
     is_skipping: bool,

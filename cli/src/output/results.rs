@@ -15,15 +15,18 @@ use super::drawing::{self, Language};
 use super::escape::{Escapes, EscapingWriter, without_formula};
 use super::{file, rdf, table};
 
-/// What a name means for rows and for graphs. `xml` and `json` mean something for both.
+/// A format for results, as the user names it.
 #[derive(Clone, Copy)]
 pub enum Format {
     Table,
     Drawing(Language),
+    /// What the name means for rows, and what it means for a graph. `xml` and `json` mean something for both.
     Standard(Option<QueryResultsFormat>, Option<RdfFormat>),
 }
 
 impl Format {
+    /// How control characters are escaped in this format. `None` if it has no escapes, or its own writer makes
+    /// them.
     pub fn escapes(self, is_graph: bool) -> Option<Escapes> {
         match (self, is_graph) {
             (Self::Standard(_, Some(RdfFormat::RdfXml)), true)
@@ -50,6 +53,7 @@ _ if matches!(name, "mermaid" | "mmd") => Ok(Self::Drawing(Language::Mermaid)),
     }
 }
 
+/// The RDF format with this name, extension or media type.
 pub fn rdf_format(name: &str) -> Result<RdfFormat, String> {
     let extension = match name.to_ascii_lowercase().replace(['-', '/'], "").as_str() {
         "turtle" => "ttl",
@@ -63,6 +67,7 @@ pub fn rdf_format(name: &str) -> Result<RdfFormat, String> {
     format.ok_or_else(|| "expected ttl, nt, nq, trig, n3, rdf, jsonld, or a media type".to_owned())
 }
 
+/// Where a query's results go, and in which format.
 pub struct Output {
     pub format: Option<Format>,
     pub file: Option<PathBuf>,
@@ -70,7 +75,7 @@ pub struct Output {
 }
 
 impl Output {
-    /// Gives the number of rows or triples. `names` shortens terms.
+    /// Writes the results, and returns the number of rows or triples. `names` shortens terms.
     pub fn write(&self, results: QueryResults<'_>, names: &PreparedPathQuery) -> Result<u64> {
         let by_extension = || Format::named(&file::extensions(self.file.as_ref()?).0).ok();
         let (is_graph, on_terminal) =
@@ -101,6 +106,7 @@ pub fn to<T>(
     }
 }
 
+/// Calls `write` with a writer that makes these escapes on the way to `out`.
 pub fn escaping<T>(
     escapes: Option<Escapes>,
     out: &mut dyn Write,
@@ -127,6 +133,7 @@ pub fn write_quads(
     })
 }
 
+/// Writes results in a format, and returns the number of rows or triples.
 pub fn serialize(
     results: QueryResults<'_>,
     format: Format,

@@ -12,7 +12,7 @@ use super::escape::escape_controls;
 
 /// Rows are aligned in pages of this many, so that a long result starts at once and is never held whole.
 const PAGE: usize = 5000;
-/// A rule under the header, and nothing else.
+/// comfy-table's preset for a rule under the header, and no other border.
 const STYLE: &str = "     ──            ";
 
 pub fn write(results: QueryResults<'_>, names: &PreparedPathQuery, mut out: impl Write) -> Result<u64> {

@@ -7,7 +7,7 @@ use oxigraph::sparql::results::QueryResultsFormat;
 use super::wire::Failure;
 use crate::output::Format;
 
-/// In the order of our own preference.
+/// The media types for rows and booleans, the preferred one first.
 const FOR_ROWS: [&str; 6] = [
     "application/sparql-results+json",
     "application/sparql-results+xml",
@@ -30,7 +30,8 @@ const FOR_GRAPHS: [&str; 11] = [
     "application/xml",
 ];
 
-/// The quality of the most specific range that takes in a type, how specific that is, and how early it stands.
+/// How well an offered type suits the client: the quality of the most specific range that matches it, how specific
+/// that is, and how early it stands.
 fn rank(ranges: &[MediaType<'_>], offer: &str) -> Option<(u32, u8, isize)> {
     let (kind, _) = offer.split_once('/')?;
     let matching = ranges.iter().enumerate().filter_map(|(place, range)| {

@@ -1,7 +1,7 @@
-//! Keeps the web pages of other sites out.
+//! Keeps the web pages of other sites out: the checks for CORS and against DNS rebinding.
 //!
-//! A page can make a browser send requests here. It shows its origin when it does, unless it has pointed its own host
-//! name at this machine, and then it shows that name.
+//! Any page can make a browser send requests here. Such a request carries the page's `Origin`, unless the page has
+//! pointed its own host name at this machine, and then it carries that name as its `Host`. Both are checked.
 
 use std::net::IpAddr;
 
@@ -12,15 +12,17 @@ use hyper::http::uri::Authority;
 use super::wire::Failure;
 use crate::input::args::ServeArguments;
 
+/// The host names and the origins that are allowed.
 pub struct Access {
     hosts: Vec<String>,
     origins: Vec<String>,
 }
 
+/// Where an admitted request comes from.
 pub struct Caller {
-    /// With its port.
+    /// The host that it asked for, with its port.
     pub host: String,
-    /// Of a page from another origin.
+    /// The origin of the page that sent it, if that is not this server.
     pub origin: Option<HeaderValue>,
     pub may_update: bool,
 }

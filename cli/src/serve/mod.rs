@@ -1,6 +1,8 @@
 //! `sparpath serve`: the SPARQL 1.1 Protocol.
 //!
-//! This process only speaks HTTP. Each request runs in a worker process, which can be ended whatever it is doing.
+//! This process only speaks HTTP. Each request runs in a worker process, which can be killed whatever it is doing.
+//! A request passes through [`routes`], which uses [`access`] and [`protocol`], to [`pool`], and over [`wire`] to a
+//! [`worker`]. [`version`] keeps the data that running queries read apart from updates.
 
 mod accept;
 mod access;
@@ -36,7 +38,7 @@ use crate::output::diagnostic::print_to_stderr;
 const SHUTDOWN_GRACE: Duration = Duration::from_secs(2);
 
 pub fn run(arguments: ServeArguments) -> Result<()> {
-    // A port that is taken is told before a long load.
+    // Bind first, so that a port that is taken is reported before a long load.
     let listener = std::net::TcpListener::bind(&arguments.bind).with_context(|| {
         format!("cannot listen on {}; choose another address with --bind", arguments.bind)
     })?;

@@ -7,10 +7,10 @@ use super::wire::Failure;
 use crate::input::data::Prefixes;
 use crate::output::Format;
 
-/// The page loads only its own files, and runs no script that stands in it.
+/// The page's Content-Security-Policy: it loads only its own files, and runs no inline script.
 pub const POLICY: &str = "default-src 'none'; script-src 'self'; style-src 'self'; connect-src 'self'; img-src data:; base-uri 'none'; form-action 'none'; frame-ancestors 'none'";
 
-/// The content type and the content.
+/// The content type and the content of one of the page's files.
 pub fn file(path: &str, prefixes: &Prefixes) -> Option<(&'static str, String)> {
     const SCRIPT: &str = "text/javascript; charset=utf-8";
     Some(match path {
@@ -24,6 +24,7 @@ pub fn file(path: &str, prefixes: &Prefixes) -> Option<(&'static str, String)> {
     })
 }
 
+/// What the service description says that the server can do.
 pub struct Capabilities {
     pub updates: bool,
     pub services: bool,

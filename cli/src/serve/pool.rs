@@ -18,9 +18,11 @@ use crate::input::data::Prefixes;
 use crate::output::guard::Resource;
 
 const MAX_IDLE_WORKERS: usize = 8;
-/// A worker watches its own time. This is for a client that does not read.
+/// How long after the time limit the server ends a request itself. A worker watches its own time, so this is for a
+/// client that does not read.
 const TIMEOUT_MARGIN: Duration = Duration::from_millis(500);
 
+/// The worker processes, and the version of the data that they read.
 pub struct Pool {
     program: PathBuf,
     setup: Setup,
@@ -29,14 +31,15 @@ pub struct Pool {
     database: Option<PathBuf>,
     slots: Arc<Semaphore>,
     current: Mutex<Current>,
-    /// Updates take turns. The worker is the one process that has the database open to write.
+    /// The lock on which updates take turns. It holds the one worker that has the database open to write.
     writer: tokio::sync::Mutex<Option<Worker>>,
     closing: tokio::sync::Notify,
 }
 
+/// The version that new queries read.
 struct Current {
     version: Option<Arc<Version>>,
-    /// They have that version open.
+    /// The idle workers, which have that version open.
     idle: Vec<Worker>,
 }
 
@@ -89,7 +92,7 @@ impl Pool {
         self.setup.limits.time.unwrap_or(Duration::MAX).saturating_add(TIMEOUT_MARGIN)
     }
 
-    /// Dropping the future, or the body, ends the query.
+    /// Runs a query on a worker. Dropping the future, or the body, ends the query.
     pub async fn query(
         self: Arc<Self>,
         slot: OwnedSemaphorePermit,
@@ -147,7 +150,7 @@ impl Pool {
         }
     }
 
-    /// Dropping the future ends the update, unless it has begun to commit.
+    /// Runs an update. Dropping the future ends it, unless it has begun to commit.
     pub async fn update(
         self: Arc<Self>,
         slot: OwnedSemaphorePermit,
@@ -173,7 +176,7 @@ impl Pool {
         outcome.await.map_err(|cause| Failure::new(500, cause))?
     }
 
-    /// Leaves `writer` empty if its worker has ended.
+    /// Has a worker make the next version of the data. Leaves `writer` empty if that worker has ended.
     async fn next_version(
         &self,
         writer: &mut Option<Worker>,
@@ -224,7 +227,7 @@ impl Pool {
     }
 }
 
-/// Passes the body on. Says whether the worker has grown.
+/// Passes the body from a worker to the client. Returns whether the worker now holds too much memory to be kept.
 async fn relay(worker: &mut Worker, sender: &mut Sender<Bytes, Failure>) -> Result<bool, Failure> {
     loop {
         match worker.receive().await? {

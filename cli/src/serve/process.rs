@@ -10,7 +10,7 @@ use tokio::process::{Child, ChildStdin, ChildStdout, Command};
 use super::wire::{self, Failure, Frame, Setup};
 use crate::output::guard::{Limits, Resource};
 
-/// Dropping it kills the process.
+/// A handle to a worker process. Dropping it kills the process.
 pub struct Worker {
     process: Child,
     input: Option<ChildStdin>,
@@ -62,7 +62,7 @@ impl Worker {
         self.input.is_some() && matches!(self.process.try_wait(), Ok(None))
     }
 
-    /// Waits for a commit that has begun.
+    /// Ends the worker, but waits for a commit that has begun.
     pub async fn stop(mut self) {
         self.input = None;
         let _ = self.process.wait().await;

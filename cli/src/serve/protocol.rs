@@ -9,6 +9,7 @@ use percent_encoding::percent_decode;
 
 use super::wire::{Failure, Operation};
 
+/// What a request asks for.
 pub enum ProtocolRequest {
     Description,
     Query(Operation),

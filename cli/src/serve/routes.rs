@@ -1,4 +1,4 @@
-//! From a request to its response.
+//! Dispatches each HTTP request by its path and method, and builds its response.
 
 use std::convert::Infallible;
 use std::sync::Arc;

@@ -1,5 +1,7 @@
-//! A version of the data never changes: it is a snapshot file, or a copy of a database made of links to its files.
-//! An update makes the next one, and a query keeps the one that it started on.
+//! Versions of the data, which give each query a stable view while updates go on.
+//!
+//! A version never changes: it is a snapshot file, or a copy of a database made of links to its files. An update
+//! makes the next version, and a query keeps the one that it started on.
 
 use std::io;
 use std::path::{Path, PathBuf};
@@ -16,7 +18,7 @@ pub const VERSIONS: &str = "sparpath-versions";
 
 pub struct Version {
     pub path: PathBuf,
-    /// Removes it when the last query is over.
+    /// Removes the version's files when it is dropped, after its last query.
     _folder: Option<TempDir>,
 }
 

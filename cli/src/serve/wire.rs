@@ -18,6 +18,7 @@ pub const FRAME: usize = 1 << 18;
 pub const OUT_OF_TIME: i32 = 10;
 pub const OUT_OF_MEMORY: i32 = 11;
 
+/// The server's options, which a worker gets once.
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Setup {
     pub limits: Limits,
@@ -45,6 +46,7 @@ pub enum Task {
     },
 }
 
+/// A query or an update, as the request gave it.
 #[derive(Serialize, Deserialize)]
 pub struct Operation {
     pub text: String,
@@ -53,14 +55,16 @@ pub struct Operation {
     pub dataset: Option<[Vec<String>; 2]>,
 }
 
+/// What the server needs for the headers of a response.
 #[derive(Default, Serialize, Deserialize)]
 pub struct Head {
     pub media_type: String,
-    /// Both are only known if the body is complete.
+    /// This and the warnings are known only if the body is already complete.
     pub length: Option<usize>,
     pub warnings: Vec<String>,
 }
 
+/// An error with its HTTP status.
 #[derive(Debug, Serialize, Deserialize)]
 pub struct Failure {
     pub status: u16,
@@ -70,7 +74,7 @@ pub struct Failure {
 #[derive(Serialize, Deserialize)]
 pub enum Message {
     Head(Head),
-    /// The last frame of an answer. A worker that has grown is not used again.
+    /// The last frame of an answer. A worker that has grown, so that it holds too much memory, is not used again.
     End {
         failure: Option<Failure>,
         has_grown: bool,

@@ -1,4 +1,4 @@
-//! The process in which requests run, one at a time.
+//! The worker process. It reads tasks from the server and runs them one at a time, under the limits of `guard`.
 
 use std::io::{self, BufRead, Write};
 use std::path::{Path, PathBuf};
@@ -22,9 +22,9 @@ use crate::output;
 use crate::output::diagnostic::{self, SourceError};
 use crate::output::guard::{self, Resource};
 
-/// A failure before this much of the body gets a status of its own.
+/// This much of a body is held back, so that an early failure can still get its own HTTP status.
 const BUFFERED_BYTES: usize = 1 << 16;
-/// A worker that holds more than this after a request ends, which gives the memory back.
+/// A worker that holds more memory than this after a request is ended, which gives the memory back.
 const MAX_IDLE_MEMORY: u64 = 96 << 20;
 
 struct Worker {
@@ -32,6 +32,7 @@ struct Worker {
     opened: Option<(PathBuf, Data)>,
 }
 
+/// The main loop of a worker. The process ends when the server closes its input.
 pub fn work() -> Result<()> {
     let (sender, lines) = mpsc::channel();
     thread::spawn(move || {
@@ -73,6 +74,7 @@ impl Worker {
         }
     }
 
+    /// The HTTP status and the message for an error.
     fn failure(&self, error: &anyhow::Error, cancellation: &CancellationToken) -> Failure {
         let is_forbidden = |cause: &(dyn std::error::Error + 'static)| {
             cause.is::<Forbidden>()
@@ -130,6 +132,7 @@ impl Request<'_> {
         })
     }
 
+    /// Applies the graphs that the request names, or else `--union-default-graph`.
     fn choose_graphs(&self, dataset: &mut QueryDatasetSpecification, asked: Option<&[Vec<String>; 2]>) {
         let iris =
             |names: &[String]| names.iter().map(NamedNode::new_unchecked).collect::<Vec<_>>().into_iter();
@@ -189,6 +192,7 @@ impl Request<'_> {
     }
 }
 
+/// The body of a response, on its way to the server in frames.
 struct Body {
     /// Until the head is sent.
     media_type: Option<String>,

@@ -1,18 +1,18 @@
-//! gzip, bzip2, xz and zstd, known by their first bytes.
+//! Decompresses gzip, bzip2, xz and zstd, which it recognises by their first bytes.
 
 use std::io::{self, Read};
 
 use super::{Stream, peek};
 
-/// A download may be compressed once more on its way.
-const MOST_LAYERS: usize = 3;
+/// How many layers of compression are removed. A server may compress a compressed file once more.
+const MAX_LAYERS: usize = 3;
 
 /// The extensions that say nothing of a file's format.
 pub(super) const EXTENSIONS: [&str; 7] = ["gz", "gzip", "bz2", "bzip2", "xz", "zst", "zstd"];
 
-/// The content of all the members of a stream, which need not be compressed.
+/// The stream's content, with all members of a compressed stream joined. One that is not compressed stays as it is.
 pub(super) fn decompressed(mut stream: Stream<'_>) -> io::Result<Stream<'_>> {
-    for _ in 0..MOST_LAYERS {
+    for _ in 0..MAX_LAYERS {
         let (start, whole) = peek(stream, 10)?;
         let (method, decoder): (_, Stream<'_>) = match start[..] {
             [0x1F, 0x8B, ..] => ("gzip", Box::new(flate2::read::MultiGzDecoder::new(whole))),
@@ -34,6 +34,7 @@ pub(super) fn decompressed(mut stream: Stream<'_>) -> io::Result<Stream<'_>> {
     Ok(stream)
 }
 
+/// A decompressor whose errors name its method and a remedy.
 struct Decoder<'a> {
     method: &'static str,
     decoder: Stream<'a>,

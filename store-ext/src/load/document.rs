@@ -1,4 +1,4 @@
-//! One document: from its bytes to a parser, and from there to its quads.
+//! Reads one document: it sets up the stream from the raw bytes to a parser, and collects the parser's quads.
 
 use std::cell::Cell;
 use std::collections::BTreeMap;
@@ -7,17 +7,18 @@ use std::rc::Rc;
 
 use oxigraph::io::{RdfFormat, RdfParseError, RdfParser, ReaderQuadParser};
 
+use super::check::{CheckedReader, JsonDepth, TripleTermDepth};
 use super::compression::decompressed;
 use super::encoding::as_utf8;
-use super::gather::Gather;
 use super::input::Options;
-use super::unclosed::Mended;
-use super::watch::{Json, TripleTerms, Watched};
-use super::{Add, LoadError, Loaded, Stream, json, lines, peek, sniff, xml};
+use super::repair::RepairingReader;
+use super::sink::QuadSink;
+use super::{LoadError, Loaded, OnPart, Stream, json, lines, peek, sniff, xml};
 
-/// How much of a document decides its format.
+/// How many bytes at the start of a document decide its format.
 const START: usize = 1 << 16;
-/// The parsers clone and drop nested values by recursion. This is enough for the start, and for what is watched.
+/// The stack for a parser, which clones and drops nested values by recursion. It is enough for any nesting within
+/// [`START`] bytes, and for all that [`check`](super::check) lets through.
 const STACK: usize = 32 << 20;
 
 /// A document as UTF-8, whose format is settled.
@@ -26,16 +27,18 @@ pub(super) struct Document<'a> {
     pub options: &'a Options,
     pub format: RdfFormat,
     pub stream: Stream<'a>,
-    /// Of the part that was read in another way.
+    /// The lines that were read as N-Triples before `stream`, for the positions of errors.
     pub lines_before: u64,
     base_iri: Option<&'a str>,
+    /// Its first [`START`] bytes.
     start: Vec<u8>,
-    /// As far as a lenient load has read.
+    /// Whether a lenient load has met a graph's `{` so far. It cannot go on after an error then, since the parser
+    /// forgets which graph it was in.
     has_graphs: Rc<Cell<bool>>,
 }
 
 impl<'a> Document<'a> {
-    /// `extension` is in lower case.
+    /// Decompresses and decodes the bytes, and settles their format. `extension` is the file's, in lower case.
     pub fn open(
         name: &'a str,
         bytes: Stream<'a>,
@@ -51,12 +54,17 @@ impl<'a> Document<'a> {
         let has_graphs = Rc::new(Cell::new(false));
         let stream: Stream<'_> = match format {
             RdfFormat::RdfXml => xml::prepared(stream).map_err(failed)?,
-            RdfFormat::JsonLd { .. } => Box::new(Watched { stream, watch: Json::default(), line: 1 }),
+            RdfFormat::JsonLd { .. } => {
+                Box::new(CheckedReader { stream, checker: JsonDepth::default(), line: 1 })
+            }
             _ => {
-                let mends = options.lenient && format != RdfFormat::N3;
-                let stream =
-                    if mends { Box::new(Mended::new(stream, Rc::clone(&has_graphs))) } else { stream };
-                Box::new(Watched { stream, watch: TripleTerms::default(), line: 1 })
+                let repairs = options.lenient && format != RdfFormat::N3;
+                let stream = if repairs {
+                    Box::new(RepairingReader::new(stream, Rc::clone(&has_graphs)))
+                } else {
+                    stream
+                };
+                Box::new(CheckedReader { stream, checker: TripleTermDepth::default(), line: 1 })
             }
         };
         Ok(Self {
@@ -71,6 +79,7 @@ impl<'a> Document<'a> {
         })
     }
 
+    /// Whether its start reads as RDF. This decides on a file of a folder whose extension does not.
     pub fn is_surely_rdf(&self) -> bool {
         stacker::maybe_grow(STACK, STACK, || sniff::is_rdf(&self.start, self.format))
     }
@@ -89,11 +98,11 @@ impl<'a> Document<'a> {
     }
 
     /// Hands `add` the parts of the document, in order.
-    pub fn read<G: Gather>(
+    pub fn read<G: QuadSink>(
         mut self,
         blank_prefix: &str,
         threads: usize,
-        add: &mut Add<'_, G>,
+        add: &mut OnPart<'_, G>,
     ) -> Result<Loaded, LoadError> {
         let mut first_error = None;
         if matches!(self.format, RdfFormat::NTriples | RdfFormat::NQuads) {
@@ -110,10 +119,11 @@ impl<'a> Document<'a> {
         })
     }
 
-    fn read_in_sequence<G: Gather>(
+    /// Parses the rest of the stream on this thread.
+    fn read_in_sequence<G: QuadSink>(
         self,
         blank_prefix: &str,
-        add: &mut Add<'_, G>,
+        add: &mut OnPart<'_, G>,
     ) -> Result<Loaded, LoadError> {
         let (parser, position) = (self.parser()?, Cell::new(None));
         let Self { name, options, format, mut stream, lines_before, start, has_graphs, .. } = self;
@@ -167,6 +177,7 @@ impl<'a> Document<'a> {
     }
 }
 
+/// The parser's prefixes, without those that a query could not use.
 fn declared(parser: &ReaderQuadParser<impl io::Read>) -> impl Iterator<Item = (String, String)> {
     let is_usable =
         |(name, iri): &(&str, &str)| oxiri::Iri::parse(*iri).is_ok() && !name.contains(char::is_whitespace);

@@ -1,4 +1,5 @@
-//! Text as UTF-8, from the encoding that it marks or declares. Nothing else is guessed.
+//! Converts text to UTF-8 from the encoding that its byte-order mark or its XML declaration names. No other
+//! encoding is guessed.
 
 use std::io::{self, BufRead, BufReader, Read};
 
@@ -30,7 +31,8 @@ pub fn read_text(reader: impl Read) -> io::Result<String> {
     })
 }
 
-/// Without its byte-order mark. What is taken for UTF-8 is not checked here.
+/// The stream as UTF-8, without its byte-order mark. A stream that is taken to be UTF-8 already is not validated
+/// here.
 pub(super) fn as_utf8(stream: Stream<'_>) -> io::Result<Stream<'_>> {
     let (start, mut whole) = peek(stream, 256)?;
     let (encoding, mark) = match start[..] {
@@ -57,6 +59,7 @@ fn declared(start: &[u8]) -> io::Result<&'static Encoding> {
     Ok(Encoding::for_label_no_replacement(label).ok_or_else(unknown)?.output_encoding())
 }
 
+/// A stream that decodes another to UTF-8.
 struct Transcoder<'a> {
     source: BufReader<Stream<'a>>,
     /// `None` after the end.

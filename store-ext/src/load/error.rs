@@ -5,8 +5,8 @@ use std::{fmt, io};
 
 use oxigraph::io::RdfSyntaxError;
 
+use super::check::LimitError;
 use super::encoding::CONVERT;
-use super::watch::Refusal;
 
 /// An RDF document cannot be read. It prints as `name:line:column: cause; fix`, with what is known of those.
 #[derive(Debug)]
@@ -37,6 +37,7 @@ const FIXES: [(&str, &str); 13] = [
     ("“", "write straight quotes, not curly ones"),
 ];
 
+/// A parser's message, cut to a readable length, with the remedy from [`FIXES`] if there is one.
 fn fixed(message: &str) -> String {
     // A message may quote a term of any length.
     let shown = message
@@ -61,7 +62,7 @@ impl LoadError {
 
     pub(super) fn io(name: &str, cause: io::Error) -> Self {
         let line =
-            cause.get_ref().and_then(|inner| inner.downcast_ref::<Refusal>()).map(|refusal| refusal.line);
+            cause.get_ref().and_then(|inner| inner.downcast_ref::<LimitError>()).map(|refusal| refusal.line);
         if cause.kind() == io::ErrorKind::OutOfMemory {
             return Self::with_fix(name, &cause.to_string());
         }

@@ -21,7 +21,7 @@ pub(super) fn file_iri(path: &Path) -> Option<String> {
     ))
 }
 
-/// In lower case, and before any that says how the file is compressed.
+/// The extension that gives a file's format, in lower case: `ttl` for `data.TTL.gz`.
 pub(super) fn extension(path: &Path) -> String {
     let name = path.file_name().unwrap_or_default().to_string_lossy().to_lowercase();
     let extensions = name.split_once('.').into_iter().flat_map(|(_, extensions)| extensions.rsplit('.'));

@@ -8,8 +8,8 @@ use oxigraph::io::RdfFormat;
 use oxrdf::NamedNode;
 
 use super::document::Document;
-use super::gather::Gather;
-use super::{Add, LoadError, Stream, files, sniff};
+use super::sink::QuadSink;
+use super::{LoadError, OnPart, Stream, files, sniff};
 
 /// RDF to load: a file, a folder or a stream.
 ///
@@ -19,7 +19,7 @@ pub struct RdfInput<'a> {
     name: String,
     source: InputSource<'a>,
     options: Options,
-    progress: Progress<'a>,
+    progress: LoadProgress<'a>,
 }
 
 #[derive(Default)]
@@ -31,7 +31,7 @@ pub(super) struct Options {
 }
 
 #[derive(Default)]
-struct Progress<'a> {
+struct LoadProgress<'a> {
     bytes: u64,
     notify: Option<Box<dyn FnMut(u64) + 'a>>,
 }
@@ -49,7 +49,7 @@ pub struct Loaded {
     pub(super) first_skipped: Option<LoadError>,
     pub(super) ignored_files: Vec<PathBuf>,
     pub(super) ignored_keys: Vec<String>,
-    /// The line of the last error, and how many it has.
+    /// The line of the last error, and the number of errors on that line.
     pub(super) on_last_line: (u64, u64),
 }
 
@@ -86,15 +86,15 @@ impl Loaded {
         self.first_skipped = self.first_skipped.take().or(later.first_skipped);
     }
 
-    /// Gives the error back if its line has too many.
+    /// Counts an error that is passed over. It fails with that error if its line has too many.
     pub(super) fn skip(&mut self, error: LoadError) -> Result<(), LoadError> {
-        /// The parser counts the columns anew for each.
-        const MOST_ON_A_LINE: u64 = 1000;
+        /// The parser counts a line's columns again for each error, so many errors on one line take quadratic time.
+        const MAX_ERRORS_PER_LINE: u64 = 1000;
         let (line, (last_line, before)) = (error.position().map_or(0, |(line, _)| line), self.on_last_line);
         self.on_last_line = (line, if line == last_line { before + 1 } else { 1 });
-        if self.on_last_line.1 > MOST_ON_A_LINE {
+        if self.on_last_line.1 > MAX_ERRORS_PER_LINE {
             return Err(error.replacing_cause(format!(
-                "this line has more than {MOST_ON_A_LINE} errors, so it is not RDF text"
+                "this line has more than {MAX_ERRORS_PER_LINE} errors, so it is not RDF text"
             )));
         }
         self.skipped += 1;
@@ -115,7 +115,7 @@ impl<'a> RdfInput<'a> {
     }
 
     fn new(name: String, source: InputSource<'a>) -> Self {
-        Self { name, source, options: Options::default(), progress: Progress::default() }
+        Self { name, source, options: Options::default(), progress: LoadProgress::default() }
     }
 
     /// Reads it in this format, whatever its name and its content say.
@@ -161,11 +161,11 @@ impl<'a> RdfInput<'a> {
     }
 
     /// Hands `add` the parts of each document. `blank_prefix` gives a new one for each.
-    pub(crate) fn read<G: Gather>(
+    pub(crate) fn read<G: QuadSink>(
         self,
         threads: usize,
         blank_prefix: &mut dyn FnMut() -> String,
-        add: &mut Add<'_, G>,
+        add: &mut OnPart<'_, G>,
     ) -> Result<Loaded, LoadError> {
         let Self { name, source, options, mut progress } = self;
         let mut declaration = G::new("");
@@ -174,7 +174,7 @@ impl<'a> RdfInput<'a> {
         let path = match source {
             InputSource::File(path) => path,
             InputSource::Reader(stream) => {
-                let bytes = Box::new(Counted { stream, progress: &mut progress });
+                let bytes = Box::new(CountingReader { stream, progress: &mut progress });
                 return Document::open(&name, bytes, "", None, &options)?.read(&blank_prefix(), threads, add);
             }
         };
@@ -184,7 +184,7 @@ impl<'a> RdfInput<'a> {
             let (name, extension, iri) =
                 (file.display().to_string(), files::extension(file), files::file_iri(file));
             let stream = Box::new(File::open(file).map_err(|cause| LoadError::io(&name, cause))?);
-            let bytes = Box::new(Counted { stream, progress: &mut progress });
+            let bytes = Box::new(CountingReader { stream, progress: &mut progress });
             let document = Document::open(&name, bytes, &extension, iri.as_deref(), &options);
             if !is_folder
                 || sniff::EXTENSIONS.contains(&&*extension)
@@ -205,14 +205,15 @@ impl<'a> RdfInput<'a> {
     }
 }
 
-struct Counted<'p, 'a> {
+/// A stream that reports how many bytes have been read from it.
+struct CountingReader<'p, 'a> {
     stream: Stream<'a>,
-    progress: &'p mut Progress<'a>,
+    progress: &'p mut LoadProgress<'a>,
 }
 
-impl Read for Counted<'_, '_> {
+impl Read for CountingReader<'_, '_> {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        let (length, Progress { bytes, notify }) = (self.stream.read(buffer)?, &mut *self.progress);
+        let (length, LoadProgress { bytes, notify }) = (self.stream.read(buffer)?, &mut *self.progress);
         *bytes += length as u64;
         notify.iter_mut().for_each(|notify| notify(*bytes));
         Ok(length)

@@ -1,4 +1,5 @@
-//! What the strict parser of JSON-LD drops without a word, and the lenient one gives.
+//! Finds what oxigraph's strict JSON-LD parser would drop in silence, by a first pass with the lenient parser,
+//! which keeps it.
 
 use std::collections::BTreeSet;
 

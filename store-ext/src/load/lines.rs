@@ -1,4 +1,8 @@
-//! N-Triples and N-Quads on all cores. No statement spans a line, so any line end is a safe place to split.
+//! Parses N-Triples and N-Quads on all cores.
+//!
+//! No statement spans lines, so the stream is cut at line ends into chunks. It is read in rounds of several chunks
+//! for each thread. A chunk first goes to the lenient parser, which is faster, with the checks of
+//! [`validity`](super::validity), and to the strict parser only if that fails.
 
 use std::io::{self, Cursor, Read};
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -6,11 +10,11 @@ use std::sync::{Mutex, PoisonError};
 
 use oxigraph::io::RdfParser;
 
+use super::check::{LimitError, MAX_TOKEN};
 use super::document::Document;
-use super::gather::Gather;
-use super::validity::{Validity, may_hold_surrogates};
-use super::watch::{MAX_TOKEN, Refusal};
-use super::{Add, LoadError, Loaded};
+use super::sink::QuadSink;
+use super::validity::{TermValidator, may_hold_surrogates};
+use super::{LoadError, Loaded, OnPart};
 use crate::algo::parallel;
 
 const CHUNK_BYTES: u64 = 1 << 18;
@@ -21,6 +25,7 @@ struct Chunk {
     lines_before: u64,
 }
 
+/// Cuts a stream into chunks of whole lines.
 struct Chunks<R> {
     reader: R,
     /// The start of a line whose end is not yet read.
@@ -29,14 +34,14 @@ struct Chunks<R> {
 }
 
 impl<R: Read> Chunks<R> {
-    /// Whole lines, in a buffer that was used before.
+    /// The next chunk, or `None` at the end. `bytes` is a buffer to reuse.
     fn next(&mut self, mut bytes: Vec<u8>) -> io::Result<Option<Chunk>> {
         bytes.clear();
         bytes.append(&mut self.carried);
         loop {
             let known = bytes.len();
             if known > MAX_TOKEN {
-                return Err(Refusal::at(
+                return Err(LimitError::at(
                     self.lines + 1,
                     format!("this line is longer than {} MiB", MAX_TOKEN >> 20),
                 ));
@@ -59,17 +64,19 @@ impl<R: Read> Chunks<R> {
     }
 }
 
-/// `None` if the strict parser must have a look.
-fn parse_quickly<G: Gather>(chunk: &Chunk, parser: &RdfParser, blank_prefix: &str) -> Option<G> {
+/// Parses a chunk with the lenient parser. `None` means that the chunk may be invalid, and the strict parser must
+/// decide.
+fn parse_quickly<G: QuadSink>(chunk: &Chunk, parser: &RdfParser, blank_prefix: &str) -> Option<G> {
     (!may_hold_surrogates(&chunk.bytes)).then_some(())?;
-    let (mut part, mut validity) = (G::new(blank_prefix), Validity::default());
+    let (mut part, mut validity) = (G::new(blank_prefix), TermValidator::default());
     for quad in parser.clone().lenient().for_slice(&chunk.bytes) {
         part.push(quad.ok().filter(|quad| validity.passes(quad.as_ref()))?);
     }
     Some(part)
 }
 
-fn parse<G: Gather>(
+/// Parses a chunk with the document's own parser, and counts its errors. Unless `lenient`, it stops at the first.
+fn parse<G: QuadSink>(
     chunk: &Chunk,
     parser: &RdfParser,
     name: &str,
@@ -92,11 +99,11 @@ fn parse<G: Gather>(
 /// Hands `add` the parts in the order of the file. While one thread adds a round, the others parse the next.
 ///
 /// The inner error is one of syntax. The document is then left at the start of the first line that was not added.
-pub(super) fn read<G: Gather>(
+pub(super) fn read<G: QuadSink>(
     document: &mut Document<'_>,
     blank_prefix: &str,
     threads: usize,
-    add: &mut Add<'_, G>,
+    add: &mut OnPart<'_, G>,
 ) -> Result<Result<Loaded, LoadError>, LoadError> {
     let (name, parser, lenient) = (document.name, document.parser()?, document.options.lenient);
     let reader = std::mem::replace(&mut document.stream, Box::new(io::empty()));

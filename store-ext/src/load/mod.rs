@@ -1,18 +1,22 @@
-//! From RDF files to a [`Snapshot`] or an oxigraph `Store`, with oxigraph's parsers.
+//! Loads RDF files into a [`Snapshot`] or an oxigraph `Store`, with oxigraph's parsers.
+//!
+//! A document passes as a stream through [`compression`], [`encoding`] and the limits of [`check`] to a parser.
+//! [`sniff`] picks the format from its first bytes, and [`document`] puts these stages together. The quads are
+//! collected in parts, each a [`sink::QuadSink`]. [`lines`] parses N-Triples and N-Quads on all cores.
 
+mod check;
 mod compression;
 mod document;
 mod encoding;
 mod error;
 mod files;
-mod gather;
 mod input;
 mod json;
 mod lines;
+mod repair;
+mod sink;
 mod sniff;
-mod unclosed;
 mod validity;
-mod watch;
 mod xml;
 
 use std::error::Error;
@@ -21,18 +25,18 @@ use std::num::NonZeroUsize;
 
 pub use encoding::read_text;
 pub use error::LoadError;
-pub(crate) use gather::{QuadList, rename_blank_nodes};
 pub use input::{Loaded, RdfInput};
 use oxigraph::store::Store;
 use oxrdf::{BlankNode, NamedOrBlankNode, Quad};
+pub(crate) use sink::{QuadList, rename_blank_nodes};
 
 use crate::algo::parallel;
 use crate::storage::{Assembler, Batch, Snapshot, blank_prefix_of_document};
 
 type Stream<'a> = Box<dyn Read + 'a>;
 type Cause = Box<dyn Error + Send + Sync>;
-/// Takes each part of a document.
-type Add<'f, G> = dyn FnMut(G) -> Result<(), Cause> + Send + 'f;
+/// A callback that takes each part of a document, in order.
+type OnPart<'f, G> = dyn FnMut(G) -> Result<(), Cause> + Send + 'f;
 
 /// The first bytes of a stream, and the whole stream.
 fn peek(mut stream: Stream<'_>, length: usize) -> io::Result<(Vec<u8>, Stream<'_>)> {
@@ -91,7 +95,7 @@ impl SnapshotBuilder {
         Ok(loaded)
     }
 
-    /// The snapshot of all that was loaded. Where documents disagree on a prefix, the first has its way.
+    /// The snapshot of all that was loaded. Where documents disagree on a prefix, the first wins.
     pub fn build(self) -> Snapshot {
         let threads = self.threads();
         self.assembler.finish(threads)
@@ -123,7 +127,7 @@ impl Snapshot {
         Self::assemble(quads, graphs, []).map_err(|cause| LoadError::new("the store", cause))
     }
 
-    /// Blank nodes keep their labels.
+    /// A snapshot of these quads, named graphs and prefixes. Blank nodes keep their labels.
     pub(crate) fn assemble(
         quads: impl Iterator<Item = Result<Quad, Cause>>,
         graphs: impl Iterator<Item = Result<NamedOrBlankNode, Cause>>,
@@ -161,8 +165,8 @@ impl RdfInput<'_> {
         Ok(loaded)
     }
 
-    /// Gives its quads, with new blank nodes.
-    pub(crate) fn list(self, add: &mut Add<'_, QuadList>) -> Result<Loaded, LoadError> {
+    /// Hands its quads to `add` in parts, with new blank nodes.
+    pub(crate) fn list(self, add: &mut OnPart<'_, QuadList>) -> Result<Loaded, LoadError> {
         self.read(1, &mut || format!("{}_", BlankNode::default().as_str()), add)
     }
 }

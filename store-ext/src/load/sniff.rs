@@ -1,4 +1,5 @@
-//! The format of a document, from its start and its name; or what it is instead of RDF.
+//! Detects the format of a document from its first bytes and its extension. For a file that is not RDF, it says
+//! what the file is.
 
 use memchr::memmem::find;
 use oxigraph::io::{JsonLdProfileSet, RdfFormat, RdfParser};
@@ -12,8 +13,8 @@ pub(super) const EXTENSIONS: [&str; 12] =
 
 const ARCHIVE: &str = "this is an archive; unpack it, and name its files or their folder";
 
-/// How other kinds of file start.
-const NEAR_MISSES: [(&[u8], &str); 9] = [
+/// The first bytes of files that are often mistaken for RDF, and the message for each.
+const OTHER_FORMATS: [(&[u8], &str); 9] = [
     (
         &MAGIC,
         "this is a saved snapshot, which can only be opened on its own, from a file that is not compressed",
@@ -28,14 +29,15 @@ const NEAR_MISSES: [(&[u8], &str); 9] = [
     (b"format-version:", "this is an OBO ontology, not RDF; download its OWL file, or convert it with ROBOT"),
 ];
 
-/// N-Triples is given as N-Quads and Turtle as TriG, which take them in.
+/// The format, or a message that says what the document is. N-Triples is reported as N-Quads and Turtle as TriG,
+/// which are their supersets.
 pub(super) fn format_of(start: &[u8], extension: &str) -> Result<RdfFormat, String> {
     let text = start.trim_ascii_start();
     if !starts_as(RdfFormat::TriG, text) {
         if let Some(root) = xml::root(text) {
-            return xml_near_miss(root).map_or(Ok(RdfFormat::RdfXml), Err);
+            return other_xml_format(root).map_or(Ok(RdfFormat::RdfXml), Err);
         }
-        if let Some(what) = near_miss(text) {
+        if let Some(what) = other_format(text) {
             return Err(what);
         }
     }
@@ -65,11 +67,12 @@ pub(super) fn is_rdf(start: &[u8], format: RdfFormat) -> bool {
     }
 }
 
+/// Whether JSON has one of the main keywords of JSON-LD.
 pub(super) fn has_keyword(json: &[u8]) -> bool {
     [&b"\"@context\""[..], b"\"@id\"", b"\"@graph\""].iter().any(|keyword| find(json, keyword).is_some())
 }
 
-/// Whether each of the first statements can be read. Few are, so no term in them nests deep.
+/// For each of the first three statements, whether it parses.
 fn statements(format: RdfFormat, start: &[u8]) -> impl Iterator<Item = bool> {
     let parser = RdfParser::from_format(format).with_base_iri("file:///").into_iter();
     parser.flat_map(move |parser| parser.for_slice(start).take(3).map(|quad| quad.is_ok()))
@@ -93,8 +96,8 @@ fn not_rdf(syntax: &str) -> String {
     )
 }
 
-fn near_miss(text: &[u8]) -> Option<String> {
-    let by_start = NEAR_MISSES.iter().find(|(opening, _)| text.starts_with(opening));
+fn other_format(text: &[u8]) -> Option<String> {
+    let by_start = OTHER_FORMATS.iter().find(|(opening, _)| text.starts_with(opening));
     Some(match by_start {
         Some((_, what)) => (*what).to_owned(),
         None if text.get(257..262) == Some(b"ustar") => ARCHIVE.to_owned(),
@@ -105,8 +108,8 @@ fn near_miss(text: &[u8]) -> Option<String> {
     })
 }
 
-/// `root` is the first tag, without its brackets.
-fn xml_near_miss(root: &[u8]) -> Option<String> {
+/// The message for XML that is not RDF/XML. `root` is the first tag, without its brackets.
+fn other_xml_format(root: &[u8]) -> Option<String> {
     let name = root.split(|byte| byte.is_ascii_whitespace() || *byte == b'/').next()?;
     Some(match name.rsplit(|byte| *byte == b':').next()?.to_ascii_lowercase().as_slice() {
         b"html" | b"head" | b"body" => {

@@ -1,25 +1,28 @@
-//! What oxttl's strict parser checks and its lenient one does not.
+//! A fast version of the checks that oxttl's strict parser makes and its lenient one does not.
 //!
-//! Checking IRIs is a third of the time that it takes to parse N-Triples, and most of them differ from a recent one
-//! only in a plain last segment. A quad that does not pass here goes to the strict parser, which has the last word.
+//! Checking IRIs is a third of the time that it takes to parse N-Triples, and most IRIs differ from a recent one
+//! only in a plain last segment. So recent namespaces are cached. A quad that does not pass here goes to the strict
+//! parser, which decides.
 
 use oxrdf::vocab::rdf;
 use oxrdf::{GraphNameRef, LiteralRef, NamedNodeRef, QuadRef, TermRef};
 
+/// Checks terms, and remembers the last few namespaces and the last language tag that were valid.
 #[derive(Default)]
-pub(super) struct Validity {
+pub(super) struct TermValidator {
     /// The starts of valid IRIs, each up to a `/` or a `#`.
     namespaces: [String; 8],
     next: usize,
     language: String,
 }
 
-/// The lenient parser joins UTF-16 surrogates, which leaves no trace in a quad.
+/// Whether the text may have an escaped UTF-16 surrogate. The lenient parser joins a pair of them, so the quad
+/// would not show it.
 pub(super) fn may_hold_surrogates(text: &[u8]) -> bool {
     memchr::memchr_iter(b'\\', text).any(|at| matches!(text[at..], [_, b'u', b'd' | b'D', ..]))
 }
 
-impl Validity {
+impl TermValidator {
     pub fn passes(&mut self, quad: QuadRef<'_>) -> bool {
         let graph = if let GraphNameRef::NamedNode(iri) = quad.graph_name { Some(iri.into()) } else { None };
         [quad.subject.into(), quad.predicate.into(), quad.object].into_iter().chain(graph).all(|term| {
@@ -47,7 +50,8 @@ impl Validity {
         is_valid
     }
 
-    /// A line end in a value may have been written raw.
+    /// Whether a literal is surely valid. One with a line end is not, since that may have been written without an
+    /// escape.
     fn is_literal(&mut self, literal: LiteralRef<'_>) -> bool {
         memchr::memchr2(b'\n', b'\r', literal.value().as_bytes()).is_none()
             && match literal.language() {

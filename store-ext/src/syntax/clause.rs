@@ -1,46 +1,50 @@
-//! The grammar of the clauses of a `MATCH`: formulas, conditions and `SYNC`.
+//! The grammar of the clauses of a `MATCH`: `BIND`, `MINIMIZE`, `MAXIMIZE`, `HAVING` and `SYNC`.
+//!
+//! Their expressions must be linear in the measures, which are `LENGTH(…)` and `SUM(…)`. So each rule also returns
+//! the measures that it has read, and a product of two is refused.
 
 use oxrdf::Variable;
 
-use super::cursor::Result;
+use super::cursor::SyntaxResult;
 use super::error::SyntaxErrorKind;
-use super::lexer::Kind;
+use super::lexer::TokenKind;
 use super::scan::Scanner;
-use super::selection::{Draft, route_name};
+use super::selection::{MatchBuilder, route_name};
 use super::test::operator;
 use super::{check_path, parse_filter};
 use crate::path::{Aim, Condition, Cursors, Formula, GroupPattern, Linear, Measure, PathExpr, Sync};
 use crate::value::Comparison;
 
-/// An expression, and the measures that it holds.
-type Measuring = (Linear, Vec<usize>);
+/// A linear expression, and the numbers of the measures in it.
+type LinearWithMeasures = (Linear, Vec<usize>);
 
 impl<'t> Scanner<'t> {
-    pub fn clause(&mut self, draft: &mut Draft<'t>) -> Result<()> {
+    pub fn clause(&mut self, builder: &mut MatchBuilder<'t>) -> SyntaxResult<()> {
         let keyword = self.cursor.take();
         if keyword.is("SYNC") {
-            let (cursors, mut patterns) = (self.cursors(draft)?, Vec::new());
+            let (cursors, mut patterns) = (self.cursors(builder)?, Vec::new());
             self.cursor.expect("{")?;
-            let letters = self.letters(draft, &cursors, &mut patterns)?;
-            draft.pattern.syncs.push(Sync { cursors, letters, patterns });
+            let letters = self.letters(builder, &cursors, &mut patterns)?;
+            builder.pattern.syncs.push(Sync { cursors, letters, patterns });
             return self.cursor.expect("}");
         }
         self.cursor.expect("(")?;
         if keyword.is("HAVING") {
-            self.condition(draft)?;
+            self.condition(builder)?;
             while self.cursor.eat("&&") {
-                self.condition(draft)?;
+                self.condition(builder)?;
             }
         } else {
             let aims = [("MINIMIZE", Aim::Minimize), ("MAXIMIZE", Aim::Maximize)];
-            self.formula(draft, aims.iter().find(|(word, _)| keyword.is(word)).map(|(_, aim)| *aim))?;
+            self.formula(builder, aims.iter().find(|(word, _)| keyword.is(word)).map(|(_, aim)| *aim))?;
         }
         self.cursor.expect(")")
     }
 
-    fn condition(&mut self, draft: &mut Draft<'t>) -> Result<()> {
+    /// One comparison of a `HAVING`.
+    fn condition(&mut self, builder: &mut MatchBuilder<'t>) -> SyntaxResult<()> {
         let start = self.cursor.peek().start;
-        let (left, _) = self.linear(draft)?;
+        let (left, _) = self.linear(builder)?;
         let Some(operator) =
             operator(self.cursor.peek_operator()).filter(|operator| *operator != Comparison::NotEqual)
         else {
@@ -50,18 +54,24 @@ impl<'t> Scanner<'t> {
             ));
         };
         self.cursor.take();
-        let (right, _) = self.linear(draft)?;
-        draft.pattern.conditions.push(Condition { left, operator, right, text: self.cursor.one_line(start) });
+        let (right, _) = self.linear(builder)?;
+        builder.pattern.conditions.push(Condition {
+            left,
+            operator,
+            right,
+            text: self.cursor.one_line(start),
+        });
         Ok(())
     }
 
-    fn formula(&mut self, draft: &mut Draft<'t>, aim: Option<Aim>) -> Result<()> {
+    /// The inside of a `MINIMIZE` or a `MAXIMIZE`, or with no `aim`, of a `BIND`.
+    fn formula(&mut self, builder: &mut MatchBuilder<'t>, aim: Option<Aim>) -> SyntaxResult<()> {
         let start = self.cursor.peek().start;
-        let (value, measures) = self.linear(draft)?;
-        let mut routes = measures.iter().flat_map(|measure| draft.pattern.measures[*measure].routes());
-        if let Some(blank) = routes.find(|route| draft.pattern.routes[*route].name.is_none()) {
+        let (value, measures) = self.linear(builder)?;
+        let mut routes = measures.iter().flat_map(|measure| builder.pattern.measures[*measure].routes());
+        if let Some(blank) = routes.find(|route| builder.pattern.routes[*route].name.is_none()) {
             let message =
-                format!("{} only has to exist, so only HAVING and SYNC can read it", draft.names[blank]);
+                format!("{} only has to exist, so only HAVING and SYNC can read it", builder.names[blank]);
             return Err(self
                 .cursor
                 .grammar_error(message, start..self.cursor.position())
@@ -72,28 +82,28 @@ impl<'t> Scanner<'t> {
             self.cursor.expect("AS")?;
             let span = self.cursor.peek().span();
             let variable = name.insert(self.cursor.variable()?);
-            if draft.binds(variable) {
+            if builder.binds(variable) {
                 return Err(self.cursor.grammar_error(
                     format!("this needs a new variable, and {variable} is already in use"),
                     span,
                 ));
             }
         }
-        draft.pattern.formulas.push(Formula { value, name, aim });
-        draft.measured.push(measures);
+        builder.pattern.formulas.push(Formula { value, name, aim });
+        builder.measured.push(measures);
         Ok(())
     }
 
-    fn linear(&mut self, draft: &mut Draft<'t>) -> Result<Measuring> {
+    fn linear(&mut self, builder: &mut MatchBuilder<'t>) -> SyntaxResult<LinearWithMeasures> {
         let (mut terms, mut measures, mut subtracts) = (Vec::new(), Vec::new(), false);
         loop {
-            let (term, more) = self.product(draft)?;
+            let (term, more) = self.product(builder)?;
             terms.push(if subtracts { Linear::Negated(term.into()) } else { term });
             measures.extend(more);
             let next = self.cursor.peek();
             subtracts = self.cursor.eat("-");
             // In `x -1` the sign is part of the number, which is then added.
-            let is_signed = next.kind == Kind::Number && next.text.starts_with(['+', '-']);
+            let is_signed = next.kind == TokenKind::Number && next.text.starts_with(['+', '-']);
             if !subtracts && !is_signed && !self.cursor.eat("+") {
                 measures.sort_unstable();
                 measures.dedup();
@@ -102,10 +112,10 @@ impl<'t> Scanner<'t> {
         }
     }
 
-    fn product(&mut self, draft: &mut Draft<'t>) -> Result<Measuring> {
+    fn product(&mut self, builder: &mut MatchBuilder<'t>) -> SyntaxResult<LinearWithMeasures> {
         let (start, mut factors, mut measures) = (self.cursor.peek().start, Vec::new(), Vec::new());
         while factors.is_empty() || self.cursor.eat("*") {
-            let (factor, more) = self.nested(|this| this.factor(draft))?;
+            let (factor, more) = self.nested(|this| this.factor(builder))?;
             if !more.is_empty() && !measures.is_empty() {
                 let error = self.cursor.grammar_error(
                     "this multiplies two measures, which is not linear",
@@ -125,26 +135,26 @@ impl<'t> Scanner<'t> {
         Ok((Linear::Product(factors), measures))
     }
 
-    fn factor(&mut self, draft: &mut Draft<'t>) -> Result<Measuring> {
+    fn factor(&mut self, builder: &mut MatchBuilder<'t>) -> SyntaxResult<LinearWithMeasures> {
         let token = self.cursor.peek();
-        if token.kind == Kind::Number {
+        if token.kind == TokenKind::Number {
             return Ok((Linear::Number(self.cursor.literal()?), Vec::new()));
         }
         if self.cursor.eat("-") {
             return self
-                .nested(|this| this.factor(draft))
+                .nested(|this| this.factor(builder))
                 .map(|(inner, measures)| (Linear::Negated(inner.into()), measures));
         }
         if self.cursor.eat("(") {
-            return self.linear(draft).and_then(|inner| self.cursor.expect(")").map(|()| inner));
+            return self.linear(builder).and_then(|inner| self.cursor.expect(")").map(|()| inner));
         }
         if token.is_any(&["LENGTH", "SUM"]) {
-            let (measure, spelling) = (self.measure(draft)?, self.cursor.one_line(token.start));
+            let (measure, spelling) = (self.measure(builder)?, self.cursor.one_line(token.start));
             let number =
-                draft.pattern.spellings.iter().position(|known| *known == spelling).unwrap_or_else(|| {
-                    draft.pattern.spellings.push(spelling);
-                    draft.pattern.measures.push(measure);
-                    draft.pattern.measures.len() - 1
+                builder.pattern.spellings.iter().position(|known| *known == spelling).unwrap_or_else(|| {
+                    builder.pattern.spellings.push(spelling);
+                    builder.pattern.measures.push(measure);
+                    builder.pattern.measures.len() - 1
                 });
             return Ok((Linear::Measure(number), vec![number]));
         }
@@ -153,9 +163,9 @@ impl<'t> Scanner<'t> {
             .variable()
             .map_err(|_| self.cursor.expected("a number, a variable, LENGTH(…) or SUM(…)"))?;
         if let Some(number) =
-            draft.pattern.formulas.iter().position(|formula| formula.name.as_ref() == Some(&name))
+            builder.pattern.formulas.iter().position(|formula| formula.name.as_ref() == Some(&name))
         {
-            return Ok((Linear::Formula(number), draft.measured[number].clone()));
+            return Ok((Linear::Formula(number), builder.measured[number].clone()));
         }
         let refusal = self.cursor.error(
             SyntaxErrorKind::UnboundVariable,
@@ -165,23 +175,23 @@ impl<'t> Scanner<'t> {
         let refusal = refusal.with_hint(
             "bind it in an earlier clause, by a pattern before the MATCH, or as the caller (--var)",
         );
-        draft.inputs.push(self.input(name.clone(), Some(refusal)));
+        builder.inputs.push(self.input(name.clone(), Some(refusal)));
         Ok((Linear::Parameter(name), Vec::new()))
     }
 
-    fn measure(&mut self, draft: &mut Draft<'t>) -> Result<Measure> {
+    fn measure(&mut self, builder: &mut MatchBuilder<'t>) -> SyntaxResult<Measure> {
         let is_length = self.cursor.take().is("LENGTH");
         self.cursor.expect("(")?;
         let measure = if is_length {
-            Measure::Length(self.route_number(draft)?)
+            Measure::Length(self.route_number(builder)?)
         } else if self.cursor.peek_second().is("FOR") {
             let read = self.cursor.variable()?;
             self.cursor.take();
-            let cursors = self.cursors(draft)?;
-            let pattern = self.step_pattern(draft, &cursors, Some(&read))?;
+            let cursors = self.cursors(builder)?;
+            let pattern = self.step_pattern(builder, &cursors, Some(&read))?;
             Measure::OnPositions(read, cursors, pattern)
         } else {
-            let route = self.route_number(draft)?;
+            let route = self.route_number(builder)?;
             self.cursor.expect(",").map_err(|error| {
                 error.with_hint("write SUM(?p, :weight) over nodes, or SUM(?p, {| :weight |}) over edges")
             })?;
@@ -189,7 +199,7 @@ impl<'t> Scanner<'t> {
             let key = self.enclosed(Self::path)?;
             let span = start..self.cursor.position();
             check_path(&key, false, |variable| self.cursor.locate(variable, span.clone()), self.cursor.text)?;
-            draft.inputs.extend(
+            builder.inputs.extend(
                 key.free_variables()
                     .into_iter()
                     .map(|(name, needed)| self.path_input(name, needed, span.clone())),
@@ -203,17 +213,18 @@ impl<'t> Scanner<'t> {
         self.cursor.expect(")").map(|()| measure)
     }
 
-    fn route_number(&mut self, draft: &Draft<'t>) -> Result<usize> {
-        let number = draft.names.iter().position(|name| route_name(self.cursor.peek()) == Some(name));
+    fn route_number(&mut self, builder: &MatchBuilder<'t>) -> SyntaxResult<usize> {
+        let number = builder.names.iter().position(|name| route_name(self.cursor.peek()) == Some(name));
         let number = number.ok_or_else(|| self.cursor.expected("the name of a route of this MATCH"))?;
         self.cursor.take();
         Ok(number)
     }
 
-    fn cursors(&mut self, draft: &Draft<'t>) -> Result<Cursors> {
+    /// Reads `?p AS (…), ?q AS (…)`: the routes to step through, each with its variables for one position.
+    fn cursors(&mut self, builder: &MatchBuilder<'t>) -> SyntaxResult<Cursors> {
         let mut cursors = Cursors::new();
         while cursors.is_empty() || self.cursor.eat(",") {
-            let route = self.route_number(draft)?;
+            let route = self.route_number(builder)?;
             self.cursor.expect("AS")?;
             let is_taken = |_: &Self, name: &Variable| cursors.iter().any(|(_, names)| names.contains(name));
             let names =
@@ -223,15 +234,16 @@ impl<'t> Scanner<'t> {
         Ok(cursors)
     }
 
-    /// A group that sees the variables of the cursors, and the parameters.
+    /// Reads the group of a `STEP` or of a `SUM(?v FOR …)`, and keeps it as text. It sees the variables of the
+    /// cursors, and the parameters.
     fn step_pattern(
         &mut self,
-        draft: &mut Draft<'t>,
+        builder: &mut MatchBuilder<'t>,
         cursors: &Cursors,
         read: Option<&Variable>,
-    ) -> Result<GroupPattern> {
+    ) -> SyntaxResult<GroupPattern> {
         let start = self.cursor.peek().start;
-        self.aside(|this| this.group(false))?;
+        self.speculatively(|this| this.group(false))?;
         let span = start..self.cursor.position();
         let (text, mut variables) = self.self_contained(span.clone());
         variables.extend(read.cloned());
@@ -243,7 +255,7 @@ impl<'t> Scanner<'t> {
             .filter(|name| !is_cursor(name))
             .map(|name| self.input(name.clone(), None))
             .collect();
-        draft.inputs.extend(inputs);
+        builder.inputs.extend(inputs);
         const OPENING: &str = "EXISTS";
         parse_filter(
             &format!("{OPENING}{}", &self.cursor.text[span.clone()]),
@@ -254,17 +266,18 @@ impl<'t> Scanner<'t> {
         Ok(GroupPattern { text, variables })
     }
 
+    /// The regular expression of a `SYNC`. Each `STEP` is a letter, numbered by its position in `patterns`.
     fn letters(
         &mut self,
-        draft: &mut Draft<'t>,
+        builder: &mut MatchBuilder<'t>,
         cursors: &Cursors,
         patterns: &mut Vec<GroupPattern>,
-    ) -> Result<PathExpr> {
+    ) -> SyntaxResult<PathExpr> {
         let mut branches = Vec::new();
         while branches.is_empty() || self.cursor.eat("|") {
             let mut parts = Vec::new();
             while parts.is_empty() || self.cursor.eat("/") {
-                parts.push(self.nested(|this| this.repeated_letters(draft, cursors, patterns))?);
+                parts.push(self.nested(|this| this.repeated_letters(builder, cursors, patterns))?);
             }
             branches.push(PathExpr::sequence(parts));
         }
@@ -273,16 +286,16 @@ impl<'t> Scanner<'t> {
 
     fn repeated_letters(
         &mut self,
-        draft: &mut Draft<'t>,
+        builder: &mut MatchBuilder<'t>,
         cursors: &Cursors,
         patterns: &mut Vec<GroupPattern>,
-    ) -> Result<PathExpr> {
+    ) -> SyntaxResult<PathExpr> {
         let mut letters = if self.cursor.eat("(") {
-            self.letters(draft, cursors, patterns)
+            self.letters(builder, cursors, patterns)
                 .and_then(|inner| self.cursor.expect(")").map(|()| inner))?
         } else {
             self.cursor.expect("STEP")?;
-            patterns.push(self.step_pattern(draft, cursors, None)?);
+            patterns.push(self.step_pattern(builder, cursors, None)?);
             PathExpr::letter(patterns.len() - 1)
         };
         loop {

@@ -1,4 +1,4 @@
-//! A position in a text, and the terms that can be read from there.
+//! [`Cursor`]: a position in a text with one token of look-ahead, and the terms that can be read from there.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Range;
@@ -8,11 +8,11 @@ use oxrdf::vocab::{rdf, xsd};
 use oxrdf::{BaseDirection, Literal, NamedNode, Variable};
 
 use super::error::{SyntaxError, SyntaxErrorKind};
-use super::lexer::{Kind, Token, token_at};
+use super::lexer::{Token, TokenKind, token_at};
 
-pub(super) type Result<T> = std::result::Result<T, SyntaxError>;
+pub(super) type SyntaxResult<T> = Result<T, SyntaxError>;
 
-/// What is declared before a query's own text starts.
+/// The base IRI, the prefixes and the names of custom aggregates with which a text is parsed.
 #[derive(Clone, Default)]
 pub(crate) struct Prologue {
     pub base: Option<Iri<String>>,
@@ -29,13 +29,15 @@ impl Prologue {
     }
 }
 
+/// Reads the tokens of a text in order. It can go back, since [`token_at`] works from any position.
 pub(super) struct Cursor<'t> {
     pub text: &'t str,
     /// The end of the last token that was taken.
     position: usize,
     next: Token<'t>,
     pub prologue: Prologue,
-    /// Where a `<` was read as an operator.
+    /// The positions at which a `<` was read as an operator, so that a second pass over the text reads it the same
+    /// way.
     pub operators: BTreeSet<usize>,
 }
 
@@ -61,7 +63,7 @@ impl<'t> Cursor<'t> {
         token_at(self.text, self.next.end(), false)
     }
 
-    /// Reads the next token again, in a place where `<` compares.
+    /// Reads the next token again, at a place where `<` is an operator and starts no IRI.
     pub fn peek_operator(&mut self) -> Token<'t> {
         self.next = token_at(self.text, self.next.start, true);
         self.operators.extend(self.next.text.starts_with('<').then_some(self.next.start));
@@ -74,6 +76,7 @@ impl<'t> Cursor<'t> {
         token
     }
 
+    /// Takes the next token if it is this sign or keyword, and says whether it was.
     pub fn eat(&mut self, text: &str) -> bool {
         // Where a bracket must close, `)>>` is that bracket and what follows it.
         if text == ")" && self.next.is(")>>") {
@@ -83,12 +86,12 @@ impl<'t> Cursor<'t> {
         self.next.is(text) && self.take().is(text)
     }
 
-    pub fn expect(&mut self, text: &str) -> Result<()> {
+    pub fn expect(&mut self, text: &str) -> SyntaxResult<()> {
         if self.eat(text) { Ok(()) } else { Err(self.expected(&format!("`{text}`"))) }
     }
 
-    pub fn expect_end(&self, what: &str) -> Result<()> {
-        if self.next.kind == Kind::End { Ok(()) } else { Err(self.expected(what)) }
+    pub fn expect_end(&self, what: &str) -> SyntaxResult<()> {
+        if self.next.kind == TokenKind::End { Ok(()) } else { Err(self.expected(what)) }
     }
 
     pub fn error(
@@ -104,10 +107,10 @@ impl<'t> Cursor<'t> {
         self.error(SyntaxErrorKind::Grammar, message, span)
     }
 
-    /// The error that the next token is not `what`.
+    /// The error "expected `what`, found …" at the next token, with a hint for the common slips.
     pub fn expected(&self, what: &str) -> SyntaxError {
         let token = self.next;
-        if token.kind == Kind::End {
+        if token.kind == TokenKind::End {
             return self
                 .grammar_error(format!("expected {what}, but the text ends"), self.position..self.position);
         }
@@ -131,7 +134,7 @@ impl<'t> Cursor<'t> {
     pub fn one_line(&self, start: usize) -> String {
         let (mut line, mut end) = (String::new(), start);
         while let token = token_at(&self.text[..self.position], end, false)
-            && token.kind != Kind::End
+            && token.kind != TokenKind::End
         {
             line.extend([if token.start > end { " " } else { "" }, token.text]);
             end = token.end();
@@ -142,8 +145,9 @@ impl<'t> Cursor<'t> {
     /// The first mention of a variable within `span`, or else the whole span.
     pub fn locate(&self, variable: Option<&Variable>, span: Range<usize>) -> Range<usize> {
         let mut token = token_at(self.text, span.start, true);
-        while token.start < span.end && token.kind != Kind::End {
-            if token.kind == Kind::Variable && variable.is_some_and(|name| name.as_str() == &token.text[1..])
+        while token.start < span.end && token.kind != TokenKind::End {
+            if token.kind == TokenKind::Variable
+                && variable.is_some_and(|name| name.as_str() == &token.text[1..])
             {
                 return token.span();
             }
@@ -153,11 +157,11 @@ impl<'t> Cursor<'t> {
     }
 
     /// Takes a `PREFIX` or a `BASE` declaration, if one is next.
-    pub fn declaration(&mut self) -> Result<bool> {
+    pub fn declaration(&mut self) -> SyntaxResult<bool> {
         if self.eat("BASE") {
             self.prologue.base = Some(Iri::parse_unchecked(self.bracketed_iri()?.into_string()));
         } else if self.eat("PREFIX") {
-            let name = self.next.text.strip_suffix(':').filter(|_| self.next.kind == Kind::PrefixedName);
+            let name = self.next.text.strip_suffix(':').filter(|_| self.next.kind == TokenKind::PrefixedName);
             let name = name.ok_or_else(|| self.expected("a prefix with its colon, such as `ex:`"))?;
             self.take();
             let iri = self.bracketed_iri()?;
@@ -168,34 +172,34 @@ impl<'t> Cursor<'t> {
         Ok(true)
     }
 
-    fn bracketed_iri(&mut self) -> Result<NamedNode> {
-        if self.next.kind == Kind::Iri { self.iri() } else { Err(self.expected("an IRI in < and >")) }
+    fn bracketed_iri(&mut self) -> SyntaxResult<NamedNode> {
+        if self.next.kind == TokenKind::Iri { self.iri() } else { Err(self.expected("an IRI in < and >")) }
     }
 
-    pub fn variable(&mut self) -> Result<Variable> {
-        if self.next.kind != Kind::Variable {
+    pub fn variable(&mut self) -> SyntaxResult<Variable> {
+        if self.next.kind != TokenKind::Variable {
             return Err(self.expected("a variable"));
         }
         Ok(Variable::new_unchecked(&self.take().text[1..]))
     }
 
     /// An IRI or `a`.
-    pub fn predicate(&mut self) -> Result<NamedNode> {
+    pub fn predicate(&mut self) -> SyntaxResult<NamedNode> {
         if self.next.is_predicate() && self.eat("a") { Ok(rdf::TYPE.into()) } else { self.iri() }
     }
 
-    pub fn iri(&mut self) -> Result<NamedNode> {
+    pub fn iri(&mut self) -> SyntaxResult<NamedNode> {
         let token = self.next;
         let name_error = |message: String| self.error(SyntaxErrorKind::Name, message, token.span());
         let iri = match (token.kind, token.text.split_once(':')) {
-            (Kind::Iri, _) => {
+            (TokenKind::Iri, _) => {
                 let written = self.unescaped(token, 1)?;
                 match &self.prologue.base {
                     Some(base) => base.resolve(&written),
                     None => Iri::parse(written),
                 }
             }
-            (Kind::PrefixedName, Some((prefix, local))) => {
+            (TokenKind::PrefixedName, Some((prefix, local))) => {
                 let namespace = self.prologue.prefixes.get(prefix).ok_or_else(|| {
                     name_error(format!("the prefix `{prefix}:` is not declared"))
                         .with_hint(format!("start the query with PREFIX {prefix}: <…>"))
@@ -216,12 +220,12 @@ impl<'t> Cursor<'t> {
         Ok(iri.into())
     }
 
-    pub fn literal(&mut self) -> Result<Literal> {
+    pub fn literal(&mut self) -> SyntaxResult<Literal> {
         if !self.next.starts_literal() {
             return Err(self.expected("a literal"));
         }
         let token = self.take();
-        if token.kind != Kind::String {
+        if token.kind != TokenKind::String {
             let datatype = match token.text {
                 _ if token.is_boolean() => return Ok(token.is("true").into()),
                 text if text.contains(['e', 'E']) => xsd::DOUBLE,
@@ -235,7 +239,7 @@ impl<'t> Cursor<'t> {
         if self.eat("^^") {
             return Ok(Literal::new_typed_literal(value, self.iri()?));
         }
-        if self.next.kind != Kind::Language {
+        if self.next.kind != TokenKind::Language {
             return Ok(value.into());
         }
         let tag = self.take();
@@ -251,7 +255,7 @@ impl<'t> Cursor<'t> {
     }
 
     /// What a token holds between its delimiters, which are `margin` bytes wide.
-    fn unescaped(&self, token: Token<'_>, margin: usize) -> Result<String> {
+    fn unescaped(&self, token: Token<'_>, margin: usize) -> SyntaxResult<String> {
         let mut value = String::with_capacity(token.text.len());
         let mut rest = &token.text[margin..token.text.len() - margin];
         while let Some((plain, escape)) = rest.split_once('\\') {

@@ -1,9 +1,12 @@
-//! SPARQL's tokens, longest first, read one at a time from any position.
+//! The lexer: SPARQL's tokens, by longest match.
+//!
+//! It keeps no state, and reads one token from any position. So the parser can go back, and can read a `<` again as
+//! an operator.
 
 use std::ops::Range;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(super) enum Kind {
+pub(super) enum TokenKind {
     Iri,
     PrefixedName,
     BlankLabel,
@@ -18,9 +21,10 @@ pub(super) enum Kind {
     End,
 }
 
+/// A token, with its byte offset in the text.
 #[derive(Debug, Clone, Copy)]
 pub(super) struct Token<'t> {
-    pub kind: Kind,
+    pub kind: TokenKind,
     pub text: &'t str,
     pub start: usize,
 }
@@ -36,7 +40,7 @@ impl Token<'_> {
 
     /// Whether this is the sign, or the keyword in any case.
     pub fn is(&self, text: &str) -> bool {
-        matches!(self.kind, Kind::Sign | Kind::Word) && self.text.eq_ignore_ascii_case(text)
+        matches!(self.kind, TokenKind::Sign | TokenKind::Word) && self.text.eq_ignore_ascii_case(text)
     }
 
     pub fn is_any(&self, texts: &[&str]) -> bool {
@@ -44,12 +48,12 @@ impl Token<'_> {
     }
 
     pub fn is_iri(&self) -> bool {
-        matches!(self.kind, Kind::Iri | Kind::PrefixedName)
+        matches!(self.kind, TokenKind::Iri | TokenKind::PrefixedName)
     }
 
     /// An IRI, or `a`, which is the one keyword that keeps its case.
     pub fn is_predicate(&self) -> bool {
-        self.is_iri() || self.kind == Kind::Word && self.text == "a"
+        self.is_iri() || self.kind == TokenKind::Word && self.text == "a"
     }
 
     pub fn is_boolean(&self) -> bool {
@@ -57,11 +61,11 @@ impl Token<'_> {
     }
 
     pub fn is_number_with_plus(&self) -> bool {
-        self.kind == Kind::Number && self.text.starts_with('+')
+        self.kind == TokenKind::Number && self.text.starts_with('+')
     }
 
     pub fn starts_literal(&self) -> bool {
-        matches!(self.kind, Kind::String | Kind::Number) || self.is_boolean()
+        matches!(self.kind, TokenKind::String | TokenKind::Number) || self.is_boolean()
     }
 }
 
@@ -71,11 +75,11 @@ const SIGNS: [&str; 12] = ["<<(", ")>>", "<<", ">>", "{|", "|}", "||", "&&", "!=
 pub(super) fn token_at(text: &str, from: usize, operator_expected: bool) -> Token<'_> {
     let rest = skip_blanks(&text[from..]);
     let (kind, length) = match rest.chars().next() {
-        None => (Kind::End, 0),
-        Some('<') if operator_expected => (Kind::Sign, if rest.starts_with("<=") { 2 } else { 1 }),
+        None => (TokenKind::End, 0),
+        Some('<') if operator_expected => (TokenKind::Sign, if rest.starts_with("<=") { 2 } else { 1 }),
         Some(first) => term(rest, first).unwrap_or_else(|| {
             let sign = SIGNS.iter().find(|sign| rest.starts_with(**sign));
-            (Kind::Sign, sign.map_or(first.len_utf8(), |sign| sign.len()))
+            (TokenKind::Sign, sign.map_or(first.len_utf8(), |sign| sign.len()))
         }),
     };
     Token { kind, text: &rest[..length], start: text.len() - rest.len() }
@@ -91,35 +95,36 @@ fn skip_blanks(mut rest: &str) -> &str {
     }
 }
 
-fn term(rest: &str, first: char) -> Option<(Kind, usize)> {
+/// The kind and the length of the term or word at the start of `rest`, whose first character is `first`.
+fn term(rest: &str, first: char) -> Option<(TokenKind, usize)> {
     let after = &rest[first.len_utf8()..];
     match first {
         '<' => {
             let inside = run(after, |c| c > ' ' && !"<>\"{}|^`".contains(c));
-            after[inside..].starts_with('>').then_some((Kind::Iri, inside + 2))
+            after[inside..].starts_with('>').then_some((TokenKind::Iri, inside + 2))
         }
         '?' | '$' => after
             .starts_with(starts_label)
-            .then(|| (Kind::Variable, 1 + run(after, |c| c != '-' && continues_name(c)))),
-        '"' | '\'' => string(rest.as_bytes()).map(|length| (Kind::String, length)),
-        '@' => Some((Kind::Language, 1 + run(after, |c| c.is_ascii_alphanumeric() || c == '-'))),
+            .then(|| (TokenKind::Variable, 1 + run(after, |c| c != '-' && continues_name(c)))),
+        '"' | '\'' => string(rest.as_bytes()).map(|length| (TokenKind::String, length)),
+        '@' => Some((TokenKind::Language, 1 + run(after, |c| c.is_ascii_alphanumeric() || c == '-'))),
         '_' => {
             let label = after.strip_prefix(':').filter(|label| label.starts_with(starts_label))?;
-            Some((Kind::BlankLabel, 2 + dotted_name(label)))
+            Some((TokenKind::BlankLabel, 2 + dotted_name(label)))
         }
-        '0'..='9' | '.' | '+' | '-' => number(rest).map(|length| (Kind::Number, length)),
+        '0'..='9' | '.' | '+' | '-' => number(rest).map(|length| (TokenKind::Number, length)),
         _ if first == ':' || starts_name(first) => {
             let prefix = dotted_name(rest);
             Some(match rest[prefix..].strip_prefix(':') {
-                Some(local) => (Kind::PrefixedName, prefix + 1 + local_name(local)),
-                None => (Kind::Word, run(rest, |c| c != '-' && continues_name(c))),
+                Some(local) => (TokenKind::PrefixedName, prefix + 1 + local_name(local)),
+                None => (TokenKind::Word, run(rest, |c| c != '-' && continues_name(c))),
             })
         }
         _ => None,
     }
 }
 
-/// The length of the longest start of `text` whose characters all pass.
+/// The length of the longest prefix of `text` whose characters all pass.
 fn run(text: &str, passes: impl Fn(char) -> bool) -> usize {
     text.len() - text.trim_start_matches(passes).len()
 }
@@ -139,7 +144,7 @@ fn continues_name(c: char) -> bool {
     starts_label(c) || matches!(c, '-' | '\u{B7}' | '\u{300}'..='\u{36F}' | '\u{203F}'..='\u{2040}')
 }
 
-/// Name characters and dots, without the dots at the end.
+/// The length of a run of name characters and dots, without the dots at its end.
 fn dotted_name(text: &str) -> usize {
     text[..run(text, |c| c == '.' || continues_name(c))].trim_end_matches('.').len()
 }
@@ -163,6 +168,7 @@ pub(super) fn local_name(text: &str) -> usize {
     end
 }
 
+/// The length of a string with its quotes, or `None` if it is not closed.
 fn string(bytes: &[u8]) -> Option<usize> {
     let long = bytes.starts_with(&[bytes[0]; 3]);
     let quotes = &bytes[..if long { 3 } else { 1 }];
@@ -177,6 +183,7 @@ fn string(bytes: &[u8]) -> Option<usize> {
     Some(position + quotes.len())
 }
 
+/// The length of the integer, decimal or double at the start of the text.
 fn number(text: &str) -> Option<usize> {
     let digits = |from: usize| run(&text[from..], |c| c.is_ascii_digit());
     let sign = |from: usize| usize::from(text[from..].starts_with(['+', '-']));

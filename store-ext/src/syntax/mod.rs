@@ -1,7 +1,15 @@
-//! From text to plain SPARQL with placeholders, and the extended paths that those stand for.
+//! The parser: from text to plain SPARQL with placeholders, and the extensions that those stand for.
 //!
-//! spargebra has no syntax hook, so [`scan`] walks the text, parses each extended path, and writes an
-//! IRI in its place. This stage knows nothing of graphs.
+//! spargebra reads the text first, and whatever it accepts is plain SPARQL. It has no hook for new syntax, so for
+//! any other text [`scan`] walks the query, parses each extension (an extended path, a `MATCH` or an `UNNEST`), and
+//! writes a placeholder IRI in its place. spargebra then parses the edited text. This stage knows nothing of
+//! graphs.
+//!
+//! - [`lexer`] and [`cursor`] read tokens and terms.
+//! - [`path`], [`test`](mod@test), [`selection`] and [`clause`] are the grammar of the extensions, by recursive
+//!   descent.
+//! - [`scope`] tracks the variables that are bound, and [`size`] refuses a text that is too large to parse safely.
+//! - [`print`](mod@print) writes a path as text, and [`route`] reads and writes the literal of a route.
 
 mod clause;
 mod cursor;
@@ -43,6 +51,7 @@ use scan::Scanner;
 #[derive(Clone)]
 pub(crate) struct Parsed {
     pub query: StackSafeQuery,
+    /// The extension that each placeholder stands for, by its number.
     pub extensions: Vec<Extension>,
     pub placeholders: Placeholders,
     /// Stack space that oxigraph's recursions over this query may need.
@@ -58,16 +67,17 @@ pub(crate) struct Extension {
     pub variables: Vec<PathVariable>,
 }
 
+/// The kinds of extension.
 #[derive(Clone)]
 pub(crate) enum Construct {
     Path(Path),
     Match(Arc<Match>),
-    /// The variables for the parts of a step. The route is the extension's one variable.
+    /// An `UNNEST`, with the variables for the parts of a step. The route is the extension's one input variable.
     Unnest(Vec<Variable>),
 }
 
 impl Extension {
-    /// The variables that it binds, but for a path's ends. Each comes with whether every row has a value for it.
+    /// The variables that it binds, apart from a path's ends. Each comes with whether every row has a value for it.
     pub fn outputs(&self) -> Vec<(Variable, bool)> {
         const REIFIER: usize = 5;
         match &self.construct {
@@ -83,6 +93,7 @@ impl Extension {
         }
     }
 
+    /// All the paths in it.
     pub fn paths(&self) -> Vec<Path> {
         match &self.construct {
             Construct::Path(path) => vec![path.clone()],
@@ -92,16 +103,17 @@ impl Extension {
     }
 }
 
-/// A variable that an extension uses and no `LET` in it names.
+/// A free variable of an extension: one that it uses, and that no `LET` in it names.
 #[derive(Clone)]
 pub(crate) struct PathVariable {
     pub name: Variable,
     pub origin: VariableOrigin,
-    /// What to say if its origin is unknown and the caller does not supply it.
+    /// The error to give unless the caller supplies a value. It is set if nothing in the query binds the variable.
     pub refusal: Option<SyntaxError>,
 }
 
-/// IRIs that no query or data can hold, since they are random and never shown.
+/// The IRIs that stand for a query's extensions: a random prefix and a number. They are never shown, so no query or
+/// data can hold one.
 #[derive(Clone)]
 pub(crate) struct Placeholders(String);
 
@@ -118,11 +130,12 @@ impl Placeholders {
         iri.as_str().strip_prefix(&self.0)?.parse().ok()
     }
 
-    /// The predicate of the triples that only show spargebra the variables which a path binds.
+    /// The predicate of the dummy triples that tell spargebra which variables an extension binds.
     fn declaration(&self) -> &str {
         &self.0
     }
 
+    /// Whether the IRI is one of these placeholders, or their predicate for declarations.
     pub fn owns(&self, iri: &NamedNode) -> bool {
         iri.as_str().starts_with(&self.0)
     }
@@ -137,7 +150,7 @@ pub(crate) fn parse_query(
     let stack = stack_needed(text)?;
     let placeholders = Placeholders::new();
     stacker::maybe_grow(stack, stack, || {
-        // Rule zero: whatever spargebra accepts keeps spargebra's reading.
+        // Whatever spargebra accepts keeps spargebra's reading.
         if let Ok(query) = sparql::parser(prologue).parse_query(text) {
             return Ok(Parsed {
                 query: StackSafeQuery::new(query, stack),
@@ -149,13 +162,13 @@ pub(crate) fn parse_query(
         }
         let mut scanner = Scanner::new(Cursor::new(text, prologue.clone()), given);
         scanner.query()?;
-        // A query of its own, from the prologue and one part of the text.
+        // Parses a `DEFINE`, or the main query, on its own: all else but the prologue is cut from the text.
         let part = |span: Range<usize>, mut edits: Vec<(Range<usize>, String)>| {
             let inside = scanner.extensions.iter().filter(|(_, place)| span.contains(&place.start));
             let (extensions, places): (Vec<_>, Vec<_>) = inside.cloned().unzip();
             let prologue_end = scanner.definitions.first().map_or(span.start, |first| first.start);
             edits.insert(0, (prologue_end..span.start, String::new()));
-            edits.extend(stand_ins(text, &placeholders, &extensions, places));
+            edits.extend(placeholder_edits(text, &placeholders, &extensions, places));
             edits.extend((span.end < text.len()).then(|| (span.end..text.len(), String::new())));
             let query = sparql::parse_edited(text, edits, prologue, SparqlParser::parse_query)?;
             Ok(Parsed {
@@ -188,8 +201,8 @@ pub(crate) fn parse_filter(
     parsed.check_variables(|_| false).map(|()| parsed)
 }
 
-/// The edits that replace the extensions at their places.
-fn stand_ins(
+/// The edits of the text that put a placeholder in the place of each extension.
+fn placeholder_edits(
     text: &str,
     placeholders: &Placeholders,
     extensions: &[Extension],
@@ -197,22 +210,24 @@ fn stand_ins(
 ) -> Vec<(Range<usize>, String)> {
     let mut cursor = Cursor::new(text, Prologue::default());
     let edits = extensions.iter().zip(places).enumerate().map(|(number, (extension, place))| {
-        let stand_in = stand_in(placeholders, number, extension);
+        let replacement = placeholder_text(placeholders, number, extension);
         cursor.seek(place.end);
         // spargebra would take the sign of an object for a repeat of the placeholder.
         let is_signed =
             matches!(extension.construct, Construct::Path(_)) && cursor.peek().is_number_with_plus();
         match is_signed.then(|| cursor.literal()) {
-            Some(Ok(object)) => (place.start..cursor.position(), format!("{stand_in}{object} ")),
-            _ => (place, stand_in),
+            Some(Ok(object)) => (place.start..cursor.position(), format!("{replacement}{object} ")),
+            _ => (place, replacement),
         }
     });
     edits.collect()
 }
 
-/// The text that takes the place of an extension. It declares the variables that this binds, for `SELECT *`
-/// and `GROUP BY`: in a triple those that every row has, and the others in a table.
-fn stand_in(placeholders: &Placeholders, number: usize, extension: &Extension) -> String {
+/// The text that takes the place of an extension.
+///
+/// spargebra must know the variables that the extension binds, for `SELECT *` and `GROUP BY`. So the text declares
+/// them: in dummy triples those that every row has, and the others in a `VALUES` table.
+fn placeholder_text(placeholders: &Placeholders, number: usize, extension: &Extension) -> String {
     let (outputs, marker, declaration) =
         (extension.outputs(), placeholders.iri(number), placeholders.declaration());
     let names =
@@ -230,7 +245,8 @@ fn stand_in(placeholders: &Placeholders, number: usize, extension: &Extension) -
 }
 
 impl Parsed {
-    /// Refuses a variable that is no parameter, is not fixed by its path, and is not `supplied`.
+    /// Fails on the first variable of an extension that gets no value: not from an earlier pattern, not from its
+    /// own path, and not from the caller (`supplied`).
     pub fn check_variables(&self, supplied: impl Fn(&Variable) -> bool) -> Result<(), SyntaxError> {
         let of_definitions = self.definitions.iter().flat_map(|definition| &definition.extensions);
         let own =
@@ -239,6 +255,7 @@ impl Parsed {
         variables.find_map(|variable| variable.refusal.clone()).map_or(Ok(()), Err)
     }
 
+    /// Whether the query is standard SPARQL.
     pub fn is_plain(&self) -> bool {
         self.extensions.is_empty() && self.definitions.is_empty()
     }
@@ -287,11 +304,11 @@ pub(crate) fn parse_path(text: &str, prologue: &Prologue) -> Result<Path, Syntax
 /// The keywords of a text. Where `<` and `>` may be operators, the words between them count too.
 pub(crate) fn keywords(text: &str) -> impl Iterator<Item = &str> {
     let tokens = std::iter::successors(Some(lexer::token_at(text, 0, false)), |token| {
-        let compares = token.kind == lexer::Kind::Iri && token.text.contains('(');
-        (token.kind != lexer::Kind::End)
+        let compares = token.kind == lexer::TokenKind::Iri && token.text.contains('(');
+        (token.kind != lexer::TokenKind::End)
             .then(|| lexer::token_at(text, if compares { token.start + 1 } else { token.end() }, false))
     });
-    tokens.filter(|token| token.kind == lexer::Kind::Word).map(|token| token.text)
+    tokens.filter(|token| token.kind == lexer::TokenKind::Word).map(|token| token.text)
 }
 
 /// Parses an IRI or a literal on its own.

@@ -1,20 +1,24 @@
-//! The grammar of paths.
+//! The grammar of paths, by recursive descent.
+//!
+//! From the loosest binding to the tightest: `|`; `INTERSECT` and `EXCEPT`; `/`; an element, which is a primary
+//! with its tests and repeats. Each rule that SPARQL lacks sets [`Scanner::extended`].
 
 use oxrdf::NamedNode;
 
-use super::cursor::Result;
+use super::cursor::SyntaxResult;
 use super::error::SyntaxErrorKind;
-use super::lexer::{Kind, Token};
+use super::lexer::{Token, TokenKind};
 use super::scan::Scanner;
 use crate::path::{MAX_BOUND, Path, PathKind, Step};
 
+/// The operators that are written like a function call.
 const CALLS: [&str; 7] = ["DISTINCT", "COMPLEMENT", "GOTO", "SAME", "DIFFERENT", "LET", "VIA"];
 
 impl Scanner<'_> {
-    /// A `.` is left out, since outside brackets it ends a triple.
+    /// Whether a path can start with this token. A `.` does not count, since outside brackets it ends a triple.
     pub fn starts_path(token: Token<'_>) -> bool {
         token.is_predicate()
-            || token.kind == Kind::Variable
+            || token.kind == TokenKind::Variable
             || token.is_any(&["(", "[", "^", "!", "_"])
             || token.is_any(&CALLS)
     }
@@ -25,26 +29,26 @@ impl Scanner<'_> {
     }
 
     /// Reads what stands inside one of a path's own brackets.
-    pub fn enclosed<T>(&mut self, read: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
+    pub fn enclosed<T>(&mut self, read: impl FnOnce(&mut Self) -> SyntaxResult<T>) -> SyntaxResult<T> {
         let outer = std::mem::replace(&mut self.enclosed, true);
         let read = self.nested(read);
         self.enclosed = outer;
         read
     }
 
-    pub fn parenthesised<T>(&mut self, read: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
+    pub fn parenthesised<T>(&mut self, read: impl FnOnce(&mut Self) -> SyntaxResult<T>) -> SyntaxResult<T> {
         self.cursor.expect("(")?;
         let read = self.enclosed(read)?;
         self.cursor.expect(")")?;
         Ok(read)
     }
 
-    pub fn path(&mut self) -> Result<Path> {
+    pub fn path(&mut self) -> SyntaxResult<Path> {
         self.path_after(None)
     }
 
     /// A path whose first primary may have been read already.
-    pub fn path_after(&mut self, primary: Option<Path>) -> Result<Path> {
+    pub fn path_after(&mut self, primary: Option<Path>) -> SyntaxResult<Path> {
         let mut branches = vec![self.set_operation(primary)?];
         while self.cursor.eat("|") {
             branches.push(self.set_operation(None)?);
@@ -52,7 +56,7 @@ impl Scanner<'_> {
         Ok(Path::alternative(branches))
     }
 
-    fn set_operation(&mut self, primary: Option<Path>) -> Result<Path> {
+    fn set_operation(&mut self, primary: Option<Path>) -> SyntaxResult<Path> {
         let mut path = self.sequence(primary)?;
         while self.cursor.peek().is_any(&["INTERSECT", "EXCEPT"]) {
             self.extended = true;
@@ -63,7 +67,7 @@ impl Scanner<'_> {
         Ok(path)
     }
 
-    fn sequence(&mut self, primary: Option<Path>) -> Result<Path> {
+    fn sequence(&mut self, primary: Option<Path>) -> SyntaxResult<Path> {
         let mut elements = vec![self.element(primary)?];
         while self.cursor.eat("/") {
             elements.push(self.element(None)?);
@@ -71,7 +75,8 @@ impl Scanner<'_> {
         Ok(Path::sequence(elements))
     }
 
-    fn element(&mut self, primary: Option<Path>) -> Result<Path> {
+    /// A primary, possibly inverted, with any number of tests and repeats after it.
+    fn element(&mut self, primary: Option<Path>) -> SyntaxResult<Path> {
         let mut path = match primary {
             Some(primary) => primary,
             None if self.cursor.eat("^") => self.primary()?.inverse(),
@@ -88,7 +93,7 @@ impl Scanner<'_> {
             let plus_then_number = token.is_number_with_plus() && !repeated && !self.extended;
             let counts = token.is("{") && {
                 let second = self.cursor.peek_second();
-                second.kind == Kind::Number || second.is(",") || second.text.starts_with('-')
+                second.kind == TokenKind::Number || second.is(",") || second.text.starts_with('-')
             };
             path = Path::sequence([path].into_iter().chain(tests.drain(..)));
             path = if counts {
@@ -110,7 +115,7 @@ impl Scanner<'_> {
     }
 
     /// `{n,m}` and its short forms.
-    pub fn bounds(&mut self) -> Result<(u64, Option<u64>)> {
+    pub fn bounds(&mut self) -> SyntaxResult<(u64, Option<u64>)> {
         self.extended = true;
         let start = self.cursor.take().start;
         let low = self.bound()?;
@@ -132,9 +137,9 @@ impl Scanner<'_> {
         })
     }
 
-    fn bound(&mut self) -> Result<Option<u64>> {
+    fn bound(&mut self) -> SyntaxResult<Option<u64>> {
         let token = self.cursor.peek();
-        if token.kind != Kind::Number {
+        if token.kind != TokenKind::Number {
             return Ok(None);
         }
         let bound =
@@ -148,8 +153,8 @@ impl Scanner<'_> {
         Ok(Some(bound))
     }
 
-    /// `[T]`
-    pub fn check(&mut self) -> Result<Path> {
+    /// A test in square brackets, as a path.
+    pub fn check(&mut self) -> SyntaxResult<Path> {
         self.extended = true;
         let start = self.cursor.take().start;
         let test = self.enclosed(Self::test)?;
@@ -162,7 +167,7 @@ impl Scanner<'_> {
         Ok(Path::check(test))
     }
 
-    fn primary(&mut self) -> Result<Path> {
+    fn primary(&mut self) -> SyntaxResult<Path> {
         let token = self.cursor.peek();
         if token.is("(") {
             return self.parenthesised(Self::path);
@@ -198,7 +203,7 @@ impl Scanner<'_> {
     }
 
     /// The arguments of `name(…)`.
-    fn call(&mut self, name: Token<'_>) -> Result<Path> {
+    fn call(&mut self, name: Token<'_>) -> SyntaxResult<Path> {
         if name.is("GOTO") {
             return self.test().map(Path::goto);
         }
@@ -228,7 +233,7 @@ impl Scanner<'_> {
         Ok(if name.is("DISTINCT") { path.distinct() } else { path.complement() })
     }
 
-    fn step(&mut self) -> Result<Step> {
+    fn step(&mut self) -> SyntaxResult<Step> {
         let token = self.cursor.peek();
         if token.is_predicate() {
             return self.cursor.predicate().map(Step::predicate);
@@ -237,7 +242,7 @@ impl Scanner<'_> {
             return self.negated_set();
         }
         self.extended = true;
-        if token.kind == Kind::Variable {
+        if token.kind == TokenKind::Variable {
             self.cursor.variable().map(Step::variable)
         } else if self.cursor.eat("_") {
             Ok(Step::any())
@@ -248,7 +253,8 @@ impl Scanner<'_> {
         }
     }
 
-    fn negated_set(&mut self) -> Result<Step> {
+    /// What follows the `!` of a negated property set.
+    fn negated_set(&mut self) -> SyntaxResult<Step> {
         let mut sides: [Vec<NamedNode>; 2] = Default::default();
         let listed = self.cursor.eat("(");
         if listed && self.cursor.eat(")") {

@@ -1,4 +1,5 @@
-//! Paths as text that parses back to the same tree, with as few parentheses as that takes.
+//! Prints paths, terms and routes. A path's text parses back to the same tree, and has as few parentheses as that
+//! takes.
 
 use std::collections::BTreeMap;
 use std::fmt::{self, Debug, Display, Formatter};
@@ -6,7 +7,7 @@ use std::fmt::{self, Debug, Display, Formatter};
 use oxrdf::vocab::{rdf, xsd};
 use oxrdf::{NamedNodeRef, TermRef};
 
-use super::lexer::{Kind, local_name, token_at};
+use super::lexer::{TokenKind, local_name, token_at};
 use super::route::Route;
 use crate::path::{
     Operand, OperandKind, Path, PathKind, Right, Step, StepKind, Test, TestKind, Value, ValueKind, deep,
@@ -15,7 +16,7 @@ use crate::value::Comparison;
 
 /// How tightly a form of path binds.
 #[derive(Clone, Copy, PartialEq, PartialOrd)]
-enum Binds {
+enum Precedence {
     Alternative,
     SetOperation,
     Sequence,
@@ -46,9 +47,9 @@ impl Printer<'_> {
                 let (value, token) = (literal.value(), token_at(literal.value(), 0, false));
                 let bare_type = match token.kind {
                     _ if token.text != value => None,
-                    Kind::Number if value.contains(['e', 'E']) => Some(xsd::DOUBLE),
-                    Kind::Number if value.contains('.') => Some(xsd::DECIMAL),
-                    Kind::Number => Some(xsd::INTEGER),
+                    TokenKind::Number if value.contains(['e', 'E']) => Some(xsd::DOUBLE),
+                    TokenKind::Number if value.contains('.') => Some(xsd::DECIMAL),
+                    TokenKind::Number => Some(xsd::INTEGER),
                     _ => matches!(value, "true" | "false").then_some(xsd::BOOLEAN),
                 };
                 if bare_type == Some(literal.datatype()) {
@@ -90,12 +91,12 @@ impl Printer<'_> {
     pub fn shorten(&self, line: &str, hidden: &mut Vec<String>) -> String {
         let (mut short, mut copied) = (String::new(), 0);
         while let token = token_at(line, copied, false)
-            && token.kind != Kind::End
+            && token.kind != TokenKind::End
         {
             short += &line[copied..token.start];
             short += &match token.kind {
-                Kind::Iri => self.iri(NamedNodeRef::new_unchecked(&token.text[1..token.text.len() - 1])),
-                Kind::Variable if token.text == "?_" && line[token.end()..].starts_with(':') => {
+                TokenKind::Iri => self.iri(NamedNodeRef::new_unchecked(&token.text[1..token.text.len() - 1])),
+                TokenKind::Variable if token.text == "?_" && line[token.end()..].starts_with(':') => {
                     let label = token_at(line, token.start + 1, false);
                     copied = label.end();
                     let known = hidden.iter().position(|known| known == label.text).unwrap_or(hidden.len());
@@ -114,46 +115,48 @@ impl Printer<'_> {
     pub fn whole_path(&self, path: &Path) -> String {
         match path.kind() {
             PathKind::Step(StepKind::Variable(variable), None) => format!("({variable})"),
-            _ => self.path(path, Binds::Alternative, false),
+            _ => self.path(path, Precedence::Alternative, false),
         }
     }
 
     fn inner(&self, path: &Path) -> String {
-        self.path(path, Binds::Alternative, true)
+        self.path(path, Precedence::Alternative, true)
     }
 
-    fn path(&self, path: &Path, needed: Binds, enclosed: bool) -> String {
+    fn path(&self, path: &Path, needed: Precedence, enclosed: bool) -> String {
         let binds = match path.kind() {
-            PathKind::Alternative(_) => Binds::Alternative,
-            PathKind::Intersect(..) | PathKind::Except(..) => Binds::SetOperation,
-            PathKind::Sequence(parts) if parts.iter().skip(1).all(is_check) => Binds::Element,
-            PathKind::Sequence(_) => Binds::Sequence,
-            PathKind::Inverse(_) | PathKind::Repeat(..) => Binds::Element,
-            _ => Binds::Primary,
+            PathKind::Alternative(_) => Precedence::Alternative,
+            PathKind::Intersect(..) | PathKind::Except(..) => Precedence::SetOperation,
+            PathKind::Sequence(parts) if parts.iter().skip(1).all(is_check) => Precedence::Element,
+            PathKind::Sequence(_) => Precedence::Sequence,
+            PathKind::Inverse(_) | PathKind::Repeat(..) => Precedence::Element,
+            _ => Precedence::Primary,
         };
         if binds < needed {
             return format!("({})", self.inner(path));
         }
-        let part = |part: &Path, needed: Binds| self.path(part, needed, enclosed);
+        let part = |part: &Path, needed: Precedence| self.path(part, needed, enclosed);
         let set_operation = |left: &Path, name: &str, right: &Path| {
-            format!("{} {name} {}", part(left, Binds::SetOperation), part(right, Binds::Sequence))
+            format!("{} {name} {}", part(left, Precedence::SetOperation), part(right, Precedence::Sequence))
         };
         deep(|| match path.kind() {
             PathKind::Stay => if enclosed { "." } else { "(.)" }.to_owned(),
             PathKind::Step(step, None) => self.step(step),
             PathKind::Step(step, Some(test)) => format!("{}{{| {} |}}", self.step(step), self.test(test)),
             PathKind::Check(test) => format!("[{}]", self.test(test)),
-            PathKind::Inverse(inner) => format!("^{}", part(inner, Binds::Primary)),
+            PathKind::Inverse(inner) => format!("^{}", part(inner, Precedence::Primary)),
             PathKind::Sequence(parts) => {
                 let slash = |index: usize| if index == 0 || is_check(&parts[index]) { "" } else { "/" };
                 (0..parts.len())
-                    .map(|index| slash(index).to_owned() + &part(&parts[index], Binds::Element))
+                    .map(|index| slash(index).to_owned() + &part(&parts[index], Precedence::Element))
                     .collect()
             }
-            PathKind::Alternative(parts) => {
-                parts.iter().map(|branch| part(branch, Binds::SetOperation)).collect::<Vec<_>>().join("|")
-            }
-            PathKind::Repeat(inner, low, high) => part(inner, Binds::Element) + &repeat(*low, *high),
+            PathKind::Alternative(parts) => parts
+                .iter()
+                .map(|branch| part(branch, Precedence::SetOperation))
+                .collect::<Vec<_>>()
+                .join("|"),
+            PathKind::Repeat(inner, low, high) => part(inner, Precedence::Element) + &repeat(*low, *high),
             PathKind::Intersect(left, right) => set_operation(left, "INTERSECT", right),
             PathKind::Except(left, right) => set_operation(left, "EXCEPT", right),
             PathKind::Distinct(inner) => format!("DISTINCT({})", self.inner(inner)),
@@ -225,7 +228,7 @@ impl Printer<'_> {
         })
     }
 
-    /// A path at the start of a test, where `!` is refused.
+    /// A path at the start of a test, written so that it does not begin with `!`, which the parser refuses there.
     fn opening(&self, path: &Path) -> String {
         let text = self.inner(path);
         if text.trim_start_matches('(').starts_with('!') { format!("./{text}") } else { text }

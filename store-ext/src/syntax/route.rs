@@ -5,7 +5,7 @@ use std::str::FromStr;
 
 use oxrdf::{BlankNode, Literal, NamedNode, NamedNodeRef, Term, TermRef, Triple};
 
-use super::lexer::{Kind, token_at};
+use super::lexer::{TokenKind, token_at};
 
 /// How deep the triple terms in a route may nest.
 const MAX_NESTING: usize = 1000;
@@ -33,6 +33,7 @@ pub struct Route {
     pub(crate) legs: Vec<StoredStep>,
 }
 
+/// A step as a [`Route`] keeps it: without the node that it leaves, which is the end of the step before.
 #[derive(Debug, Clone, PartialEq, Eq, Hash)]
 pub(crate) struct StoredStep {
     pub predicate: Option<NamedNode>,
@@ -80,7 +81,7 @@ impl Route {
 
     /// An IRI or a label that is not valid passes if `is_known`, since data may be loaded leniently.
     pub(crate) fn read(text: &str, is_known: &dyn Fn(TermRef<'_>) -> bool) -> Option<Self> {
-        let mut reader = Reader { rest: text, is_known };
+        let mut reader = RouteParser { rest: text, is_known };
         let mut route = Self { start: reader.term()?, legs: Vec::new() };
         while reader.eat(" ") {
             let backward = reader.eat("^");
@@ -121,12 +122,13 @@ impl<'a> RouteStep<'a> {
     }
 }
 
-struct Reader<'t> {
+/// Reads the text of a route literal.
+struct RouteParser<'t> {
     rest: &'t str,
     is_known: &'t dyn Fn(TermRef<'_>) -> bool,
 }
 
-impl<'t> Reader<'t> {
+impl<'t> RouteParser<'t> {
     fn eat(&mut self, text: &str) -> bool {
         self.rest.strip_prefix(text).map(|rest| self.rest = rest).is_some()
     }
@@ -149,7 +151,7 @@ impl<'t> Reader<'t> {
             (BlankNode::new_unchecked(label).into(), oxrdf::BlankNodeRef::new(label).is_ok())
         } else {
             let string = Some(token_at(self.rest, 0, false))
-                .filter(|token| token.kind == Kind::String && token.start == 0)?;
+                .filter(|token| token.kind == TokenKind::String && token.start == 0)?;
             (
                 Literal::from_str(self.take(string.end() + up_to_space(&self.rest[string.end()..]))?)
                     .ok()?

@@ -1,39 +1,45 @@
-//! A walk over the structure of a query, just deep enough to find each path and what is bound before it.
+//! [`Scanner`]: a recursive-descent pass over a query, just deep enough to find each extension and the variables
+//! that are bound before it.
 //!
-//! It checks what it needs for a good message. The rest of SPARQL's rules are spargebra's to check.
+//! It builds no tree of the plain SPARQL, and checks only what it needs for a good message. spargebra checks the
+//! rest.
 
 use std::ops::Range;
 
 use oxrdf::Variable;
 use rustc_hash::FxHashMap;
 
-use super::cursor::{Cursor, Result};
+use super::cursor::{Cursor, SyntaxResult};
 use super::error::{SyntaxError, SyntaxErrorKind};
-use super::lexer::{Kind, Token};
-use super::scope::{VariableOrigin, VariableScope};
+use super::lexer::{Token, TokenKind};
+use super::scope::{VariableOrigin, VariableScopes};
 use super::{Construct, Extension, PathVariable, check_path};
 use crate::path::{Path, deep};
 
 /// How deep brackets of any kind may nest.
 const MAX_DEPTH: usize = 2000;
-/// Each definition is a layer that every look-up passes.
+/// Limits the `DEFINE`s of a query, since each is a layer over the data that every look-up passes through.
 const MAX_DEFINITIONS: usize = 256;
 
 const PATTERN_KEYWORDS: [&str; 10] =
     ["MATCH", "UNNEST", "OPTIONAL", "LATERAL", "MINUS", "GRAPH", "SERVICE", "FILTER", "BIND", "VALUES"];
 
+/// The parser's state. The rules for paths, tests, `MATCH` and updates are further methods, in the files beside
+/// this one.
 pub(super) struct Scanner<'t> {
     pub cursor: Cursor<'t>,
+    /// The extensions found so far, each with its span in the text.
     pub extensions: Vec<(Extension, Range<usize>)>,
     /// Where each `DEFINE` stands.
     pub definitions: Vec<Range<usize>>,
-    pub scope: VariableScope,
+    pub scope: VariableScopes,
     /// The labels of blank nodes, each with whether it is the end of a route.
     blank_labels: FxHashMap<&'t str, bool>,
     depth: usize,
-    /// Set while inside something that takes no extended path, to the reason.
+    /// While inside something that allows no extension, such as a template: the hint that says why.
     pub plain_only: Option<&'static str>,
-    /// For each `[` that follows a path, whether it reads as a property list.
+    /// For each `[` that follows a path, by its position, whether it opens a property list. Without this memo,
+    /// nested brackets would take exponential time.
     property_lists: FxHashMap<usize, bool>,
     /// Whether the path that is being read has used an extension.
     pub extended: bool,
@@ -47,7 +53,7 @@ impl<'t> Scanner<'t> {
             cursor,
             extensions: Vec::new(),
             definitions: Vec::new(),
-            scope: VariableScope::new(given),
+            scope: VariableScopes::new(given),
             blank_labels: FxHashMap::default(),
             depth: 0,
             plain_only: None,
@@ -57,7 +63,8 @@ impl<'t> Scanner<'t> {
         }
     }
 
-    pub fn nested<T>(&mut self, read: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
+    /// Reads one level deeper, within [`MAX_DEPTH`] and with enough stack.
+    pub fn nested<T>(&mut self, read: impl FnOnce(&mut Self) -> SyntaxResult<T>) -> SyntaxResult<T> {
         if self.depth == MAX_DEPTH {
             let message = format!("brackets and NOTs nest more than {MAX_DEPTH} deep");
             return Err(self.cursor.error(SyntaxErrorKind::TooLarge, message, self.cursor.peek().span()));
@@ -68,8 +75,8 @@ impl<'t> Scanner<'t> {
         read
     }
 
-    /// Reads something without keeping the extensions and bindings in it.
-    pub fn aside<T>(&mut self, read: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
+    /// Reads something, and then forgets the extensions and the bindings in it. The cursor is not put back.
+    pub fn speculatively<T>(&mut self, read: impl FnOnce(&mut Self) -> SyntaxResult<T>) -> SyntaxResult<T> {
         let (mark, extensions) = (self.scope.mark(), self.extensions.len());
         let flags = (self.extended, self.enclosed, self.plain_only);
         let read = read(self);
@@ -79,18 +86,19 @@ impl<'t> Scanner<'t> {
         read
     }
 
+    /// Reads something in which an extension is an error, with `reason` as its hint.
     pub fn without_extensions<T>(
         &mut self,
         reason: &'static str,
-        read: impl FnOnce(&mut Self) -> Result<T>,
-    ) -> Result<T> {
+        read: impl FnOnce(&mut Self) -> SyntaxResult<T>,
+    ) -> SyntaxResult<T> {
         let outer = self.plain_only.replace(reason);
         let read = read(self);
         self.plain_only = outer;
         read
     }
 
-    pub fn prologue(&mut self) -> Result<()> {
+    pub fn prologue(&mut self) -> SyntaxResult<()> {
         while self.cursor.declaration()? || self.cursor.eat("VERSION") && self.cursor.literal().is_ok() {}
         Ok(())
     }
@@ -99,7 +107,8 @@ impl<'t> Scanner<'t> {
         self.blank_labels.clear();
     }
 
-    pub fn query(&mut self) -> Result<()> {
+    /// Reads a whole query, with its prologue and its definitions.
+    pub fn query(&mut self) -> SyntaxResult<()> {
         self.prologue()?;
         while self.cursor.peek().is("DEFINE") {
             self.definition()?;
@@ -114,7 +123,7 @@ impl<'t> Scanner<'t> {
             });
         }
         if self.cursor.eat("CONSTRUCT") {
-            while !self.cursor.peek().is("{") && self.cursor.peek().kind != Kind::End {
+            while !self.cursor.peek().is("{") && self.cursor.peek().kind != TokenKind::End {
                 self.skip()?;
             }
             self.without_extensions("a CONSTRUCT template holds triples, not paths", |this| {
@@ -125,7 +134,7 @@ impl<'t> Scanner<'t> {
         self.cursor.expect_end("the end of the query")
     }
 
-    fn definition(&mut self) -> Result<()> {
+    fn definition(&mut self) -> SyntaxResult<()> {
         let keyword = self.cursor.take();
         if self.definitions.len() == MAX_DEFINITIONS {
             let message = format!("a query holds at most {MAX_DEFINITIONS} definitions");
@@ -140,13 +149,13 @@ impl<'t> Scanner<'t> {
     }
 
     /// The clauses of a query or a sub-select. Gives the variables that it projects, or `None` for all.
-    fn clauses(&mut self) -> Result<Option<Vec<Variable>>> {
+    fn clauses(&mut self) -> SyntaxResult<Option<Vec<Variable>>> {
         let (mut projected, mut before_pattern) = (Some(Vec::new()), true);
         loop {
             let token = self.cursor.peek();
             let named = match token.kind {
-                Kind::End => return Ok(projected),
-                Kind::Variable => Some(self.cursor.variable()?),
+                TokenKind::End => return Ok(projected),
+                TokenKind::Variable => Some(self.cursor.variable()?),
                 _ if token.is("}") => return Ok(projected),
                 _ if token.is("(") => self.expression(&mut |_| ())?,
                 _ if token.is("{") => {
@@ -168,14 +177,14 @@ impl<'t> Scanner<'t> {
         }
     }
 
-    /// Passes one token, or one literal, checking the names in it.
-    pub fn skip(&mut self) -> Result<()> {
+    /// Passes over one token, or one literal, and checks that its IRIs and prefixes are valid.
+    pub fn skip(&mut self) -> SyntaxResult<()> {
         let token = self.cursor.peek();
         if token.is_iri() {
             self.cursor.iri()?;
         } else if token.starts_literal() {
             self.cursor.literal()?;
-        } else if token.kind == Kind::Sign && (token.is_any(&["\"", "'"]) || !token.text.is_ascii()) {
+        } else if token.kind == TokenKind::Sign && (token.is_any(&["\"", "'"]) || !token.text.is_ascii()) {
             return Err(self.cursor.expected("a term or an operator"));
         } else {
             self.cursor.take();
@@ -183,16 +192,16 @@ impl<'t> Scanner<'t> {
         Ok(())
     }
 
-    /// An expression in parentheses. Shows `seen` its tokens outside any `EXISTS`.
-    /// Gives the variable after `AS`.
-    pub fn expression(&mut self, seen: &mut dyn FnMut(Token<'t>)) -> Result<Option<Variable>> {
+    /// Reads an expression in parentheses, and returns the variable after its `AS`, if any. `seen` is called with
+    /// its tokens outside any `EXISTS`.
+    pub fn expression(&mut self, seen: &mut dyn FnMut(Token<'t>)) -> SyntaxResult<Option<Variable>> {
         self.cursor.expect("(")?;
         let (mut open, mut in_triple, mut after_operand, mut named) = (1_usize, 0_usize, false, None);
         while open > 0 {
             let compares = after_operand && in_triple == 0;
             let token = if compares { self.cursor.peek_operator() } else { self.cursor.peek() };
-            after_operand = !matches!(token.kind, Kind::Sign | Kind::Word) || token.is_boolean();
-            if token.kind == Kind::End || token.is_any(&["{", "}", "[", "]", "."]) {
+            after_operand = !matches!(token.kind, TokenKind::Sign | TokenKind::Word) || token.is_boolean();
+            if token.kind == TokenKind::End || token.is_any(&["{", "}", "[", "]", "."]) {
                 return Err(self.cursor.expected("`)`"));
             } else if token.is("EXISTS") {
                 self.exists()?;
@@ -214,25 +223,26 @@ impl<'t> Scanner<'t> {
         Ok(named)
     }
 
-    fn exists(&mut self) -> Result<()> {
+    fn exists(&mut self) -> SyntaxResult<()> {
         self.cursor.expect("EXISTS")?;
         self.group(false).map(drop)
     }
 
-    fn values(&mut self) -> Result<()> {
+    fn values(&mut self) -> SyntaxResult<()> {
         self.cursor.expect("VALUES")?;
         while !self.cursor.eat("}") {
             match self.cursor.peek().kind {
-                Kind::End => return Err(self.cursor.expected("`}`")),
-                Kind::Variable => self.scope.bind(self.cursor.variable()?, false),
+                TokenKind::End => return Err(self.cursor.expected("`}`")),
+                TokenKind::Variable => self.scope.bind(self.cursor.variable()?, false),
                 _ => self.skip()?,
             }
         }
         Ok(())
     }
 
-    /// A group in braces. Gives the variables that it binds.
-    pub fn group(&mut self, sealed: bool) -> Result<Vec<Variable>> {
+    /// Reads a group in braces, and returns the variables that it binds. A `sealed` one sees no variable from
+    /// outside.
+    pub fn group(&mut self, sealed: bool) -> SyntaxResult<Vec<Variable>> {
         self.cursor.expect("{")?;
         let is_select = self.cursor.peek().is("SELECT");
         self.scope.open(sealed || is_select);
@@ -243,10 +253,10 @@ impl<'t> Scanner<'t> {
         Ok(projected.unwrap_or(bound))
     }
 
-    fn patterns(&mut self) -> Result<()> {
+    fn patterns(&mut self) -> SyntaxResult<()> {
         let ends_triples = |token: Token<'_>| token.is_any(&["{", "}"]) || token.is_any(&PATTERN_KEYWORDS);
         while !self.cursor.peek().is("}") {
-            if self.cursor.peek().kind == Kind::End {
+            if self.cursor.peek().kind == TokenKind::End {
                 return Err(self.cursor.expected("`}`"));
             } else if ends_triples(self.cursor.peek()) {
                 let bound = self.pattern()?;
@@ -263,7 +273,7 @@ impl<'t> Scanner<'t> {
     }
 
     /// A pattern that is no triple. Gives the variables that it binds.
-    fn pattern(&mut self) -> Result<Vec<Variable>> {
+    fn pattern(&mut self) -> SyntaxResult<Vec<Variable>> {
         let first = self.cursor.peek();
         if first.is("{") {
             let mut bound = self.group(false)?;
@@ -293,7 +303,7 @@ impl<'t> Scanner<'t> {
                 if self.cursor.peek().is("EXISTS") {
                     return self.exists().map(|()| Vec::new());
                 }
-                if self.cursor.peek().is_iri() || self.cursor.peek().kind == Kind::Word {
+                if self.cursor.peek().is_iri() || self.cursor.peek().kind == TokenKind::Word {
                     self.skip()?;
                 }
                 self.expression(&mut |_| ()).map(|_| Vec::new())
@@ -309,15 +319,15 @@ impl<'t> Scanner<'t> {
         }
     }
 
-    fn variable_or_iri(&mut self) -> Result<Option<Variable>> {
+    fn variable_or_iri(&mut self) -> SyntaxResult<Option<Variable>> {
         match self.cursor.peek().kind {
-            Kind::Variable => self.cursor.variable().map(Some),
-            Kind::Iri | Kind::PrefixedName => self.cursor.iri().map(|_| None),
+            TokenKind::Variable => self.cursor.variable().map(Some),
+            TokenKind::Iri | TokenKind::PrefixedName => self.cursor.iri().map(|_| None),
             _ => Err(self.cursor.expected("a variable or an IRI")),
         }
     }
 
-    fn triples(&mut self) -> Result<()> {
+    fn triples(&mut self) -> SyntaxResult<()> {
         let first = self.cursor.peek();
         let stands_alone =
             first.is("<<") || first.is_any(&["[", "("]) && !self.cursor.peek_second().is_any(&["]", ")"]);
@@ -328,7 +338,7 @@ impl<'t> Scanner<'t> {
         self.properties(subject.as_ref())
     }
 
-    fn properties(&mut self, subject: Option<&Variable>) -> Result<()> {
+    fn properties(&mut self, subject: Option<&Variable>) -> SyntaxResult<()> {
         loop {
             self.verb(subject)?;
             self.object()?;
@@ -345,7 +355,8 @@ impl<'t> Scanner<'t> {
         }
     }
 
-    fn verb(&mut self, subject: Option<&Variable>) -> Result<()> {
+    /// Reads a predicate or a path, and records the path if it is extended.
+    fn verb(&mut self, subject: Option<&Variable>) -> SyntaxResult<()> {
         let first = self.cursor.peek();
         if !Self::starts_path(first) && !first.is(".") {
             return Err(self.cursor.expected("a predicate or a path"));
@@ -353,7 +364,7 @@ impl<'t> Scanner<'t> {
         (self.extended, self.enclosed) = (false, false);
         let path = self.path()?;
         let span = first.start..self.cursor.position();
-        if first.kind == Kind::Variable && span == first.span() {
+        if first.kind == TokenKind::Variable && span == first.span() {
             self.scope.bind(Variable::new_unchecked(&first.text[1..]), true);
         } else if self.extended {
             if let Some(reason) = self.plain_only {
@@ -368,12 +379,13 @@ impl<'t> Scanner<'t> {
         Ok(())
     }
 
+    /// Makes the extension for a path, and decides where each of its variables gets its value.
     fn extension(
         &mut self,
         path: Path,
         subject: Option<&Variable>,
         span: &Range<usize>,
-    ) -> Result<Extension> {
+    ) -> SyntaxResult<Extension> {
         check_path(&path, false, |variable| self.cursor.locate(variable, span.clone()), self.cursor.text)?;
         let mut variables = Vec::new();
         for (name, needed) in path.free_variables() {
@@ -394,7 +406,7 @@ impl<'t> Scanner<'t> {
         Ok(Extension { construct: Construct::Path(path), variables })
     }
 
-    fn object(&mut self) -> Result<()> {
+    fn object(&mut self) -> SyntaxResult<()> {
         let first = self.cursor.peek();
         let after_extension =
             self.extensions.last().is_some_and(|(_, span)| span.end == self.cursor.position());
@@ -422,7 +434,9 @@ impl<'t> Scanner<'t> {
     }
 
     pub fn starts_term(token: Token<'_>) -> bool {
-        token.is_iri() || token.starts_literal() || matches!(token.kind, Kind::Variable | Kind::BlankLabel)
+        token.is_iri()
+            || token.starts_literal()
+            || matches!(token.kind, TokenKind::Variable | TokenKind::BlankLabel)
     }
 
     /// The error for a property list where a test was meant.
@@ -437,9 +451,10 @@ impl<'t> Scanner<'t> {
             .with_hint(format!("a test needs an operator: write {fix}"))
     }
 
-    /// A blank end makes no difference to a group, so it cannot join a triple outside its `MATCH`.
-    pub fn note_blank_label(&mut self, token: Token<'t>, ends_a_route: bool) -> Result<()> {
-        let is_in_a_pattern = token.kind == Kind::BlankLabel && self.plain_only.is_none();
+    /// Refuses a blank node that is both the end of a route and a node of a triple. `MATCH` does not group routes
+    /// by a blank end, so it has no value there to join on.
+    pub fn note_blank_label(&mut self, token: Token<'t>, ends_a_route: bool) -> SyntaxResult<()> {
+        let is_in_a_pattern = token.kind == TokenKind::BlankLabel && self.plain_only.is_none();
         if is_in_a_pattern && *self.blank_labels.entry(token.text).or_insert(ends_a_route) != ends_a_route {
             let error = self
                 .cursor
@@ -449,10 +464,10 @@ impl<'t> Scanner<'t> {
         Ok(())
     }
 
-    /// A subject or an object. Gives it if it is a variable.
-    fn node(&mut self, what: &str) -> Result<Option<Variable>> {
+    /// Reads a subject or an object, and returns it if it is a variable.
+    fn node(&mut self, what: &str) -> SyntaxResult<Option<Variable>> {
         let token = self.cursor.peek();
-        if token.kind == Kind::Variable {
+        if token.kind == TokenKind::Variable {
             let variable = self.cursor.variable()?;
             self.scope.bind(variable.clone(), true);
             return Ok(Some(variable));
@@ -460,7 +475,7 @@ impl<'t> Scanner<'t> {
         if Self::starts_term(token) {
             self.note_blank_label(token, false)?;
             self.skip()?;
-        } else if token.is_any(&["+", "-"]) && self.cursor.peek_second().kind == Kind::Number {
+        } else if token.is_any(&["+", "-"]) && self.cursor.peek_second().kind == TokenKind::Number {
             // spargebra allows a space after the sign.
             self.cursor.seek(self.cursor.peek_second().end());
         } else if self.cursor.eat("[") {
@@ -483,13 +498,14 @@ impl<'t> Scanner<'t> {
         Ok(None)
     }
 
-    /// Whether the `[` that is next opens a blank-node property list.
-    pub fn at_property_list(&mut self) -> Result<bool> {
+    /// Whether the `[` that is next opens a blank node's property list, and not a test. It tries the property list
+    /// first, since that is SPARQL's reading.
+    pub fn at_property_list(&mut self) -> SyntaxResult<bool> {
         let (position, start) = (self.cursor.position(), self.cursor.peek().start);
         if let Some(&known) = self.property_lists.get(&start) {
             return Ok(known);
         }
-        let attempt = self.aside(|this| {
+        let attempt = self.speculatively(|this| {
             this.plain_only = None;
             this.node("an object")
         });
@@ -497,7 +513,7 @@ impl<'t> Scanner<'t> {
         let is_list = match attempt {
             // In `[:a<3&&:a>1]`, what looks like a bad IRI is two comparisons.
             Err(error) if error.kind() == SyntaxErrorKind::Name => {
-                let as_test = self.aside(Self::check);
+                let as_test = self.speculatively(Self::check);
                 self.cursor.seek(position);
                 as_test.map(|_| false).map_err(|_| error)?
             }

@@ -1,4 +1,7 @@
-//! Which variables the patterns so far have bound, in the order of the text.
+//! Tracks which variables the patterns so far have bound, in the order of the text.
+//!
+//! A variable in a path is a parameter if an earlier pattern binds it. Only the parser can tell, since the algebra
+//! has lost the order of the text.
 
 use oxrdf::Variable;
 
@@ -11,35 +14,36 @@ pub(crate) enum VariableOrigin {
     SameGroup,
     /// Some other earlier pattern may bind it.
     Earlier,
-    /// The path fixes it.
+    /// The path itself gives it a value on every way, so it is a result variable.
     Result,
+    /// Nothing in the query binds it.
     Unknown,
 }
 
-/// The groups that are open, from the outermost.
-pub(super) struct VariableScope(Vec<Group>);
+/// The stack of the groups (`{ … }`) that are open, the outermost first.
+pub(super) struct VariableScopes(Vec<OpenGroup>);
 
 #[derive(Default)]
-struct Group {
+struct OpenGroup {
     /// Each variable, and whether a triple of this very group binds it.
     bound: Vec<(Variable, bool)>,
-    /// A sub-select and the right side of `MINUS` see nothing around them.
+    /// Whether it sees no variable of the groups around it, as a sub-select and the right side of `MINUS` do not.
     sealed: bool,
 }
 
-/// A state of the innermost group, to go back to.
+/// A state to go back to: the number of open groups, and of the variables of the innermost.
 #[derive(Clone, Copy)]
-pub(super) struct Mark(usize, usize);
+pub(super) struct ScopeMark(usize, usize);
 
-impl VariableScope {
+impl VariableScopes {
     pub fn new(given: &[Variable]) -> Self {
-        let mut scope = Self(vec![Group::default()]);
+        let mut scope = Self(vec![OpenGroup::default()]);
         scope.bind_all(given.iter().cloned());
         scope
     }
 
     pub fn open(&mut self, sealed: bool) {
-        self.0.push(Group { bound: Vec::new(), sealed });
+        self.0.push(OpenGroup { bound: Vec::new(), sealed });
     }
 
     /// Closes the innermost group, and gives the variables that it bound.
@@ -57,10 +61,12 @@ impl VariableScope {
         variables.into_iter().for_each(|variable| self.bind(variable, false));
     }
 
+    /// Whether the innermost group binds the variable.
     pub fn bound_here(&self, variable: &Variable) -> bool {
         self.0.last().is_some_and(|group| group.bound.iter().any(|(bound, _)| bound == variable))
     }
 
+    /// Where the variable was bound, or `None` if no pattern that is visible from here binds it.
     pub fn origin(&self, variable: &Variable) -> Option<VariableOrigin> {
         if self.0.last()?.bound.iter().any(|(bound, by_triple)| *by_triple && bound == variable) {
             return Some(VariableOrigin::SameGroup);
@@ -73,11 +79,11 @@ impl VariableScope {
             .then_some(VariableOrigin::Earlier)
     }
 
-    pub fn mark(&self) -> Mark {
-        Mark(self.0.len(), self.0.last().map_or(0, |group| group.bound.len()))
+    pub fn mark(&self) -> ScopeMark {
+        ScopeMark(self.0.len(), self.0.last().map_or(0, |group| group.bound.len()))
     }
 
-    pub fn reset(&mut self, Mark(groups, variables): Mark) {
+    pub fn reset(&mut self, ScopeMark(groups, variables): ScopeMark) {
         self.0.truncate(groups);
         if let Some(group) = self.0.last_mut() {
             group.bound.truncate(variables);

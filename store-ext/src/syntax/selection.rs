@@ -1,13 +1,14 @@
-//! The grammar of `MATCH` and `UNNEST`.
+//! The grammar of `MATCH`, with its selector and its routes, and of `UNNEST`. The clauses after the routes are in
+//! [`clause`](super::clause).
 
 use std::ops::Range;
 use std::sync::Arc;
 
 use oxrdf::Variable;
 
-use super::cursor::Result;
+use super::cursor::SyntaxResult;
 use super::error::{SyntaxError, SyntaxErrorKind};
-use super::lexer::{Kind, Token};
+use super::lexer::{Token, TokenKind};
 use super::scan::Scanner;
 use super::{Construct, Extension, PathVariable, VariableOrigin, check_path};
 use crate::path::{Match, Mode, Ranking, RoutePattern, Selector, Terminal};
@@ -18,20 +19,21 @@ const MODES: [(&str, Mode); 4] =
 const MAX_ROUTES: usize = 64;
 
 /// A `MATCH` that is being read.
-pub(super) struct Draft<'t> {
+pub(super) struct MatchBuilder<'t> {
     pub pattern: Match,
     /// The name of each route, with a variable's `?` or `$` left out.
     pub names: Vec<&'t str>,
-    /// What it may take from earlier patterns, or from the caller.
+    /// The variables that it may take from earlier patterns, or from the caller.
     pub inputs: Vec<PathVariable>,
-    /// Its ends and result variables.
+    /// The variables by which routes are grouped: the ends and the result variables.
     pub keys: Vec<Variable>,
     /// For each formula, the measures that it holds.
     pub measured: Vec<Vec<usize>>,
+    /// The labels of the blank ends, whose positions here are their numbers.
     blanks: Vec<&'t str>,
 }
 
-impl Draft<'_> {
+impl MatchBuilder<'_> {
     /// Whether one of its own parts gives the variable a value.
     pub fn binds(&self, variable: &Variable) -> bool {
         let Match { routes, formulas, .. } = &self.pattern;
@@ -41,27 +43,30 @@ impl Draft<'_> {
     }
 }
 
+/// The name that a token gives a route: a variable without its sign, or a blank node's label.
 pub(super) fn route_name(token: Token<'_>) -> Option<&str> {
     match token.kind {
-        Kind::Variable => Some(&token.text[1..]),
-        Kind::BlankLabel => Some(token.text),
+        TokenKind::Variable => Some(&token.text[1..]),
+        TokenKind::BlankLabel => Some(token.text),
         _ => None,
     }
 }
 
 impl<'t> Scanner<'t> {
-    /// Notes a variable that must, or may, get its value from outside.
+    /// Describes a variable that gets its value from outside. `refusal` is the error if nothing binds it, and
+    /// `None` if it may stay unbound.
     pub fn input(&self, name: Variable, refusal: Option<SyntaxError>) -> PathVariable {
         let origin = self.scope.origin(&name).unwrap_or(VariableOrigin::Unknown);
         PathVariable { name, origin, refusal: refusal.filter(|_| origin == VariableOrigin::Unknown) }
     }
 
+    /// Records the `MATCH` or `UNNEST` that runs from `start` to here, and returns the variables that it binds.
     fn add_construct(
         &mut self,
         start: usize,
         construct: Construct,
         variables: Vec<PathVariable>,
-    ) -> Result<Vec<Variable>> {
+    ) -> SyntaxResult<Vec<Variable>> {
         let (span, extension) = (start..self.cursor.position(), Extension { construct, variables });
         if let Some(reason) = self.plain_only {
             return Err(self
@@ -75,23 +80,23 @@ impl<'t> Scanner<'t> {
     }
 
     /// What follows `MATCH`. Gives the variables that it binds.
-    pub fn selection(&mut self, start: usize) -> Result<Vec<Variable>> {
+    pub fn selection(&mut self, start: usize) -> SyntaxResult<Vec<Variable>> {
         let selector = self.selector()?;
         let selector_span = start..self.cursor.position();
         let (routes, measures, spellings, formulas, conditions, syncs, keys, text) = Default::default();
         let pattern =
             Match { selector, routes, measures, spellings, formulas, conditions, syncs, keys, text };
         let (names, inputs, keys, measured, blanks) = Default::default();
-        let mut draft = Draft { pattern, names, inputs, keys, measured, blanks };
+        let mut builder = MatchBuilder { pattern, names, inputs, keys, measured, blanks };
         self.cursor.expect("{")?;
         loop {
-            self.route(&mut draft)?;
+            self.route(&mut builder)?;
             if !self.cursor.eat(".") || self.cursor.peek().is("}") || self.cursor.peek().is_any(&CLAUSES) {
                 break;
             }
         }
         while self.cursor.peek().is_any(&CLAUSES) {
-            self.clause(&mut draft)?;
+            self.clause(&mut builder)?;
         }
         if !self.cursor.eat("}") {
             let error = self.cursor.expected("BIND, MINIMIZE, MAXIMIZE, HAVING, SYNC or `}`");
@@ -105,7 +110,7 @@ impl<'t> Scanner<'t> {
                 _ => error,
             });
         }
-        let has_objective = draft.pattern.objectives().next().is_some();
+        let has_objective = builder.pattern.objectives().next().is_some();
         if has_objective != (selector.ranking == Ranking::Objectives) {
             let (message, hint) = match has_objective {
                 true => (
@@ -119,11 +124,11 @@ impl<'t> Scanner<'t> {
             };
             return Err(self.cursor.grammar_error(message, selector_span).with_hint(hint));
         }
-        let pattern = Match { keys: draft.keys, text: self.cursor.one_line(start), ..draft.pattern };
-        self.add_construct(start, Construct::Match(Arc::new(pattern)), draft.inputs)
+        let pattern = Match { keys: builder.keys, text: self.cursor.one_line(start), ..builder.pattern };
+        self.add_construct(start, Construct::Match(Arc::new(pattern)), builder.inputs)
     }
 
-    fn selector(&mut self) -> Result<Selector> {
+    fn selector(&mut self) -> SyntaxResult<Selector> {
         let (is_any, is_all) = (self.cursor.peek().is("ANY"), self.cursor.peek().is("ALL"));
         if is_any || is_all {
             self.cursor.take();
@@ -135,7 +140,7 @@ impl<'t> Scanner<'t> {
             () => return Err(self.cursor.expected("ANY, ALL, SHORTEST or BEST")),
         };
         let token = self.cursor.peek();
-        if token.kind != Kind::Number || is_all || is_any && ranking != Ranking::None {
+        if token.kind != TokenKind::Number || is_all || is_any && ranking != Ranking::None {
             return Ok(Selector { ranking, count: 1, whole_ranks: is_all });
         }
         let count = token.text.parse::<i64>().ok().filter(|count| *count > 0 && !token.text.starts_with('+'));
@@ -146,24 +151,25 @@ impl<'t> Scanner<'t> {
         Ok(Selector { ranking, count: count as u64, whole_ranks: !is_any && self.cursor.eat("GROUPS") })
     }
 
-    fn route(&mut self, draft: &mut Draft<'t>) -> Result<()> {
+    /// Reads one route: `?p = MODE subject path object`.
+    fn route(&mut self, builder: &mut MatchBuilder<'t>) -> SyntaxResult<()> {
         let first = self.cursor.peek();
         let Some(spelling) = route_name(first).filter(|_| self.cursor.peek_second().is("=")) else {
             return Err(self.cursor.expected("a route with its name").with_hint("write ?p = :a :road+ ?b"));
         };
-        if draft.names.len() == MAX_ROUTES {
+        if builder.names.len() == MAX_ROUTES {
             let message = format!("a MATCH holds at most {MAX_ROUTES} routes");
             return Err(self.cursor.error(SyntaxErrorKind::TooLarge, message, first.span()));
         }
         self.cursor.seek(self.cursor.peek_second().end());
         let mode = MODES.iter().find(|(word, _)| self.cursor.eat(word)).map_or(Mode::Walk, |(_, mode)| *mode);
-        let subject = self.terminal(draft)?;
+        let subject = self.terminal(builder)?;
         let start = self.cursor.peek().start;
         self.enclosed = false;
         let path = self.path()?;
         let span = start..self.cursor.position();
         check_path(&path, true, |variable| self.cursor.locate(variable, span.clone()), self.cursor.text)?;
-        let ends = [subject, self.terminal(draft)?];
+        let ends = [subject, self.terminal(builder)?];
 
         let mut keys: Vec<_> = ends.iter().filter_map(Terminal::variable).cloned().collect();
         for (name, needed) in
@@ -171,42 +177,45 @@ impl<'t> Scanner<'t> {
         {
             let is_result = self.scope.origin(&name).is_none() && path.fixes(&name);
             keys.extend(is_result.then(|| name.clone()));
-            draft.inputs.push(self.path_input(name, needed && !is_result, span.clone()));
+            builder.inputs.push(self.path_input(name, needed && !is_result, span.clone()));
         }
-        let name = (first.kind == Kind::Variable).then(|| Variable::new_unchecked(spelling));
-        let names_a_route = |key: &Variable| key.as_str() == spelling || draft.names.contains(&key.as_str());
-        if draft.names.contains(&spelling) || keys.iter().chain(&draft.keys).any(names_a_route) {
+        let name = (first.kind == TokenKind::Variable).then(|| Variable::new_unchecked(spelling));
+        let names_a_route =
+            |key: &Variable| key.as_str() == spelling || builder.names.contains(&key.as_str());
+        if builder.names.contains(&spelling) || keys.iter().chain(&builder.keys).any(names_a_route) {
             let message = "a route needs a name that nothing else in its MATCH has";
             return Err(self.cursor.grammar_error(message, first.start..self.cursor.position()));
         }
         for key in keys {
-            // As an input, an end that is bound in a group around this one has that group's rows sent in.
-            draft.inputs.extend(
+            // An end that an enclosing group binds is listed as an input, so that the planner passes its values in.
+            builder.inputs.extend(
                 self.scope
                     .origin(&key)
                     .filter(|origin| *origin == VariableOrigin::Earlier)
                     .map(|_| self.input(key.clone(), None)),
             );
-            draft.keys.extend(Some(key).filter(|key| !draft.keys.contains(key)));
+            builder.keys.extend(Some(key).filter(|key| !builder.keys.contains(key)));
         }
-        draft.inputs.extend(name.clone().map(|name| self.input(name, None)));
-        draft.names.push(spelling);
-        draft.pattern.routes.push(RoutePattern { name, mode, ends, path });
+        builder.inputs.extend(name.clone().map(|name| self.input(name, None)));
+        builder.names.push(spelling);
+        builder.pattern.routes.push(RoutePattern { name, mode, ends, path });
         Ok(())
     }
 
+    /// [`input`](Self::input) for a variable of the path at `span`.
     pub fn path_input(&self, name: Variable, needed: bool, span: Range<usize>) -> PathVariable {
         let refusal = needed
             .then(|| SyntaxError::unbound(&name, self.cursor.text, self.cursor.locate(Some(&name), span)));
         self.input(name, refusal)
     }
 
-    fn terminal(&mut self, draft: &mut Draft<'t>) -> Result<Terminal> {
+    /// Reads an end of a route.
+    fn terminal(&mut self, builder: &mut MatchBuilder<'t>) -> SyntaxResult<Terminal> {
         let token = self.cursor.peek();
-        if token.kind == Kind::Variable {
+        if token.kind == TokenKind::Variable {
             return self.cursor.variable().map(Terminal::Variable);
         }
-        if token.kind != Kind::BlankLabel && !token.is("[") {
+        if token.kind != TokenKind::BlankLabel && !token.is("[") {
             return self.constant().map(Terminal::Constant);
         }
         self.note_blank_label(token, true)?;
@@ -216,12 +225,12 @@ impl<'t> Scanner<'t> {
                 error.with_hint("the end of a route takes no properties; test it, as in :p+[:age > 30] []")
             })?;
         }
-        let known = draft.blanks.iter().position(|label| *label == token.text).filter(|_| !token.is("["));
-        draft.blanks.push(token.text);
-        Ok(Terminal::Blank(known.unwrap_or(draft.blanks.len() - 1)))
+        let known = builder.blanks.iter().position(|label| *label == token.text).filter(|_| !token.is("["));
+        builder.blanks.push(token.text);
+        Ok(Terminal::Blank(known.unwrap_or(builder.blanks.len() - 1)))
     }
 
-    fn constant(&mut self) -> Result<oxrdf::Term> {
+    fn constant(&mut self) -> SyntaxResult<oxrdf::Term> {
         let token = self.cursor.peek();
         if token.is_iri() {
             self.cursor.iri().map(Into::into)
@@ -237,7 +246,7 @@ impl<'t> Scanner<'t> {
     }
 
     /// What follows `UNNEST`. Gives the variables that it binds.
-    pub fn unnest(&mut self, start: usize) -> Result<Vec<Variable>> {
+    pub fn unnest(&mut self, start: usize) -> SyntaxResult<Vec<Variable>> {
         let span = self.cursor.peek().span();
         let route = self.cursor.variable()?;
         let refusal = self.cursor.error(
@@ -253,13 +262,13 @@ impl<'t> Scanner<'t> {
         self.add_construct(start, Construct::Unnest(parts), vec![input])
     }
 
-    /// One to `most` different variables in parentheses.
+    /// Reads one to `most` different variables in parentheses. `meanings` lists what they stand for, for the hint.
     pub fn new_variables(
         &mut self,
         most: usize,
         meanings: &str,
         is_taken: impl Fn(&Self, &Variable) -> bool,
-    ) -> Result<Vec<Variable>> {
+    ) -> SyntaxResult<Vec<Variable>> {
         self.cursor.expect("(")?;
         let mut names = Vec::new();
         while names.is_empty() || !self.cursor.eat(")") {

@@ -1,8 +1,12 @@
 //! Refuses a text that would overflow the stack of spargebra or its optimiser, or keep them busy for minutes.
+//!
+//! One pass over the tokens, before any parsing, bounds two things: the height of the tree that spargebra will
+//! build, and the tokens that it will read again when it backtracks. The height also gives the stack that the query
+//! needs.
 
-use super::cursor::Result;
+use super::cursor::SyntaxResult;
 use super::error::{SyntaxError, SyntaxErrorKind};
-use super::lexer::{Kind, Token, token_at};
+use super::lexer::{Token, TokenKind, token_at};
 
 /// The longest query or update, in bytes.
 pub(crate) const MAX_TEXT: usize = 64 << 20;
@@ -19,44 +23,53 @@ const MAX_REPEATS: u64 = 1_000_000;
 /// spargebra tries each of these with one argument more first, and then starts again.
 const READ_TWICE: [&str; 4] = ["SUBSTR", "REPLACE", "REGEX", "GROUP_CONCAT"];
 
-/// What one bracket holds: a chain of operators is a tree as high as the chain is long.
+/// The counts for one open bracket.
 #[derive(Default)]
-struct Level {
+struct Bracket {
+    /// The length of the chain of operators or patterns directly in it. A chain becomes a tree as high as it is
+    /// long.
     links: usize,
+    /// The height of the highest closed bracket in it.
     highest_inside: usize,
-    /// The rows of `VALUES` and the triples of `DATA` stay a flat list.
+    /// Whether it holds the rows of `VALUES` or the triples of `DATA`, which stay a flat list.
     is_flat: bool,
     is_group: bool,
-    /// How often the bracket is read again, and the next one inside it.
+    /// How many more times spargebra may read this bracket.
     rereads: u64,
+    /// How many more times it may read the next bracket inside this one, for each reading of this one.
     next_rereads: u64,
-    /// The tokens in it with all their copies, and those of its last operand.
+    /// The number of tokens in it, with all their copies.
     weight: u64,
+    /// The same for its last operand alone.
     operand: u64,
     /// In the list after `IN`, the weight of the left side, which is copied for each member.
     copied: u64,
 }
 
+/// The bounds for the tokens so far.
 #[derive(Default)]
-struct HeightMeter {
-    open: Vec<Level>,
-    level: Level,
+struct SizeEstimate {
+    open: Vec<Bracket>,
+    /// The innermost open bracket. `open` has those around it.
+    level: Bracket,
     /// The height that the open brackets add up to.
     enclosing: usize,
+    /// The tokens that are read or copied more than once.
     repeats: u64,
     is_flat_next: bool,
 }
 
-impl HeightMeter {
+impl SizeEstimate {
+    /// Counts one token, given the one before it.
     fn take(&mut self, token: Token<'_>, before: Token<'_>) {
         let level = &mut self.level;
         // spargebra needs no space between keywords.
         let ends_with = |word: &str| {
             let end = token.text.get(token.text.len().saturating_sub(word.len())..);
-            token.kind == Kind::Word && end.is_some_and(|end| end.eq_ignore_ascii_case(word))
+            token.kind == TokenKind::Word && end.is_some_and(|end| end.eq_ignore_ascii_case(word))
         };
         if token.is_any(&["(", "[", "{", "{|", "<<", "<<("]) {
-            let inside = Level {
+            let inside = Bracket {
                 is_flat: level.is_flat || self.is_flat_next && token.is("{"),
                 is_group: token.is("{"),
                 rereads: (level.rereads + 1)
@@ -64,7 +77,7 @@ impl HeightMeter {
                     .min(MAX_REPEATS)
                     - 1,
                 copied: if before.is("IN") { level.operand } else { 0 },
-                ..Level::default()
+                ..Bracket::default()
             };
             self.is_flat_next &= !token.is("{");
             level.links += usize::from(!level.is_flat);
@@ -85,19 +98,20 @@ impl HeightMeter {
             self.repeats += level.copied;
         } else if !level.is_flat {
             // Outside an expression, each term may be a triple of a list. An IRI may be `<` and `>` around brackets.
-            level.links +=
-                1 + BRACKET_HEIGHT * token.text.matches('(').count() * usize::from(token.kind == Kind::Iri);
+            level.links += 1 + BRACKET_HEIGHT
+                * token.text.matches('(').count()
+                * usize::from(token.kind == TokenKind::Iri);
             (level.weight, level.operand) = (level.weight + 1, level.operand + 1);
             // What follows `!` is read again after any error, and a FILTER test is parsed once more on its own.
             if token.is("!") || READ_TWICE.into_iter().any(ends_with) {
                 level.next_rereads = (2 * level.next_rereads + 1).min(3);
             } else if token.is("FILTER") && !level.is_group {
                 level.next_rereads = 3;
-            } else if token.kind == Kind::Variable {
+            } else if token.kind == TokenKind::Variable {
                 level.next_rereads = 0;
             }
         }
-        // Reading a query a few times over is no burden.
+        // The first fifteen rereadings are free, so that a long query with shallow nesting is not refused.
         self.repeats += self.level.rereads.saturating_sub(15);
     }
 
@@ -107,7 +121,7 @@ impl HeightMeter {
 }
 
 /// The stack that is enough for this text, from an upper bound on the height of its algebra.
-pub(crate) fn stack_needed(text: &str) -> Result<usize> {
+pub(crate) fn stack_needed(text: &str) -> SyntaxResult<usize> {
     let too_large = |what: String, span, hint: &str| {
         Err(SyntaxError::new(
             SyntaxErrorKind::TooLarge,
@@ -120,11 +134,11 @@ pub(crate) fn stack_needed(text: &str) -> Result<usize> {
     if text.len() > MAX_TEXT {
         return too_large(format!("it passes {} MiB", MAX_TEXT >> 20), 0..0, "load large data from a file");
     }
-    let (mut measure, mut highest) = (HeightMeter::default(), 0);
+    let (mut estimate, mut highest) = (SizeEstimate::default(), 0);
     let (mut token, mut before) = (token_at(text, 0, false), token_at("", 0, false));
-    while token.kind != Kind::End {
-        measure.take(token, before);
-        highest = highest.max(measure.height());
+    while token.kind != TokenKind::End {
+        estimate.take(token, before);
+        highest = highest.max(estimate.height());
         if highest > MAX_HEIGHT {
             return too_large(
                 format!("its brackets and chains pass {MAX_HEIGHT} levels"),
@@ -132,7 +146,7 @@ pub(crate) fn stack_needed(text: &str) -> Result<usize> {
                 "long lists of terms fit in VALUES",
             );
         }
-        if measure.repeats > MAX_REPEATS {
+        if estimate.repeats > MAX_REPEATS {
             let what = "it nests REPLACE, SUBSTR, REGEX, GROUP_CONCAT, IN, `!` or FILTER tests so deep that reading it would take minutes";
             return too_large(
                 what.to_owned(),

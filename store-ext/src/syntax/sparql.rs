@@ -1,13 +1,17 @@
-//! The calls to spargebra: its options, and its errors as ours.
+//! The calls to spargebra, and the translation of its errors.
+//!
+//! spargebra reports an error only as text, with a position in the edited query and a list of the tokens that it
+//! expected. This file turns that into a short message at the right place of the user's own text.
 
 use std::ops::Range;
 
 use spargebra::{SparqlParser, SparqlSyntaxError};
 
-use super::cursor::{Cursor, Prologue, Result};
+use super::cursor::{Cursor, Prologue, SyntaxResult};
 use super::error::{SyntaxError, SyntaxErrorKind};
-use super::lexer::Kind;
+use super::lexer::TokenKind;
 
+/// spargebra's parser with these declarations.
 pub(super) fn parser(prologue: &Prologue) -> SparqlParser {
     // The prologue holds only IRIs that were checked, so these calls do not fail.
     let base = prologue.base.as_ref().and_then(|base| SparqlParser::new().with_base_iri(base.as_str()).ok());
@@ -22,8 +26,8 @@ pub(super) fn parse_edited<T>(
     text: &str,
     edits: Vec<(Range<usize>, String)>,
     prologue: &Prologue,
-    parse: fn(SparqlParser, &str) -> std::result::Result<T, SparqlSyntaxError>,
-) -> Result<T> {
+    parse: fn(SparqlParser, &str) -> Result<T, SparqlSyntaxError>,
+) -> SyntaxResult<T> {
     let (mut edited, mut copied) = (String::new(), 0);
     for (span, replacement) in &edits {
         edited.extend([&text[copied..span.start], replacement]);
@@ -58,7 +62,7 @@ pub(super) fn parse_edited<T>(
     let offset =
         before.char_indices().rev().take(overshoot).last().map_or(before.len(), |(offset, _)| offset);
     let mut cursor = Cursor::new(text, Prologue::default());
-    while cursor.peek().kind != Kind::End && cursor.peek().end() <= original(offset) {
+    while cursor.peek().kind != TokenKind::End && cursor.peek().end() <= original(offset) {
         cursor.take();
     }
     let has = |word: &str| expectations(&report).any(|expected| expected == word);
@@ -78,6 +82,7 @@ pub(super) fn parse_edited<T>(
     }))
 }
 
+/// The items of the list after "expected" in spargebra's message.
 fn expectations(report: &str) -> impl Iterator<Item = &str> {
     let list = report.split_once("expected ").map_or("", |(_, list)| list);
     list.strip_prefix("one of ").unwrap_or(list).split(", ")

@@ -1,12 +1,15 @@
-//! The grammar of tests.
+//! The grammar of tests: what stands in `[…]` and `{| … |}`.
+//!
+//! From the loosest binding to the tightest: `OR`, `AND`, `NOT`, and then a path, a comparison or a `FILTER`. The
+//! expression of a `FILTER` is checked and kept as text.
 
 use std::ops::Range;
 
 use oxrdf::Variable;
 
-use super::cursor::{Cursor, Result};
+use super::cursor::{Cursor, SyntaxResult};
 use super::error::SyntaxError;
-use super::lexer::{Kind, Token};
+use super::lexer::{Token, TokenKind};
 use super::scan::Scanner;
 use super::{FILTER_OPENING, parse_filter};
 use crate::path::{FilterText, Operand, Test, TestKind, Value};
@@ -32,7 +35,7 @@ pub(super) fn operator(token: Token<'_>) -> Option<Comparison> {
 }
 
 impl Scanner<'_> {
-    pub fn test(&mut self) -> Result<Test> {
+    pub fn test(&mut self) -> SyntaxResult<Test> {
         let mut branches = vec![self.conjunction()?];
         while self.cursor.eat("OR") || self.cursor.eat("||") {
             branches.push(self.conjunction()?);
@@ -40,7 +43,7 @@ impl Scanner<'_> {
         Ok(Test::join(false, branches))
     }
 
-    fn conjunction(&mut self) -> Result<Test> {
+    fn conjunction(&mut self) -> SyntaxResult<Test> {
         let mut parts = vec![self.negation()?];
         while self.cursor.eat("AND") || self.cursor.eat("&&") {
             parts.push(self.negation()?);
@@ -48,7 +51,8 @@ impl Scanner<'_> {
         Ok(Test::join(true, parts))
     }
 
-    fn negation(&mut self) -> Result<Test> {
+    /// An operand of `AND`: a `NOT`, a test in parentheses, or a basic test.
+    fn negation(&mut self) -> SyntaxResult<Test> {
         let first = self.cursor.peek();
         if self.cursor.eat("NOT") {
             return Ok(!self.nested(Self::negation)?);
@@ -89,14 +93,14 @@ impl Scanner<'_> {
             None
         };
         let path = self.path_after(primary)?;
-        if first.kind == Kind::Variable && self.cursor.position() == first.end() {
+        if first.kind == TokenKind::Variable && self.cursor.position() == first.end() {
             self.refuse_lone_value(first.span())?;
         }
         Ok(self.comparison(path.clone().into())?.unwrap_or_else(|| Test::leads(path)))
     }
 
     /// Fails if a comparison follows the value at `span`.
-    fn refuse_lone_value(&mut self, span: Range<usize>) -> Result<()> {
+    fn refuse_lone_value(&mut self, span: Range<usize>) -> SyntaxResult<()> {
         let next = self.cursor.peek_operator();
         if operator(next).is_none() && !next.is("IN") {
             return Ok(());
@@ -116,7 +120,7 @@ impl Scanner<'_> {
     }
 
     /// The rest of a comparison, if one follows.
-    fn comparison(&mut self, left: Operand) -> Result<Option<Test>> {
+    fn comparison(&mut self, left: Operand) -> SyntaxResult<Option<Test>> {
         if self.cursor.eat("IN") {
             let values = self.parenthesised(|this| {
                 let mut values = vec![this.value()?];
@@ -130,7 +134,7 @@ impl Scanner<'_> {
         let Some(operator) = operator(self.cursor.peek_operator()) else { return Ok(None) };
         self.cursor.take();
         let right = self.cursor.peek();
-        let is_name = right.is_iri() || right.kind == Kind::Variable;
+        let is_name = right.is_iri() || right.kind == TokenKind::Variable;
         Ok(Some(if right.starts_literal() || is_name && !Self::continues_path(self.cursor.peek_second()) {
             Test::compare(left, operator, self.value()?)
         } else if self.cursor.eat("COUNT") {
@@ -142,9 +146,9 @@ impl Scanner<'_> {
         }))
     }
 
-    fn value(&mut self) -> Result<Value> {
+    fn value(&mut self) -> SyntaxResult<Value> {
         match self.cursor.peek() {
-            token if token.kind == Kind::Variable => self.cursor.variable().map(Value::from),
+            token if token.kind == TokenKind::Variable => self.cursor.variable().map(Value::from),
             token if token.is_iri() => self.cursor.iri().map(Value::from),
             token if token.starts_literal() => self.cursor.literal().map(Value::from),
             _ => Err(self.cursor.expected("an IRI, a literal or a variable")),
@@ -152,13 +156,14 @@ impl Scanner<'_> {
     }
 
     /// The parenthesised expression after `FILTER`.
-    pub fn filter_test(&mut self) -> Result<Test> {
+    pub fn filter_test(&mut self) -> SyntaxResult<Test> {
         let start = self.cursor.peek().start;
         let mut needed = Vec::new();
-        self.aside(|this| {
+        self.speculatively(|this| {
             this.expression(&mut |token| {
-                needed
-                    .extend((token.kind == Kind::Variable).then(|| Variable::new_unchecked(&token.text[1..])))
+                needed.extend(
+                    (token.kind == TokenKind::Variable).then(|| Variable::new_unchecked(&token.text[1..])),
+                )
             })
         })?;
         let span = start..self.cursor.position();
@@ -177,7 +182,8 @@ impl Scanner<'_> {
         Ok(Test::new(TestKind::Filter(FilterText { expression, needed, optional })))
     }
 
-    /// An error in a filter that was made of an `opening` and the text at `span`, at its place in the text.
+    /// Moves an error from a query that [`parse_filter`] made to its place in this text. The expression was
+    /// `opening` bytes of ours, and then the text at `span`.
     pub fn relocated(&self, error: SyntaxError, opening: usize, span: Range<usize>) -> SyntaxError {
         let place = |offset: usize| {
             (span.start + offset.saturating_sub(FILTER_OPENING.len() + opening)).min(span.end)
@@ -191,13 +197,13 @@ impl Scanner<'_> {
         let mut cursor = Cursor::new(&self.cursor.text[..span.end], self.cursor.prologue.clone());
         let (mut text, mut variables) = (String::new(), Vec::new());
         cursor.seek(span.start);
-        while cursor.peek().kind != Kind::End {
+        while cursor.peek().kind != TokenKind::End {
             let compares = self.cursor.operators.contains(&cursor.peek().start);
             let token = if compares { cursor.peek_operator() } else { cursor.peek() };
             if token.start > cursor.position() && !text.is_empty() {
                 text.push(' ');
             }
-            if token.kind == Kind::Variable {
+            if token.kind == TokenKind::Variable {
                 variables.push(Variable::new_unchecked(&token.text[1..]));
             }
             match token.is_iri().then(|| cursor.iri().ok()).flatten() {

@@ -1,14 +1,16 @@
-//! SPARQL Update: its operations, each parsed on its own, with extensions in its `WHERE`.
+//! Parses a SPARQL Update, which may have extensions in each `WHERE`.
+//!
+//! A text that spargebra accepts is parsed whole. Otherwise each operation is scanned and parsed on its own.
 
 use std::ops::Range;
 
 use rustc_hash::FxHashMap;
 use spargebra::{SparqlParser, Update};
 
-use super::cursor::{Cursor, Prologue, Result};
-use super::lexer::{Kind, token_at};
+use super::cursor::{Cursor, Prologue, SyntaxResult};
+use super::lexer::{TokenKind, token_at};
 use super::scan::Scanner;
-use super::{Extension, Placeholders, size, sparql, stand_ins};
+use super::{Extension, Placeholders, placeholder_edits, size, sparql};
 
 /// Some operations of a request, in which each extension has become a placeholder.
 #[derive(Clone)]
@@ -22,7 +24,7 @@ pub(crate) struct ParsedUpdate {
 pub(super) const OPERATIONS: [&str; 10] =
     ["INSERT", "DELETE", "WITH", "LOAD", "CLEAR", "DROP", "CREATE", "ADD", "MOVE", "COPY"];
 
-pub(crate) fn parse_update(text: &str, prologue: &Prologue) -> Result<Vec<ParsedUpdate>> {
+pub(crate) fn parse_update(text: &str, prologue: &Prologue) -> SyntaxResult<Vec<ParsedUpdate>> {
     let (stack, placeholders) = (size::stack_needed(text)?, Placeholders::new());
     let parsed =
         |update, extensions| ParsedUpdate { update, extensions, placeholders: placeholders.clone(), stack };
@@ -36,7 +38,7 @@ pub(crate) fn parse_update(text: &str, prologue: &Prologue) -> Result<Vec<Parsed
         while let Some(span) = scanner.operation()? {
             refuse_shared_labels(&scanner.cursor, &span, &mut labels)?;
             let (extensions, places): (Vec<_>, Vec<_>) = scanner.extensions.drain(..).unzip();
-            let edits = [(0..span.start, String::new())].into_iter().chain(stand_ins(
+            let edits = [(0..span.start, String::new())].into_iter().chain(placeholder_edits(
                 text,
                 &placeholders,
                 &extensions,
@@ -52,19 +54,20 @@ pub(crate) fn parse_update(text: &str, prologue: &Prologue) -> Result<Vec<Parsed
     })
 }
 
-/// `labels` has the start of the `INSERT DATA` in which each was met.
+/// Refuses a blank node's label that two `DATA` operations share, as SPARQL does. `labels` maps each label to the
+/// start of the operation in which it was first met.
 fn refuse_shared_labels<'t>(
     cursor: &Cursor<'t>,
     operation: &Range<usize>,
     labels: &mut FxHashMap<&'t str, usize>,
-) -> Result<()> {
+) -> SyntaxResult<()> {
     let text = &cursor.text[..operation.end];
     let first = token_at(text, operation.start, false);
     let tokens = std::iter::successors(Some(first), |token| {
-        (token.kind != Kind::End).then(|| token_at(text, token.end(), false))
+        (token.kind != TokenKind::End).then(|| token_at(text, token.end(), false))
     });
     let is_data = token_at(text, first.end(), false).is("DATA");
-    let mut blanks = tokens.take_while(|_| is_data).filter(|token| token.kind == Kind::BlankLabel);
+    let mut blanks = tokens.take_while(|_| is_data).filter(|token| token.kind == TokenKind::BlankLabel);
     match blanks.find(|blank| *labels.entry(blank.text).or_insert(operation.start) != operation.start) {
         Some(blank) => Err(cursor
             .grammar_error("an earlier operation has this blank node", blank.span())
@@ -74,11 +77,12 @@ fn refuse_shared_labels<'t>(
 }
 
 impl Scanner<'_> {
-    /// Reads the next operation, with the declarations before it and the `;` after it. Gives its own place.
-    fn operation(&mut self) -> Result<Option<Range<usize>>> {
+    /// Reads the next operation, with the declarations before it and the `;` after it, and returns the span of the
+    /// operation alone.
+    fn operation(&mut self) -> SyntaxResult<Option<Range<usize>>> {
         self.prologue()?;
         let first = self.cursor.peek();
-        if first.kind == Kind::End {
+        if first.kind == TokenKind::End {
             return Ok(None);
         }
         if !first.is_any(&OPERATIONS) {
@@ -92,7 +96,7 @@ impl Scanner<'_> {
         }
         let (mut before, mut has_template) = (first, false);
         while let token = self.cursor.peek()
-            && token.kind != Kind::End
+            && token.kind != TokenKind::End
             && !token.is(";")
         {
             if !token.is("{") {

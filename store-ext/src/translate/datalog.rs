@@ -1,6 +1,7 @@
-//! Nested paths as stratified Datalog in which every derived predicate is monadic.
+//! Translates nested paths to stratified Datalog in which every derived predicate is monadic.
 //!
-//! The scheme is that of Azimov, Niehren and Salvati. Each repeat has predicates of its own, since one that fed the
+//! The scheme is that of Azimov, Niehren and Salvati. A predicate is a set of terms, and each operator of a path
+//! defines the set after it from the set before it. Each repeat has predicates of its own, since one that fed the
 //! predicate of its context would also repeat into the other branches of a union.
 
 use std::fmt::{Display, Write};
@@ -8,7 +9,7 @@ use std::fmt::{Display, Write};
 use oxrdf::vocab::xsd;
 use oxrdf::{Term, TripleRef};
 
-use super::{LARGE_COUNTER, MOST_COPIES, MOST_PARTS, TOO_LARGE, TranslateError, Translated};
+use super::{LARGE_COUNTER, MAX_COPIES, MAX_PARTS, TOO_LARGE, TranslateError, Translated};
 use crate::path::{Direction, Hop, Label, PathExpr, PathExprKind, Source, TestExpr, TestExprKind, deep};
 use crate::plan::{Reached, reached_by};
 use crate::syntax::Parsed;
@@ -22,6 +23,7 @@ term(X) :- node(X).
 term(X) :- edge(_, X, _).
 ";
 
+/// A term as a Datalog string.
 fn constant(term: impl Display) -> String {
     format!("\"{}\"", term.to_string().replace('\\', "\\\\").replace('"', "\\\"").replace('\n', "\\n"))
 }
@@ -41,43 +43,46 @@ pub fn datalog_fact<'a>(triple: impl Into<TripleRef<'a>>) -> String {
 }
 
 pub(crate) fn to_datalog(parsed: &Parsed) -> Result<String, TranslateError> {
-    let mut program = Program { rules: PREAMBLE.to_owned(), predicates: 0 };
+    let mut program = DatalogProgram { rules: PREAMBLE.to_owned(), predicates: 0 };
     let answer = reached_by(parsed).and_then(|reached| program.set(&reached));
     let answer = answer.map_err(|construct| TranslateError { language: "monadic Datalog", construct })?;
     Ok(format!("{}answer(X) :- {answer}(X).\n", program.rules))
 }
 
-struct Program {
+/// The rules so far. Its methods add rules, and return the name of the predicate that they define.
+struct DatalogProgram {
     rules: String,
     predicates: usize,
 }
 
-/// Whether a path carries a set forward from its starts, or a test asks which starts lead into a set.
+/// The direction in which a set moves along a path: forward from its starts, or, in a test, backward from its ends.
 #[derive(Clone, Copy, PartialEq)]
-enum Way {
+enum Propagation {
     Forward,
-    Asking,
+    Backward,
 }
 
-impl Program {
+impl DatalogProgram {
     /// A new predicate that holds where one of the bodies does.
     fn define(&mut self, bodies: impl IntoIterator<Item = String>) -> Translated<String> {
         self.predicates += 1;
         let name = format!("q{}", self.predicates);
         bodies.into_iter().for_each(|body| self.add(&name, &body));
-        if self.predicates > MOST_PARTS { Err(TOO_LARGE) } else { Ok(name) }
+        if self.predicates > MAX_PARTS { Err(TOO_LARGE) } else { Ok(name) }
     }
 
     fn add(&mut self, head: &str, body: &str) {
         let _ = writeln!(self.rules, "{head}(X) :- {body}.");
     }
 
+    /// A predicate that holds for just these terms.
     fn terms<'t>(&mut self, terms: impl IntoIterator<Item = &'t Term>) -> Translated<String> {
         let name = self.define([])?;
         terms.into_iter().for_each(|term| _ = writeln!(self.rules, "{name}({}).", constant(term)));
         Ok(name)
     }
 
+    /// The predicate for the values of one variable of the query.
     fn set(&mut self, reached: &Reached) -> Translated<String> {
         let mut parts = Vec::new();
         for terms in &reached.listed {
@@ -85,9 +90,9 @@ impl Program {
             self.add("term", &format!("{listed}(X)"));
             parts.push(listed);
         }
-        for (before, rel) in &reached.arrivals {
+        for (before, path) in &reached.arrivals {
             let starts = deep(|| self.set(before))?;
-            parts.push(self.path(rel, &starts, Way::Forward)?);
+            parts.push(self.path(path, &starts, Propagation::Forward)?);
         }
         match &parts[..] {
             [] => Ok("node".to_owned()),
@@ -97,20 +102,20 @@ impl Program {
     }
 
     /// The predicate for the far side of a path, given that of the `known` side.
-    fn path(&mut self, rel: &PathExpr, known: &str, way: Way) -> Translated<String> {
-        deep(|| match rel.kind() {
-            PathExprKind::Check(cond) => {
-                let test = self.test(cond)?;
-                self.define([if way == Way::Forward {
+    fn path(&mut self, path: &PathExpr, known: &str, propagation: Propagation) -> Translated<String> {
+        deep(|| match path.kind() {
+            PathExprKind::Check(test) => {
+                let test = self.test(test)?;
+                self.define([if propagation == Propagation::Forward {
                     format!("{known}(X), {test}(X)")
                 } else {
                     format!("{test}(X), {known}(X)")
                 }])
             }
-            PathExprKind::Hop(hop) => self.hop(hop, known, way),
+            PathExprKind::Hop(hop) => self.hop(hop, known, propagation),
             PathExprKind::Sequence(parts) => {
-                let step = |at: String, part: &PathExpr| self.path(part, &at, way);
-                if way == Way::Forward {
+                let step = |at: String, part: &PathExpr| self.path(part, &at, propagation);
+                if propagation == Propagation::Forward {
                     parts.iter().try_fold(known.to_owned(), step)
                 } else {
                     parts.iter().try_rfold(known.to_owned(), step)
@@ -119,28 +124,29 @@ impl Program {
             PathExprKind::Alternative(parts) => {
                 let ends = parts
                     .iter()
-                    .map(|part| Ok(format!("{}(X)", self.path(part, known, way)?)))
+                    .map(|part| Ok(format!("{}(X)", self.path(part, known, propagation)?)))
                     .collect::<Translated<Vec<_>>>()?;
                 self.define(ends)
             }
-            PathExprKind::Repeat(_, low, high) if high.unwrap_or(*low) > MOST_COPIES => Err(LARGE_COUNTER),
+            PathExprKind::Repeat(_, low, high) if high.unwrap_or(*low) > MAX_COPIES => Err(LARGE_COUNTER),
             PathExprKind::Repeat(body, low, None) => {
-                let before = (1..*low).try_fold(known.to_owned(), |at, _| self.path(body, &at, way))?;
+                let before =
+                    (1..*low).try_fold(known.to_owned(), |at, _| self.path(body, &at, propagation))?;
                 let entry = self.define([format!("{before}(X)")])?;
-                let exit = self.path(body, &entry, way)?;
+                let exit = self.path(body, &entry, propagation)?;
                 self.add(&entry, &format!("{exit}(X)"));
                 Ok(if *low == 0 { entry } else { exit })
             }
             PathExprKind::Repeat(body, low, Some(high)) => {
                 let mut levels = vec![known.to_owned()];
                 for level in 0..*high as usize {
-                    levels.push(self.path(body, &levels[level], way)?);
+                    levels.push(self.path(body, &levels[level], propagation)?);
                 }
                 self.define(levels[*low as usize..].iter().map(|level| format!("{level}(X)")))
             }
-            PathExprKind::Goto(cond) => {
-                let test = format!(", {}", self.test(cond)?);
-                let (here, there) = if way == Way::Forward {
+            PathExprKind::Goto(test) => {
+                let test = format!(", {}", self.test(test)?);
+                let (here, there) = if propagation == Propagation::Forward {
                     (test + "(X)", String::new())
                 } else {
                     (String::new(), test + "(Y)")
@@ -155,7 +161,7 @@ impl Program {
         })
     }
 
-    fn hop(&mut self, hop: &Hop, known: &str, way: Way) -> Translated<String> {
+    fn hop(&mut self, hop: &Hop, known: &str, propagation: Propagation) -> Translated<String> {
         let (predicate, test) = match &hop.label {
             _ if hop.reifier.is_some() => return Err("a test on an edge"),
             Label::One(Source::Constant(predicate)) => (constant(predicate), String::new()),
@@ -163,24 +169,26 @@ impl Program {
             Label::AllBut(excluded) => {
                 ("P".to_owned(), excluded.iter().map(|other| format!(", P != {}", constant(other))).collect())
             }
-            Label::Via(cond) => ("P".to_owned(), format!(", {}(P)", self.test(cond)?)),
+            Label::Via(test) => ("P".to_owned(), format!(", {}(P)", self.test(test)?)),
         };
-        let (subject, object) = if (hop.direction == Direction::Forward) == (way == Way::Forward) {
-            ("Y", "X")
-        } else {
-            ("X", "Y")
-        };
+        let (subject, object) =
+            if (hop.direction == Direction::Forward) == (propagation == Propagation::Forward) {
+                ("Y", "X")
+            } else {
+                ("X", "Y")
+            };
         let edge = format!("edge({subject}, {predicate}, {object}){test}");
-        self.define([if way == Way::Forward {
+        self.define([if propagation == Propagation::Forward {
             format!("{known}(Y), {edge}")
         } else {
             format!("{edge}, {known}(Y)")
         }])
     }
 
-    fn test(&mut self, cond: &TestExpr) -> Translated<String> {
+    /// The predicate for the terms that pass a test.
+    fn test(&mut self, test: &TestExpr) -> Translated<String> {
         let is_text = |term: &Term| matches!(term, Term::Literal(text) if text.language().is_some() || text.datatype() == xsd::STRING);
-        deep(|| match cond.kind() {
+        deep(|| match test.kind() {
             TestExprKind::All(parts) if parts.is_empty() => Ok("term".to_owned()),
             TestExprKind::All(parts) => {
                 let parts = parts
@@ -205,7 +213,7 @@ impl Program {
             TestExprKind::Value(Comparison::Equal, Source::Constant(term)) if is_text(term) => {
                 self.terms([term])
             }
-            TestExprKind::Leads(rel) => self.path(rel, "term", Way::Asking),
+            TestExprKind::Leads(path) => self.path(path, "term", Propagation::Backward),
             TestExprKind::Filter(..) => Err("FILTER"),
             TestExprKind::Compare(..) => Err("COUNT, or a comparison of two paths"),
             TestExprKind::Is(_) | TestExprKind::Value(..) => {

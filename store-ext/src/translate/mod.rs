@@ -1,4 +1,6 @@
-//! A query in the language of another engine.
+//! Translates a query with extended paths for other engines: to plain SPARQL, or to Datalog.
+//!
+//! Neither language can express every path. A translation fails with a [`TranslateError`] that names the construct.
 
 mod datalog;
 mod sparql;
@@ -7,10 +9,10 @@ pub use datalog::datalog_fact;
 pub(crate) use datalog::to_datalog;
 pub(crate) use sparql::to_sparql;
 
-/// A counter is written out, up to this many copies.
-const MOST_COPIES: u64 = 64;
-/// Counters within counters multiply, so the whole has a limit too.
-const MOST_PARTS: usize = 100_000;
+/// The highest bound of a counter, which is written out as that many copies of its body.
+const MAX_COPIES: u64 = 64;
+/// Limits the size of a whole translation, since counters within counters multiply.
+const MAX_PARTS: usize = 100_000;
 
 /// A query has a part that the other language cannot express.
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
@@ -27,7 +29,7 @@ impl TranslateError {
     }
 }
 
-/// The error is the construct.
+/// A result whose error names the construct that cannot be translated.
 type Translated<T> = Result<T, &'static str>;
 
 const LARGE_COUNTER: &str = "a counter of more than 64 repeats";

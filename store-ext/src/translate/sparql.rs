@@ -1,19 +1,23 @@
-//! Extended paths as plain SPARQL patterns.
+//! Translates extended paths to plain SPARQL patterns.
 //!
-//! A pattern here is right wherever its start is a node. SPARQL's paths do not agree on other terms, so what a path
-//! does there, which is to stay, is written as an expression of its own.
+//! A part with no test stays a property path. A test becomes a `FILTER`, with `EXISTS` for the paths in it, and a
+//! counter is written out. So a test under `*` or `+` cannot be translated.
+//!
+//! The patterns are right where the start is a node of the graph. From any other term a path can only stay where it
+//! is, and SPARQL's paths do not agree on that, so that case is a separate expression: see [`SparqlWriter::stays`].
 
 use oxrdf::Variable;
 use oxrdf::vocab::rdf;
 
-use super::{LARGE_COUNTER, MOST_COPIES, MOST_PARTS, TOO_LARGE, TranslateError, Translated};
+use super::{LARGE_COUNTER, MAX_COPIES, MAX_PARTS, TOO_LARGE, TranslateError, Translated};
 use crate::path::{
     Binding, Direction, Hop, Label, PathExpr, PathExprKind, Side, Source, TestExpr, TestExprKind, deep,
 };
 use crate::plan::{Occurrence, Replacement, variables_of_query, with_plain_patterns};
 use crate::syntax::{Extension, Parsed, Prologue, parse_filter};
 
-/// No triple has it, so `?` on it stays at each node, and it stands for a reifier that is not there.
+/// An IRI that no triple has. With `?` after it, it is the path that stays at each node. It also stands for the
+/// reifier of an edge that has none.
 const NOTHING: &str = "<urn:sparpath:nothing>";
 
 pub(crate) fn to_sparql(parsed: &Parsed) -> Result<String, TranslateError> {
@@ -21,14 +25,17 @@ pub(crate) fn to_sparql(parsed: &Parsed) -> Result<String, TranslateError> {
     let text = parsed.query.to_string() + &paths.collect::<String>();
     let prefix =
         (0..).map(|number| format!("t{number}_")).find(|prefix| !text.contains(prefix)).unwrap_or_default();
-    let mut writer = Writer { prefix: prefix.clone(), parts: 0, registers: Vec::new(), taken: Vec::new() };
+    let mut writer =
+        SparqlWriter { prefix: prefix.clone(), parts: 0, registers: Vec::new(), taken: Vec::new() };
     with_plain_patterns(parsed, &prefix, &mut |occurrence| writer.replacement(occurrence))
         .map_err(|construct| TranslateError { language: "plain SPARQL", construct })
 }
 
-struct Writer {
-    /// No variable of the query starts with it.
+/// Writes the text of patterns and expressions.
+struct SparqlWriter {
+    /// The start of the names of new variables. No variable of the query starts with it.
     prefix: String,
+    /// The size of the translation so far. It also numbers the new variables.
     parts: usize,
     /// The variable for each slot.
     registers: Vec<String>,
@@ -40,10 +47,10 @@ fn joined(parts: Vec<String>, operator: &str, neutral: &str) -> String {
     if parts.is_empty() { neutral.to_owned() } else { format!("({})", parts.join(operator)) }
 }
 
-impl Writer {
+impl SparqlWriter {
     fn count(&mut self, parts: usize) -> Translated<()> {
         self.parts += parts;
-        if self.parts > MOST_PARTS { Err(TOO_LARGE) } else { Ok(()) }
+        if self.parts > MAX_PARTS { Err(TOO_LARGE) } else { Ok(()) }
     }
 
     fn variable(&mut self) -> String {
@@ -58,21 +65,25 @@ impl Writer {
         }
     }
 
-    /// A sub-select gives each pair once. It cannot see a parameter, so it gives more, and a filter takes those out.
+    /// The pattern and the filter that replace one path of the query.
+    ///
+    /// A sub-select gives each pair once. It cannot see a parameter, so it runs a relaxed path that gives more
+    /// pairs, and the filter takes those out.
     fn replacement(
         &mut self,
-        Occurrence { ends: [start, end], rel, parameters, taken }: Occurrence,
+        Occurrence { ends: [start, end], rel: path, parameters, taken }: Occurrence,
     ) -> Translated<Replacement> {
         self.registers =
             [String::new()].into_iter().chain(parameters.iter().map(ToString::to_string)).collect();
         self.taken = taken;
         let (loose, mut variables) = (
-            rel.relaxed(rel.slots()),
+            path.relaxed(path.slots()),
             Vec::from_iter([&*start, &*end].into_iter().filter(|end| end.starts_with('?'))),
         );
         variables.dedup();
-        let exact =
-            (rel.slots() != 0 || variables.is_empty()).then(|| self.holds(&rel, &start, &end)).transpose()?;
+        let exact = (path.slots() != 0 || variables.is_empty())
+            .then(|| self.holds(&path, &start, &end))
+            .transpose()?;
         if variables.is_empty() {
             return Ok(Replacement { pattern: String::new(), filter: exact });
         }
@@ -93,12 +104,12 @@ impl Writer {
     }
 
     /// The path in SPARQL's syntax, if it has no test.
-    fn plain(&mut self, rel: &PathExpr) -> Translated<Option<String>> {
+    fn plain(&mut self, path: &PathExpr) -> Translated<Option<String>> {
         self.count(1)?;
         let mut all = |parts: &[PathExpr]| {
             parts.iter().map(|part| deep(|| self.plain(part))).collect::<Translated<Option<Vec<_>>>>()
         };
-        Ok(match rel.kind() {
+        Ok(match path.kind() {
             PathExprKind::Hop(Hop { label, direction, reifier: None }) => {
                 let step = match label {
                     Label::One(Source::Constant(predicate)) => predicate.to_string(),
@@ -114,7 +125,7 @@ impl Writer {
                 all(parts)?.map(|parts| joined(parts, "/", &format!("({NOTHING}?)")))
             }
             PathExprKind::Alternative(parts) => all(parts)?.map(|parts| joined(parts, "|", NOTHING)),
-            PathExprKind::Repeat(_, low, high) if high.unwrap_or(*low) > MOST_COPIES => {
+            PathExprKind::Repeat(_, low, high) if high.unwrap_or(*low) > MAX_COPIES => {
                 return Err(LARGE_COUNTER);
             }
             PathExprKind::Repeat(body, low, high) => {
@@ -135,21 +146,21 @@ impl Writer {
     }
 
     /// The inside of a group that binds both ends.
-    fn pattern(&mut self, rel: &PathExpr, start: &str, end: &str) -> Translated<String> {
-        if let Some(path) = self.plain(rel)? {
+    fn pattern(&mut self, path: &PathExpr, start: &str, end: &str) -> Translated<String> {
+        if let Some(path) = self.plain(path)? {
             return Ok(format!("{start} {path} {end} ."));
         }
-        deep(|| match rel.kind() {
+        deep(|| match path.kind() {
             PathExprKind::Check(_) | PathExprKind::Sequence(_) => {
                 let is_check = |part: &PathExpr| matches!(part.kind(), PathExprKind::Check(_));
-                let mut moves = rel.steps().iter().filter(|part| !is_check(part)).count();
+                let mut moves = path.steps().iter().filter(|part| !is_check(part)).count();
                 let (mut text, mut at) = (
                     if moves == 0 { self.pattern(&PathExpr::stay(), start, end)? } else { String::new() },
                     start.to_owned(),
                 );
-                for part in rel.steps() {
-                    if let PathExprKind::Check(cond) = part.kind() {
-                        text += &format!(" FILTER({})", self.test(cond, &at)?);
+                for part in path.steps() {
+                    if let PathExprKind::Check(test) = part.kind() {
+                        text += &format!(" FILTER({})", self.test(test, &at)?);
                     } else {
                         moves -= 1;
                         let next = if moves == 0 { end.to_owned() } else { self.variable() };
@@ -189,18 +200,19 @@ impl Writer {
             PathExprKind::Complement(inner) => {
                 Ok(format!("{} FILTER(!{})", self.nodes([start, end]), self.holds(inner, start, end)?))
             }
-            PathExprKind::Goto(cond) => {
-                Ok(format!("{} FILTER({})", self.nodes([start, end]), self.test(cond, end)?))
+            PathExprKind::Goto(test) => {
+                Ok(format!("{} FILTER({})", self.nodes([start, end]), self.test(test, end)?))
             }
-            PathExprKind::Let(_, Binding::AtEnd(_), _) => self.pattern(&rel.inverse(), end, start),
+            PathExprKind::Let(_, Binding::AtEnd(_), _) => self.pattern(&path.inverse(), end, start),
             PathExprKind::Let(slot, _, body) => {
-                let exact = self.with_value(rel, start, |this, body| this.holds(body, start, end))?;
+                let exact = self.with_value(path, start, |this, body| this.holds(body, start, end))?;
                 Ok(format!("{} FILTER({exact})", self.pattern(&body.relaxed(1 << slot), start, end)?))
             }
             _ => Err("LET without :="),
         })
     }
 
+    /// A pattern under which both terms are nodes of the graph.
     fn nodes(&mut self, terms: [&str; 2]) -> String {
         let node = |term: &str, [predicate, other]: [String; 2]| {
             let edges =
@@ -214,6 +226,7 @@ impl Writer {
         terms.map(|term| node(term, [self.variable(), self.variable()])).join(" ")
     }
 
+    /// A triple pattern for one step, with the filters for its predicate and its reifier.
     fn edge(&mut self, hop: &Hop, [subject, object]: [&str; 2]) -> Translated<String> {
         let predicate =
             if let Label::One(source) = &hop.label { self.source(source) } else { self.variable() };
@@ -223,12 +236,12 @@ impl Writer {
             Label::AllBut(excluded) => {
                 text.extend(excluded.iter().map(|other| format!(" FILTER({predicate} != {other})")))
             }
-            Label::Via(cond) => text += &format!(" FILTER({})", self.test(cond, &predicate)?),
+            Label::Via(test) => text += &format!(" FILTER({})", self.test(test, &predicate)?),
         }
-        if let Some(cond) = &hop.reifier {
+        if let Some(test) = &hop.reifier {
             let reifier = self.variable();
             let reifies = format!("{reifier} {} <<( {subject} {predicate} {object} )>>", rdf::REIFIES);
-            let (own, absent) = (self.test(cond, &reifier)?, self.test(cond, NOTHING)?);
+            let (own, absent) = (self.test(test, &reifier)?, self.test(test, NOTHING)?);
             text += &format!(
                 " FILTER(EXISTS {{ {reifies} FILTER({own}) }} || {absent} && NOT EXISTS {{ {reifies} }})"
             );
@@ -236,15 +249,16 @@ impl Writer {
         Ok(text)
     }
 
-    /// Whether what `inside` writes of the body of a `LET` is true for some value of its variable.
+    /// An expression for a `LET`: some value of its variable makes true the expression that `inside` writes for its
+    /// body.
     fn with_value(
         &mut self,
-        rel: &PathExpr,
+        path: &PathExpr,
         start: &str,
         mut inside: impl FnMut(&mut Self, &PathExpr) -> Translated<String>,
     ) -> Translated<String> {
         let PathExprKind::Let(slot, binding @ (Binding::AtStart(_) | Binding::AtBothEnds(..)), body) =
-            rel.kind()
+            path.kind()
         else {
             return Err("LET without :=");
         };
@@ -256,48 +270,49 @@ impl Writer {
         })
     }
 
-    /// Whether what `inside` writes is true of some term that a path reaches.
+    /// An expression that is true if the path reaches a term for which the expression that `inside` writes is true.
     fn for_some_end(
         &mut self,
-        rel: &PathExpr,
+        path: &PathExpr,
         start: &str,
         inside: &mut dyn FnMut(&mut Self, &str) -> Translated<String>,
     ) -> Translated<String> {
         let test = |part: &PathExpr| {
-            if let PathExprKind::Check(cond) = part.kind() { Some(cond.clone()) } else { None }
+            if let PathExprKind::Check(test) = part.kind() { Some(test.clone()) } else { None }
         };
-        if let Some(tests) = rel.steps().iter().map(test).collect::<Option<Vec<_>>>() {
+        if let Some(tests) = path.steps().iter().map(test).collect::<Option<Vec<_>>>() {
             return Ok(format!("({} && {})", self.test(&TestExpr::all(tests), start)?, inside(self, start)?));
         }
         let mut ways = Vec::new();
-        if rel.may_hold_off_graph() {
-            ways.push(format!("{} && {}", self.stays(rel, start)?, inside(self, start)?));
+        if path.may_hold_off_graph() {
+            ways.push(format!("{} && {}", self.stays(path, start)?, inside(self, start)?));
         }
         let end = self.variable();
         ways.push(format!(
             "EXISTS {{ {} FILTER({}) }}",
-            self.pattern(rel, start, &end)?,
+            self.pattern(path, start, &end)?,
             inside(self, &end)?
         ));
         Ok(joined(ways, " || ", "false"))
     }
 
-    fn holds(&mut self, rel: &PathExpr, start: &str, end: &str) -> Translated<String> {
-        self.for_some_end(rel, start, &mut |_, reached| Ok(format!("sameTerm({reached}, {end})")))
+    /// An expression that is true if the path leads from `start` to `end`.
+    fn holds(&mut self, path: &PathExpr, start: &str, end: &str) -> Translated<String> {
+        self.for_some_end(path, start, &mut |_, reached| Ok(format!("sameTerm({reached}, {end})")))
     }
 
-    /// Whether a path leads from a term to itself with no step.
-    fn stays(&mut self, rel: &PathExpr, term: &str) -> Translated<String> {
+    /// An expression that is true if the path leads from the term to itself with no step.
+    fn stays(&mut self, path: &PathExpr, term: &str) -> Translated<String> {
         let mut all = |parts: &[PathExpr]| {
             parts.iter().map(|part| deep(|| self.stays(part, term))).collect::<Translated<Vec<_>>>()
         };
-        Ok(match rel.kind() {
-            _ if !rel.may_hold_off_graph() => "false".to_owned(),
+        Ok(match path.kind() {
+            _ if !path.may_hold_off_graph() => "false".to_owned(),
             PathExprKind::Sequence(parts) => joined(all(parts)?, " && ", "true"),
             PathExprKind::Alternative(parts) => joined(all(parts)?, " || ", "false"),
             PathExprKind::Repeat(_, 0, _) => "true".to_owned(),
             PathExprKind::Repeat(body, ..) => deep(|| self.stays(body, term))?,
-            PathExprKind::Check(cond) => self.test(cond, term)?,
+            PathExprKind::Check(test) => self.test(test, term)?,
             PathExprKind::Restrict(left, right, keep) => deep(|| {
                 Translated::Ok(format!(
                     "({} && {}{})",
@@ -306,20 +321,20 @@ impl Writer {
                     self.holds(right, term, term)?
                 ))
             })?,
-            PathExprKind::Let(_, Binding::AtEnd(_), _) => self.stays(&rel.inverse(), term)?,
-            _ => deep(|| self.with_value(rel, term, |this, body| this.stays(body, term)))?,
+            PathExprKind::Let(_, Binding::AtEnd(_), _) => self.stays(&path.inverse(), term)?,
+            _ => deep(|| self.with_value(path, term, |this, body| this.stays(body, term)))?,
         })
     }
 
-    /// An expression that is true or false, and never an error.
-    fn test(&mut self, cond: &TestExpr, term: &str) -> Translated<String> {
+    /// An expression for a test of the term. It is true or false, and never an error.
+    fn test(&mut self, test: &TestExpr, term: &str) -> Translated<String> {
         self.count(1)?;
         let compare = |left: &str, sign: &str, right: &str| format!("COALESCE({left} {sign} {right}, false)");
         deep(|| {
             let mut all = |parts: &[TestExpr]| {
                 parts.iter().map(|part| self.test(part, term)).collect::<Translated<Vec<_>>>()
             };
-            Ok(match cond.kind() {
+            Ok(match test.kind() {
                 TestExprKind::All(parts) => joined(all(parts)?, " && ", "true"),
                 TestExprKind::Any(parts) => joined(all(parts)?, " || ", "false"),
                 TestExprKind::Not(inner) => format!("(!{})", self.test(inner, term)?),
@@ -328,8 +343,8 @@ impl Writer {
                 }
                 TestExprKind::Is(other) => format!("sameTerm({term}, {})", self.source(other)),
                 TestExprKind::Value(operator, other) => compare(term, operator.sign(), &self.source(other)),
-                TestExprKind::Leads(rel) => {
-                    self.for_some_end(rel, term, &mut |_, _| Ok("true".to_owned()))?
+                TestExprKind::Leads(path) => {
+                    self.for_some_end(path, term, &mut |_, _| Ok("true".to_owned()))?
                 }
                 TestExprKind::Compare(Side::Values(left), operator, Side::Values(right)) => self
                     .for_some_end(left, term, &mut |this, left| {
@@ -343,6 +358,7 @@ impl Writer {
         })
     }
 
+    /// An expression for a `FILTER` test, with `$this` and the path's variables bound inside an `EXISTS`.
     fn filter(&self, expression: &str, variables: &[(Variable, u8)], term: &str) -> Translated<String> {
         let values =
             variables.iter().map(|(name, slot)| (name.clone(), self.source(&Source::Register(*slot))));

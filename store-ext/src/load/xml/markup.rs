@@ -1,15 +1,15 @@
-//! Follows the elements of a document, for their depth and for how far entities inflate it.
+//! A small XML tokeniser that bounds the depth of a document's elements and the expansion of its entities.
 
 use rustc_hash::FxHashMap;
 
-use crate::load::watch::{MAX_DEPTH, MAX_TOKEN, Watch};
+use crate::load::check::{ByteChecker, MAX_DEPTH, MAX_TOKEN};
 
 /// Entities may add this much, and so many times the size of the file.
 const FREE_EXPANSION: u64 = 16 << 20;
 const MAX_INFLATION: u64 = 20;
 
 #[derive(Clone, Copy, PartialEq)]
-enum Place {
+enum XmlState {
     Text,
     Opened,
     AfterBang,
@@ -20,11 +20,11 @@ enum Place {
     Until(&'static [u8]),
 }
 
-pub(super) struct Markup {
+pub(super) struct MarkupChecker {
     entity_sizes: FxHashMap<Vec<u8>, usize>,
     /// The name after an `&`, so far.
     reference: Option<Vec<u8>>,
-    place: Place,
+    state: XmlState,
     last: [u8; 2],
     depth: usize,
     token: usize,
@@ -32,12 +32,12 @@ pub(super) struct Markup {
     expansion: u64,
 }
 
-impl Markup {
+impl MarkupChecker {
     pub fn new(entity_sizes: FxHashMap<Vec<u8>, usize>) -> Self {
         Self {
             entity_sizes,
             reference: None,
-            place: Place::Text,
+            state: XmlState::Text,
             last: [0; 2],
             depth: 0,
             token: 0,
@@ -60,30 +60,30 @@ impl Markup {
     }
 
     fn take(&mut self, byte: u8) -> Result<(), String> {
-        self.place = match (self.place, byte) {
-            (Place::Text, b'<') => {
+        self.state = match (self.state, byte) {
+            (XmlState::Text, b'<') => {
                 self.token = 0;
-                Place::Opened
+                XmlState::Opened
             }
-            (Place::Opened, b'!') => Place::AfterBang,
-            (Place::Opened, b'?') => Place::Until(b"?"),
-            (Place::Opened, b'/') => Place::EndTag,
-            (Place::Opened, _) => Place::Tag,
-            (Place::AfterBang, b'-') => Place::Until(b"--"),
-            (Place::AfterBang, b'[') => Place::Until(b"]]"),
-            (Place::AfterBang, _) => return Err("a DOCTYPE must come before the first element".to_owned()),
-            (Place::Tag, b'"' | b'\'') => Place::Quoted(byte),
-            (Place::Quoted(quote), _) if quote == byte => Place::Tag,
-            (Place::Tag, b'>') => {
+            (XmlState::Opened, b'!') => XmlState::AfterBang,
+            (XmlState::Opened, b'?') => XmlState::Until(b"?"),
+            (XmlState::Opened, b'/') => XmlState::EndTag,
+            (XmlState::Opened, _) => XmlState::Tag,
+            (XmlState::AfterBang, b'-') => XmlState::Until(b"--"),
+            (XmlState::AfterBang, b'[') => XmlState::Until(b"]]"),
+            (XmlState::AfterBang, _) => return Err("a DOCTYPE must come before the first element".to_owned()),
+            (XmlState::Tag, b'"' | b'\'') => XmlState::Quoted(byte),
+            (XmlState::Quoted(quote), _) if quote == byte => XmlState::Tag,
+            (XmlState::Tag, b'>') => {
                 self.depth += usize::from(self.last[1] != b'/');
-                Place::Text
+                XmlState::Text
             }
-            (Place::EndTag, b'>') => {
+            (XmlState::EndTag, b'>') => {
                 self.depth = self.depth.saturating_sub(1);
-                Place::Text
+                XmlState::Text
             }
-            (Place::Until(end), b'>') if self.last.ends_with(end) => Place::Text,
-            (place, _) => place,
+            (XmlState::Until(end), b'>') if self.last.ends_with(end) => XmlState::Text,
+            (state, _) => state,
         };
         self.follow_reference(byte);
         (self.last, self.token, self.read) = ([self.last[1], byte], self.token + 1, self.read + 1);
@@ -99,13 +99,13 @@ impl Markup {
     }
 }
 
-impl Watch for Markup {
-    fn look(&mut self, bytes: &[u8]) -> Result<(), (usize, String)> {
+impl ByteChecker for MarkupChecker {
+    fn check(&mut self, bytes: &[u8]) -> Result<(), (usize, String)> {
         bytes.iter().enumerate().try_for_each(|(at, byte)| self.take(*byte).map_err(|cause| (at, cause)))
     }
 
     fn end(&self) -> Result<(), String> {
-        if self.depth == 0 && self.place == Place::Text {
+        if self.depth == 0 && self.state == XmlState::Text {
             return Ok(());
         }
         Err("the XML ends inside an element; the file is truncated, or an end tag is missing".to_owned())

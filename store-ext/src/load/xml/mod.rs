@@ -1,5 +1,7 @@
-//! What XML asks of a reader and oxigraph's RDF/XML parser leaves out: encodings, line ends, either kind of quotes
-//! around an entity, a limit on entities, positions, and an error for a file that is cut short.
+//! Prepares RDF/XML for oxigraph's parser, which leaves out some of what XML asks of a reader.
+//!
+//! This adds declared encodings, normalised line ends, either kind of quotes around an entity, a limit on the
+//! expansion of entities, positions for errors, and an error for a file that is cut short.
 
 mod markup;
 mod prolog;
@@ -7,13 +9,13 @@ mod prolog;
 use std::cell::Cell;
 use std::io::{self, BufRead, BufReader, Cursor, Read};
 
-use markup::Markup;
+use markup::MarkupChecker;
 use prolog::Prolog;
 
-use super::watch::{Refusal, Watched, line_ends};
+use super::check::{CheckedReader, LimitError, line_ends};
 use super::{Stream, peek};
 
-/// All before the first element must fit.
+/// The most bytes that may stand before the first element.
 const MAX_PROLOG: usize = 1 << 20;
 
 pub(super) fn declared_encoding(start: &[u8]) -> Option<&[u8]> {
@@ -23,7 +25,7 @@ pub(super) fn declared_encoding(start: &[u8]) -> Option<&[u8]> {
         .nth(1)
 }
 
-/// If this is XML, the inside of its first tag, which is empty if that comes later.
+/// The inside of the first tag, or `None` if this is not XML. It is empty if the first tag lies beyond `start`.
 pub(super) fn root(start: &[u8]) -> Option<&[u8]> {
     let after = Prolog::read(start).map_or(&[][..], |prolog| &start[prolog.length..]);
     let tag =
@@ -39,24 +41,25 @@ pub(super) fn root(start: &[u8]) -> Option<&[u8]> {
 pub(super) fn prepared(stream: Stream<'_>) -> io::Result<Stream<'_>> {
     let (start, mut whole) = peek(Box::new(PlainLineEnds { stream, after_return: false }), MAX_PROLOG)?;
     let unclosed = || {
-        Refusal::at(
+        LimitError::at(
             1,
             format!("no element follows the XML declaration and the DOCTYPE within {} MiB", MAX_PROLOG >> 20),
         )
     };
     let prolog = Prolog::read(&start).ok_or_else(unclosed)?;
     io::copy(&mut whole.by_ref().take(prolog.length as u64), &mut io::sink())?;
-    let entities = prolog.expanded().map_err(|cause| Refusal::at(1, cause))?;
+    let entities = prolog.expanded().map_err(|cause| LimitError::at(1, cause))?;
     let declarations: String =
         entities.iter().map(|(name, value)| format!("<!ENTITY {name} \"{value}\">")).collect();
     let lines = line_ends(&start[..prolog.length]);
     let opening = format!("<!DOCTYPE RDF [{declarations}]>{}", "\n".repeat(lines as usize));
-    let watch =
-        Markup::new(entities.into_iter().map(|(name, value)| (name.into_bytes(), value.len())).collect());
-    Ok(Box::new(Cursor::new(opening).chain(Watched { stream: whole, watch, line: 1 + lines })))
+    let checker = MarkupChecker::new(
+        entities.into_iter().map(|(name, value)| (name.into_bytes(), value.len())).collect(),
+    );
+    Ok(Box::new(Cursor::new(opening).chain(CheckedReader { stream: whole, checker, line: 1 + lines })))
 }
 
-/// XML reads CR and CRLF as LF.
+/// A stream with each CR and CRLF turned into LF, as XML requires.
 struct PlainLineEnds<'a> {
     stream: Stream<'a>,
     after_return: bool,
@@ -79,7 +82,8 @@ impl Read for PlainLineEnds<'_> {
     }
 }
 
-/// The parser gives no position. Fed one tag at a time, it fails at the tag that was read last.
+/// A stream that gives one tag at a time, and tracks the line and the column. The parser's errors have no position,
+/// but fed like this it fails at the tag that was read last.
 pub(super) struct TagByTag<'p, R> {
     pub reader: BufReader<R>,
     pub position: &'p Cell<Option<(u64, u64)>>,

@@ -1,4 +1,5 @@
-//! What stands before the first element, and the entities that it declares.
+//! Reads the prolog of an XML document, which is all before its first element, and expands the entities that it
+//! declares.
 
 use std::collections::BTreeMap;
 
@@ -10,7 +11,8 @@ const MAX_ENTITY_DEPTH: usize = 32;
 
 pub(super) struct Prolog<'t> {
     pub length: usize,
-    /// Those that are text in the file itself. Any other is left out, so that a use of it fails.
+    /// The internal entities, whose text is in the file itself. External ones are left out, so that a use of one
+    /// fails.
     entities: BTreeMap<&'t str, &'t str>,
     has_default_attributes: bool,
 }

@@ -1,4 +1,6 @@
-//! Limits on a document's nesting, checked before its parser sees it. Terms that nest are cloned and dropped by recursion.
+//! Limits on a document's nesting, checked on its bytes before the parser sees them.
+//!
+//! The parsers clone and drop nested terms by recursion, so a deep one would overflow the stack.
 
 use std::io::{self, Read};
 
@@ -11,11 +13,12 @@ pub(super) const MAX_DEPTH: usize = 1000;
 /// The longest line of N-Triples, and the longest tag or text of XML.
 pub(super) const MAX_TOKEN: usize = 256 << 20;
 
-/// Looks at every byte of a document, in order.
-pub(super) trait Watch {
-    /// Fails with the place in `bytes`, and the cause.
-    fn look(&mut self, bytes: &[u8]) -> Result<(), (usize, String)>;
+/// A state machine that sees every byte of a document, in order.
+pub(super) trait ByteChecker {
+    /// Takes the next bytes. An error has the offset in `bytes`, and the cause.
+    fn check(&mut self, bytes: &[u8]) -> Result<(), (usize, String)>;
 
+    /// Checks that the document may end here.
     fn end(&self) -> Result<(), String> {
         Ok(())
     }
@@ -24,20 +27,21 @@ pub(super) trait Watch {
 /// Why a document is refused, as the inner error of an `io::Error`.
 #[derive(Debug, thiserror::Error)]
 #[error("{cause}")]
-pub(super) struct Refusal {
+pub(super) struct LimitError {
     pub line: u64,
     pub cause: String,
 }
 
-impl Refusal {
+impl LimitError {
     pub fn at(line: u64, cause: String) -> io::Error {
         io::Error::other(Self { line, cause })
     }
 }
 
-pub(super) struct Watched<'a, W> {
+/// A stream that shows all that is read from it to a checker, and fails if that does.
+pub(super) struct CheckedReader<'a, W> {
     pub stream: Stream<'a>,
-    pub watch: W,
+    pub checker: W,
     /// The line of the next byte.
     pub line: u64,
 }
@@ -46,8 +50,9 @@ pub(super) fn line_ends(bytes: &[u8]) -> u64 {
     memchr::memchr_iter(b'\n', bytes).count() as u64
 }
 
-impl<W: Watch> Read for Watched<'_, W> {
-    /// Fills the buffer: after each read the Turtle parser scans an unfinished token from its start.
+impl<W: ByteChecker> Read for CheckedReader<'_, W> {
+    /// Always fills the buffer. After each read the Turtle parser scans an unfinished token from its start, so
+    /// short reads would take quadratic time.
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         let mut length = 0;
         while length < buffer.len() {
@@ -59,30 +64,32 @@ impl<W: Watch> Read for Watched<'_, W> {
             }
         }
         if length == 0 && !buffer.is_empty() {
-            self.watch.end().map_err(|cause| Refusal::at(self.line, cause))?;
+            self.checker.end().map_err(|cause| LimitError::at(self.line, cause))?;
         }
         let bytes = &buffer[..length];
-        self.watch
-            .look(bytes)
-            .map_err(|(at, cause)| Refusal::at(self.line + line_ends(&bytes[..at]), cause))?;
+        self.checker
+            .check(bytes)
+            .map_err(|(at, cause)| LimitError::at(self.line + line_ends(&bytes[..at]), cause))?;
         self.line += line_ends(bytes);
         Ok(length)
     }
 }
 
-/// Counts each `<<(` until a triple term closes or a string starts, in Turtle and its kin.
+/// Bounds the nesting of triple terms in Turtle and its kin. It counts each `<<(` until a triple term closes or a
+/// string starts.
 ///
-/// It sleeps until it sees one, so it may wake in a string or a comment. It then counts too many, never too few.
+/// For speed it skips ahead to the next `<<(`, so it may start counting inside a string or a comment. It then
+/// counts too many, never too few.
 #[derive(Default)]
-pub(super) struct TripleTerms {
+pub(super) struct TripleTermDepth {
     open: usize,
     /// How many `<` came last.
     angles: u8,
-    place: Place,
+    state: TurtleState,
 }
 
 #[derive(Clone, Copy, Default, PartialEq)]
-enum Place {
+enum TurtleState {
     #[default]
     Plain,
     Iri,
@@ -90,29 +97,31 @@ enum Place {
     Escape,
 }
 
-impl Watch for TripleTerms {
-    fn look(&mut self, bytes: &[u8]) -> Result<(), (usize, String)> {
-        let sleeps = self.open == 0 && self.angles == 0;
-        let first = if sleeps {
+impl ByteChecker for TripleTermDepth {
+    fn check(&mut self, bytes: &[u8]) -> Result<(), (usize, String)> {
+        let is_idle = self.open == 0 && self.angles == 0;
+        let first = if is_idle {
             memchr::memmem::find(bytes, b"<<(").unwrap_or(bytes.len().saturating_sub(2))
         } else {
             0
         };
         for (at, &byte) in bytes.iter().enumerate().skip(first) {
-            self.place = match (self.place, byte) {
-                (place, b'(') if self.angles == 2 => {
+            self.state = match (self.state, byte) {
+                (state, b'(') if self.angles == 2 => {
                     self.open += 1;
-                    if place == Place::Comment && self.open > 1 { place } else { Place::Plain }
+                    if state == TurtleState::Comment && self.open > 1 { state } else { TurtleState::Plain }
                 }
-                (_, b'\n' | b'\r') | (Place::Escape, _) | (Place::Iri, b'>' | b' ') => Place::Plain,
-                (Place::Plain, b'<') => Place::Iri,
-                (Place::Plain, b'#') => Place::Comment,
-                (Place::Plain, b'\\') => Place::Escape,
-                (Place::Plain, b')' | b'"' | b'\'') => {
+                (_, b'\n' | b'\r') | (TurtleState::Escape, _) | (TurtleState::Iri, b'>' | b' ') => {
+                    TurtleState::Plain
+                }
+                (TurtleState::Plain, b'<') => TurtleState::Iri,
+                (TurtleState::Plain, b'#') => TurtleState::Comment,
+                (TurtleState::Plain, b'\\') => TurtleState::Escape,
+                (TurtleState::Plain, b')' | b'"' | b'\'') => {
                     self.open = 0;
-                    Place::Plain
+                    TurtleState::Plain
                 }
-                (place, _) => place,
+                (state, _) => state,
             };
             self.angles = if byte == b'<' { (self.angles + 1).min(2) } else { 0 };
             if self.open > MAX_TRIPLE_DEPTH {
@@ -123,15 +132,16 @@ impl Watch for TripleTerms {
     }
 }
 
+/// Bounds the nesting of JSON arrays and objects.
 #[derive(Default)]
-pub(super) struct Json {
+pub(super) struct JsonDepth {
     depth: usize,
     in_string: bool,
     is_escaped: bool,
 }
 
-impl Watch for Json {
-    fn look(&mut self, bytes: &[u8]) -> Result<(), (usize, String)> {
+impl ByteChecker for JsonDepth {
+    fn check(&mut self, bytes: &[u8]) -> Result<(), (usize, String)> {
         for (at, byte) in bytes.iter().enumerate() {
             match byte {
                 _ if self.is_escaped => self.is_escaped = false,

@@ -1,12 +1,13 @@
-//! Where quads go as they are parsed: into a snapshot's batch, or into a list.
+//! Where quads go as they are parsed: into a batch for a snapshot, or into a plain list.
 
 use oxrdf::{BlankNode, GraphName, NamedNode, NamedOrBlankNode, Quad, Term};
 
 use crate::storage::Batch;
 
-/// A part of a document, which any thread can fill.
-pub(crate) trait Gather: Send + Sized {
-    /// `blank_prefix` keeps the blank nodes of documents apart.
+/// Collects the quads of one part of a document. Parts can be filled on different threads.
+pub(crate) trait QuadSink: Send + Sized {
+    /// An empty part. It puts `blank_prefix` before each blank node's label, which keeps the blank nodes of
+    /// documents apart.
     fn new(blank_prefix: &str) -> Self;
 
     fn push(&mut self, quad: Quad);
@@ -14,10 +15,11 @@ pub(crate) trait Gather: Send + Sized {
     /// Declares a named graph, which may stay empty.
     fn declare(&mut self, graph: &NamedNode);
 
+    /// Whether it is time to hand this part on and start another.
     fn is_full(&self) -> bool;
 }
 
-impl Gather for Batch {
+impl QuadSink for Batch {
     fn new(blank_prefix: &str) -> Self {
         Self::new(blank_prefix)
     }
@@ -36,6 +38,7 @@ impl Gather for Batch {
     }
 }
 
+/// A part as oxigraph's quads, with the named graphs that it declares.
 #[derive(Default)]
 pub(crate) struct QuadList {
     blank_prefix: String,
@@ -61,7 +64,7 @@ pub(crate) fn rename_blank_nodes(quad: &mut Quad, mut rename: impl FnMut(&BlankN
     }
 }
 
-impl Gather for QuadList {
+impl QuadSink for QuadList {
     fn new(blank_prefix: &str) -> Self {
         Self { blank_prefix: blank_prefix.to_owned(), ..Self::default() }
     }

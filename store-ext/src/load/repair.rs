@@ -1,25 +1,29 @@
-//! For a lenient load of Turtle and its kin. oxigraph's lenient parser lets a string or an IRI that is not closed run on
-//! over the following lines, and after an error it forgets which graph it was in.
+//! Repairs Turtle and its kin line by line, for a lenient load.
+//!
+//! oxigraph's lenient parser lets a string or an IRI that is not closed run on over the following lines, which
+//! would lose their statements too.
 
 use std::cell::Cell;
 use std::io::{self, BufRead, BufReader, Read};
 use std::rc::Rc;
 
 use super::Stream;
-use super::watch::MAX_TOKEN;
+use super::check::MAX_TOKEN;
 
-/// Puts a byte that starts no token in the place of what is not closed on its line.
-pub(super) struct Mended<'a> {
+/// A stream in which a string or an IRI that is not closed on its line is replaced by a backtick. That starts no
+/// token, so the parser reports one error there and goes on.
+pub(super) struct RepairingReader<'a> {
     source: BufReader<Stream<'a>>,
     line: Vec<u8>,
+    /// How many bytes of `line` have been read.
     given: usize,
     /// The quote of the long string that is open.
     long_quote: Option<u8>,
     has_graphs: Rc<Cell<bool>>,
 }
 
-impl<'a> Mended<'a> {
-    /// Sets `has_graphs` before it gives the first `{` of one.
+impl<'a> RepairingReader<'a> {
+    /// The reader sets `has_graphs` before it passes on the first `{` of a graph.
     pub fn new(stream: Stream<'a>, has_graphs: Rc<Cell<bool>>) -> Self {
         Self { source: BufReader::new(stream), line: Vec::new(), given: 0, long_quote: None, has_graphs }
     }
@@ -46,6 +50,7 @@ impl<'a> Mended<'a> {
         Ok(())
     }
 
+    /// The start of the string or IRI that this line leaves open, if any.
     fn find_unclosed(&mut self) -> Option<usize> {
         let (line, mut at) = (&self.line[..], 0);
         while at < line.len() {
@@ -75,6 +80,7 @@ impl<'a> Mended<'a> {
     }
 }
 
+/// The length of a string or an IRI after its `opening` byte, with its closing one.
 fn closed_length(opening: u8, rest: &[u8]) -> Option<usize> {
     let (closing, mut at) = (if opening == b'<' { b'>' } else { opening }, 0);
     loop {
@@ -87,7 +93,7 @@ fn closed_length(opening: u8, rest: &[u8]) -> Option<usize> {
     }
 }
 
-impl Read for Mended<'_> {
+impl Read for RepairingReader<'_> {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         if self.given == self.line.len() {
             self.next_line()?;
