@@ -186,7 +186,6 @@ impl<V: Copy, G: Copy> Tarjan<V, G> {
 /// The component of each of the vertices `0..vertices`, of which there are fewer than 2³¹.
 ///
 /// Components are numbered from 0 without gaps, and an edge never leads to a higher one.
-#[allow(dead_code, reason = "route/select/totals.rs is about to use it")]
 pub(crate) fn components<I: IntoIterator<Item = u32>>(
     vertices: usize,
     successors: impl FnMut(u32) -> I,

@@ -1,33 +1,37 @@
-//! A `MATCH` as the planner hands it over, and what its searches have to report.
+//! [`MatchCall`], a `MATCH` as the planner hands it over, and [`Findings`], what its searches have to report.
 
 use std::cell::RefCell;
 use std::sync::Arc;
 
 use oxrdf::{Term, Variable};
+use spareval::QueryEvaluationError;
 
 use crate::path::{Match, Path, PathExpr, RoutePattern, TestExpr, lower, lower_routes};
 use crate::reach::{Env, Register, Row};
-use crate::storage::Id;
+use crate::storage::{Control, Id};
 
-/// The columns of a row are the outputs, then the parameters, then the count.
+/// A `MATCH` with the layout of its rows. Their columns are the outputs, then the parameters, then the count.
 #[derive(Clone)]
 pub(crate) struct MatchCall {
     pub pattern: Arc<Match>,
+    /// The variables that it binds.
     pub outputs: Vec<Variable>,
     /// For each output, whether anything reads it.
     pub is_read: Vec<bool>,
-    /// They have columns of their own, since an end that gets its value here gives none to a parameter.
+    /// The variables that it takes from the incoming row. They have columns of their own, since an end that
+    /// gets its value here gives none to a parameter of the same name.
     pub parameters: Vec<Variable>,
     /// The values that the caller has given to columns.
     pub presets: Vec<(usize, Term)>,
     pub repeats: Repeats,
-    /// What a pattern before it said of the start of its only route.
+    /// A test that the start of its only route must pass, taken from a pattern before it.
     pub start_filter: Option<TestExpr>,
 }
 
 /// What to do with rows that agree on all that is read.
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Repeats {
+    /// Each is given.
     Listed,
     /// One may stand for several.
     Ignored,
@@ -35,10 +39,11 @@ pub(crate) enum Repeats {
     Counted,
 }
 
-/// What fills the registers of a path, from slot 1 up.
+/// Where the value of each register of a path comes from, from slot 1 up.
 pub(super) struct Registers(pub Vec<Register>);
 
 impl Registers {
+    /// The values of the registers, for a row and the node at which the route starts.
     pub fn env(&self, row: &Row, start: Id) -> Env {
         (1..).zip(&self.0).fold(Env::default(), |env, (slot, register)| match register {
             Register::Input(column) | Register::Result(column) => env.with(slot, row[*column]),
@@ -46,6 +51,7 @@ impl Registers {
         })
     }
 
+    /// The columns of the result variables.
     pub fn results(&self) -> impl Iterator<Item = usize> {
         self.0
             .iter()
@@ -74,7 +80,8 @@ impl MatchCall {
         self.parameter(self.pattern.routes[route].name.as_ref()?)
     }
 
-    /// A variable with no register stands only inside an `EXISTS`, and belongs to that.
+    /// The free variables of a path that have a register, and those registers. A variable with none stands
+    /// only inside an `EXISTS`, and belongs to that.
     fn registers(
         path: &Path,
         register: impl Fn(&Variable) -> Option<Register>,
@@ -85,14 +92,14 @@ impl MatchCall {
         (names, Registers(registers))
     }
 
-    // Each path was lowered with all of its variables when it was parsed, so these do not fail.
-    pub(super) fn lower_key(&self, key: &Path) -> (PathExpr, Registers) {
+    /// The path that leads from a node or a reifier to the value that a `SUM` adds.
+    pub(super) fn lower_key(&self, key: &Path, control: &Control) -> (PathExpr, Registers) {
         let (names, registers) = Self::registers(key, |name| self.parameter(name).map(Register::Input));
-        (lower(key, &names).unwrap_or_else(PathExpr::never), registers)
+        (lowered_or_fail(lower(key, &names), control), registers)
     }
 
-    /// The path for its pairs, and for its routes.
-    pub(super) fn lower_route(&self, route: &RoutePattern) -> ([PathExpr; 2], Registers) {
+    /// The path of a route, lowered for its pairs and for its routes.
+    pub(super) fn lower_route(&self, route: &RoutePattern, control: &Control) -> ([PathExpr; 2], Registers) {
         let (names, registers) = Self::registers(&route.path, |name| match self.parameter(name) {
             _ if route.ends[0].variable() == Some(name) => Some(Register::Start),
             Some(column) => Some(Register::Input(column)),
@@ -100,27 +107,44 @@ impl MatchCall {
         });
         (
             [lower(&route.path, &names), lower_routes(&route.path, &names)]
-                .map(|rel| rel.unwrap_or_else(PathExpr::never)),
+                .map(|path| lowered_or_fail(path, control)),
             registers,
         )
     }
 }
 
-/// What the searches of one `MATCH` have met, in all rows and graphs.
+/// Fails the query if a path could not be lowered. The path that stands in for it then gives the user no
+/// rows.
+///
+/// The parser has lowered each path with all of its variables, so this happens only if the planner left one
+/// out.
+fn lowered_or_fail(path: Option<PathExpr>, control: &Control) -> PathExpr {
+    path.unwrap_or_else(|| {
+        let message = "the plan of this MATCH lacks a variable of its path; this is a bug in sparpath";
+        control.fail(QueryEvaluationError::Unexpected(message.into()));
+        PathExpr::never()
+    })
+}
+
+/// What the searches of one `MATCH` have met, in all rows and graphs. The query's report and warnings come
+/// from it.
 #[derive(Default)]
 pub(crate) struct Findings {
     /// One for each measure.
     pub sums: RefCell<Vec<SumFinding>>,
+    /// The methods that gave answers, each once.
     pub methods: RefCell<Vec<&'static str>>,
-    /// What made a search hard that was stopped from outside.
+    /// If a search was cancelled, the parts of the query that made it hard.
     pub interrupted: RefCell<Option<String>>,
 }
 
+/// What was seen of the values of one `SUM`.
 #[derive(Clone, Default)]
 pub(crate) struct SumFinding {
+    /// Whether it was read at any position, and whether any had a value.
     pub was_asked: bool,
     pub has_value: bool,
-    /// A triple of which one edge has a value and another has not.
+    /// A triple with parallel edges, of which one has a value and another has none.
     pub uneven: Option<Term>,
 }
 
@@ -146,8 +170,23 @@ impl Findings {
         methods.extend(new);
     }
 
+    /// Whether a sum was read and has not met a value so far.
     pub(super) fn lacks_values(&self, measure: usize) -> bool {
         let finding = &self.sums.borrow()[measure];
         finding.was_asked && !finding.has_value
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_path_that_cannot_be_lowered_fails_the_query() {
+        let control = Control::default();
+        lowered_or_fail(Some(PathExpr::stay()), &control);
+        assert!(control.check().is_ok());
+        lowered_or_fail(None, &control);
+        assert!(control.check().is_err_and(|error| error.to_string().contains("a bug in sparpath")));
     }
 }

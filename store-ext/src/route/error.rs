@@ -1,4 +1,4 @@
-//! [`MatchError`].
+//! [`MatchError`]: the ways in which a `MATCH` can fail.
 
 use oxrdf::Term;
 

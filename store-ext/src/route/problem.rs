@@ -1,37 +1,31 @@
-//! From the clauses of a `MATCH` to the weights and limits that [`select`](crate::route::select) takes.
+//! From the clauses of a `MATCH` and the positions of a candidate graph to a [`Problem`].
+//!
+//! Each measure is read at every position. The objectives and the conditions of `HAVING` then become tables
+//! of whole-number weights, and a mode becomes keys that a route may not repeat.
 
 use std::rc::Rc;
 
 use indexmap::IndexSet;
-use oxrdf::Variable;
 use rustc_hash::FxBuildHasher;
 
-use super::form::{Constraint, Form, limits};
-use super::joint::mark;
-use super::nearest::LINKS_BESIDE_STEPS;
-use super::product::Cursor;
-use super::weigh::Column;
-use super::{FEW_ROUNDS, Request, RouteMatcher};
+use super::RouteMatcher;
+use super::counter_automaton::SMALL_COUNTER;
+use super::cursor::{RouteCursor, unique_key};
+use super::linear_expression::{LinearExpression, limits};
+use super::product::EDGES_BESIDE_STEPS;
+use super::request::{BoundClauses, Request};
+use super::select::{Budget, Problem, SearchResult, Stop};
+use super::weighting::MeasureColumn;
+use crate::algo::digraph::NONE;
+use crate::algo::path_prefix::UniqueKeys;
+use crate::algo::resource_bound::SumLimit;
+use crate::algo::sets::NodeMap;
+use crate::algo::weights::Weights;
 use crate::path::{Aim, Mode, Part, PathKind, Ranking, Selector};
 use crate::reach::Row;
-use crate::route::select::{Budget, Limit, Marks, NONE, Problem, Result, Stop, Weights};
-use crate::storage::NO_TERM;
-use crate::storage::sets::NodeMap;
-use crate::value::Comparison;
 use crate::value::Number;
 
-/// The clauses, with the parameters of one row put in.
-#[derive(Clone)]
-pub(super) struct Terms {
-    pub formulas: Vec<Form>,
-    /// Each with the number of its condition.
-    pub constraints: Vec<(usize, Form, Comparison)>,
-    /// For each route, what the conditions on its length allow. For one that is searched alone, these and the
-    /// bound of its counter are left out of the constraints.
-    pub most_steps: Vec<u64>,
-}
-
-/// A measure at every position, with just the numbers that it met.
+/// What a measure adds at each position, as an index into the numbers that it met.
 #[derive(Default)]
 struct Measured {
     indexes: Vec<u32>,
@@ -39,7 +33,8 @@ struct Measured {
 }
 
 impl RouteMatcher<'_> {
-    /// With no route to return, a group has one candidate.
+    /// The selector that is in effect. With no route to return, all routes of a group give the same row, so
+    /// any will do.
     pub(super) fn selector(&self) -> Selector {
         let pattern = &self.call.pattern;
         let returns = pattern.routes.iter().any(|route| route.name.is_some());
@@ -50,103 +45,62 @@ impl RouteMatcher<'_> {
         }
     }
 
-    /// `None` if they leave no candidates.
-    pub(super) fn terms(&self, row: &Row, is_joint: bool) -> Result<Option<Terms>> {
-        let parameter = |name: &Variable| {
-            let value = Some(row[self.call.parameter(name)?]).filter(|value| *value != NO_TERM)?;
-            Number::of(self.searcher.values.of(value))
-        };
-        let most_steps = self.routes.iter().map(|route| route.loosened.1).collect();
-        let mut terms = Terms { formulas: Vec::new(), constraints: Vec::new(), most_steps };
-        for formula in &self.call.pattern.formulas {
-            let Some(form) = Form::new(&formula.value, &terms.formulas, &parameter)? else { return Ok(None) };
-            terms.formulas.push(form);
-        }
-        for (number, condition) in self.call.pattern.conditions.iter().enumerate() {
-            let side = |linear| Form::new(linear, &terms.formulas, &parameter);
-            let (Some(left), Some(right)) = (side(&condition.left)?, side(&condition.right)?) else {
-                return Ok(None);
-            };
-            let (form, operator) = match Constraint::new(left, condition.operator, &right)? {
-                Constraint::Settled(true) => continue,
-                Constraint::Settled(false) => return Ok(None),
-                Constraint::Open(form, operator) => (form, operator),
-            };
-            if let Some(route) = self.gauges.only_length_of(&form) {
-                let one = [Number::from(1)];
-                let one_step: Vec<_> =
-                    form.factors.iter().map(|_| Column { indexes: &[0], numbers: &one }).collect();
-                if let [Limit { weights, most, exact: false }] = &limits(&form, operator, &one_step, 1)?[..]
-                    && weights.of(0) > 0
-                {
-                    if *most < 0 {
-                        return Ok(None);
-                    }
-                    terms.most_steps[route] =
-                        terms.most_steps[route].min((most / weights.of(0)).try_into().unwrap_or(u64::MAX));
-                    if !is_joint {
-                        continue;
-                    }
-                }
-            }
-            terms.constraints.push((number, form, operator));
-        }
-        Ok(Some(terms))
-    }
-
     fn measure_all(
         &self,
         measure: usize,
-        cursors: &[Cursor],
+        cursors: &[RouteCursor],
         row: &Row,
         budget: &Budget,
-    ) -> Result<Measured> {
+    ) -> SearchResult<Measured> {
         let (mut places, mut met, mut indexes) =
             (NodeMap::default(), Vec::new(), Vec::with_capacity(cursors.len()));
-        self.gauges.measure(measure, cursors.chunks(self.routes.len()), row, budget, |number| {
+        self.readers.measure(measure, cursors.chunks(self.routes.len()), row, budget, |number| {
             if places.get(number) == 0 {
                 met.push(number);
                 places.set(number, met.len() as u32);
             }
             indexes.push(places.get(number) - 1);
         })?;
-        let numbers = self.gauges.numbers.borrow();
+        let numbers = self.readers.numbers.borrow();
         Ok(Measured { indexes, numbers: met.into_iter().map(|number| numbers[number as usize]).collect() })
     }
 
+    /// What to select from a candidate graph whose positions have these cursors.
     pub(super) fn problem(
         &self,
         request: &Request,
-        cursors: &[Cursor],
+        cursors: &[RouteCursor],
         row: &Row,
         budget: &Budget,
-    ) -> Result<Problem> {
-        let (pattern, terms, selector) = (&self.call.pattern, &request.terms, self.selector());
+    ) -> SearchResult<Problem> {
+        let (pattern, clauses, selector) = (&self.call.pattern, &request.clauses, self.selector());
         let positions = cursors.len() / self.routes.len();
         let mut measured: Vec<Option<Measured>> = pattern.measures.iter().map(|_| None).collect();
-        // Ties may be counted and never listed, and a bad value on one of them must still fail the query.
-        let formulas = terms.formulas.iter().zip(&pattern.formulas);
+        // With whole ranks, the sums of a `BIND` are read here too: ties may be counted and never listed, and
+        // a bad value on one of them must still fail the query.
+        let formulas = clauses.formulas.iter().zip(&pattern.formulas);
         let formulas = formulas
             .filter(|(_, formula)| formula.aim.is_some() || selector.whole_ranks)
-            .map(|(form, _)| form);
-        for (measure, _) in
-            formulas.chain(terms.constraints.iter().map(|(_, form, _)| form)).flat_map(|form| &form.factors)
+            .map(|(expression, _)| expression);
+        for (measure, _) in formulas
+            .chain(clauses.constraints.iter().map(|(_, expression, _)| expression))
+            .flat_map(|expression| &expression.factors)
         {
             if measured[*measure].is_none() {
                 measured[*measure] = Some(self.measure_all(*measure, cursors, row, budget)?);
             }
         }
-        let columns = |form: &Form| -> Vec<Column<'_>> {
-            let columns = form.factors.iter().filter_map(|(measure, _)| measured[*measure].as_ref());
-            columns.map(|Measured { indexes, numbers }| Column { indexes, numbers }).collect()
+        let columns = |expression: &LinearExpression| -> Vec<MeasureColumn<'_>> {
+            let columns = expression.factors.iter().filter_map(|(measure, _)| measured[*measure].as_ref());
+            columns.map(|Measured { indexes, numbers }| MeasureColumn { indexes, numbers }).collect()
         };
 
         let mut windows = None;
         let objectives = match selector.ranking {
             Ranking::None => Vec::new(),
-            Ranking::Length if !request.is_joint => vec![Weights::Same(1)],
+            Ranking::Length if !request.is_synchronous => vec![Weights::Uniform(1)],
             Ranking::Length => {
-                let steps = |position: &[Cursor]| {
+                let steps = |position: &[RouteCursor]| {
                     position
                         .iter()
                         .zip(&pattern.routes)
@@ -159,46 +113,47 @@ impl RouteMatcher<'_> {
             }
             Ranking::Objectives => {
                 let objectives = pattern.objectives().enumerate().map(|(stage, (number, aim))| {
-                    let form = &terms.formulas[number];
-                    let form = if aim == Aim::Maximize { &form.negated()? } else { form };
-                    match &form.windows(&columns(form), positions)?[..] {
+                    let expression = &clauses.formulas[number];
+                    let expression = if aim == Aim::Maximize { &expression.negated()? } else { expression };
+                    match &expression.windows(&columns(expression), positions)?[..] {
                         [only] => Ok(only.weights.clone()),
                         several if windows.replace((stage, several.to_vec())).is_none() => {
-                            Ok(Weights::Same(0))
+                            Ok(Weights::Uniform(0))
                         }
                         _ => Err(Stop::Overflow),
                     }
                 });
-                objectives.collect::<Result<_>>()?
+                objectives.collect::<SearchResult<_>>()?
             }
         };
         let mut all = Vec::new();
-        for (_, form, operator) in &terms.constraints {
-            all.extend(limits(form, *operator, &columns(form), positions)?);
+        for (_, expression, operator) in &clauses.constraints {
+            all.extend(limits(expression, *operator, &columns(expression), positions)?);
         }
-        if terms.most_steps[0] < u64::MAX && !request.is_joint {
-            let most = i128::from(terms.most_steps[0]) + i128::from(LINKS_BESIDE_STEPS);
-            all.push(Limit { weights: Weights::Same(1), most, exact: false });
+        if clauses.most_steps[0] < u64::MAX && !request.is_synchronous {
+            let most = i128::from(clauses.most_steps[0]) + i128::from(EDGES_BESIDE_STEPS);
+            all.push(SumLimit { weights: Weights::Uniform(1), most, exact: false });
         }
-        let mode = Some(pattern.routes[0].mode).filter(|mode| *mode != Mode::Walk && !request.is_joint);
-        let (count, whole_ranks, marks) =
-            (selector.count, selector.whole_ranks, mode.map(|mode| marks(mode, cursors)));
+        let mode = Some(pattern.routes[0].mode).filter(|mode| *mode != Mode::Walk && !request.is_synchronous);
+        let (count, whole_ranks, keys) =
+            (selector.count, selector.whole_ranks, mode.map(|mode| unique_keys(mode, cursors)));
         Ok(Problem {
             count,
             whole_ranks,
             objectives,
             windows,
             limits: all,
-            marks,
-            appearances: None,
+            keys,
+            projection: None,
             may_skip_groups: request.is_shared,
         })
     }
 
-    /// The parts of the query that can make a search take more than polynomial work.
-    pub(super) fn hard_parts(&self, terms: Option<&Terms>) -> Option<String> {
+    /// The parts of the query that can make a search take more than polynomial work, in words for an error
+    /// message.
+    pub(super) fn hard_parts(&self, clauses: Option<&BoundClauses>) -> Option<String> {
         let pattern = &self.call.pattern;
-        let constraints = terms.iter().flat_map(|terms| &terms.constraints);
+        let constraints = clauses.iter().flat_map(|clauses| &clauses.constraints);
         let mut parts: Vec<_> =
             constraints.map(|(number, ..)| format!("HAVING({})", pattern.conditions[*number].text)).collect();
         let has_mode = |mode: Mode| pattern.routes.iter().any(|route| route.mode == mode);
@@ -217,7 +172,7 @@ impl RouteMatcher<'_> {
             (pattern.routes.len() > 1, "several routes side by side"),
             (
                 has_path(
-                    |kind| matches!(kind, PathKind::Repeat(_, low, high) if high.unwrap_or(*low) > FEW_ROUNDS),
+                    |kind| matches!(kind, PathKind::Repeat(_, low, high) if high.unwrap_or(*low) > SMALL_COUNTER),
                 ),
                 "a large counter",
             ),
@@ -231,11 +186,12 @@ impl RouteMatcher<'_> {
     }
 }
 
-fn marks(mode: Mode, cursors: &[Cursor]) -> Rc<Marks> {
+/// Numbers the nodes or the data's edges that a mode lets a route use once.
+fn unique_keys(mode: Mode, cursors: &[RouteCursor]) -> Rc<UniqueKeys> {
     let mut known = IndexSet::<_, FxBuildHasher>::default();
-    let of = cursors
+    let of_edge = cursors
         .iter()
-        .map(|cursor| mark(mode, cursor).map_or(NONE, |mark| known.insert_full(mark).0 as u32))
+        .map(|cursor| unique_key(mode, cursor).map_or(NONE, |key| known.insert_full(key).0 as u32))
         .collect();
-    Rc::new(Marks { of, count: known.len(), may_close: mode == Mode::Simple })
+    Rc::new(UniqueKeys { of_edge, count: known.len(), may_close: mode == Mode::Simple })
 }

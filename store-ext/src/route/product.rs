@@ -1,156 +1,155 @@
-//! The graph × the deterministic automaton of one route, as a [`Net`].
+//! The product of the data graph and the deterministic automaton of one route.
+//!
+//! A vertex is a node with a state of the [`LazyDfa`], and an edge is a step that the path allows from there.
+//! Since the automaton is deterministic, each route is exactly one path. [`ImplicitProduct`] works out the
+//! steps from a vertex, and [`Product`] stores them as a [`CandidateGraph`], in full or as far as a search
+//! asks.
 
 use std::cell::RefCell;
 use std::rc::Rc;
 
 use smallvec::SmallVec;
 
-use super::subsets::{KernelId, Set, SetId, Subsets};
+use super::RouteMatcher;
+use super::compiled::CompiledRoute;
+use super::cursor::{CursorTable, JUMP, RouteCursor};
+use super::lazy_dfa::{DfaState, DfaStateId, KernelId, LazyDfa};
+use super::request::Request;
+use super::rows::{Candidates, Groups};
+use super::seeds::Seed;
+use super::select::{Budget, CandidateGraph, Choices, Position, SearchResult, select};
+use crate::algo::digraph::{Edge, NONE, Vertex};
+use crate::algo::sets::NodeMap;
 use crate::path::{Direction, PathExpr, PathExprKind};
 use crate::reach::nfa::NfaId;
 use crate::reach::transition::CompiledHop;
 use crate::reach::{Env, Searcher};
-use crate::route::select::{Budget, Link, NONE, Net, Position, Result, Vertex};
-use crate::storage::sets::NodeMap;
 use crate::storage::{Adjacency, Id, NO_TERM};
 
-/// Stands for the predicate of a jump. No term has it.
-pub(super) const JUMP: Id = NO_TERM - 1;
-
-/// A place on a route: a node, and the step that leaves it.
-///
-/// The last node has no predicate. Before the first there is only a `next`, and after the last there is nothing.
-#[derive(Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
-pub(super) struct Cursor {
-    pub node: Id,
-    pub predicate: Id,
-    pub next: Id,
-    pub reifier: Id,
-    pub backward: bool,
-}
-
-impl Cursor {
-    pub const NOTHING: Self =
-        Self { node: NO_TERM, predicate: NO_TERM, next: NO_TERM, reifier: NO_TERM, backward: false };
-
-    pub fn is_step(&self) -> bool {
-        self.predicate != NO_TERM
-    }
-}
-
-/// For each position, the cursor of each route.
-pub(super) type Cursors = Rc<RefCell<Vec<Cursor>>>;
-
-enum Step<'a> {
+/// A hop or a jump of the path, ready to be taken on this graph.
+enum CompiledStep<'a> {
     /// The edges of one predicate, in a graph with no reifiers.
     Plain(Id, Direction, Adjacency<'a>),
     Edges(CompiledHop<'a>),
     Jump(NfaId),
 }
 
-/// A path, ready to be followed step by step.
-pub(super) struct Walker<'a> {
+/// The product as a function from a vertex to its steps. It stores only the automaton.
+pub(super) struct ImplicitProduct<'a> {
     searcher: Rc<Searcher<'a>>,
-    pub subsets: Subsets,
-    steps: Vec<Step<'a>>,
-    /// Whether two of the steps may take the same edge.
+    pub dfa: LazyDfa,
+    steps: Vec<CompiledStep<'a>>,
+    /// Whether two of the steps may take the same edge of the data.
     may_overlap: bool,
-    pub found: Vec<(Cursor, KernelId)>,
+    /// The result of [`Self::find_steps`]: each step, with the kernel that it leads to.
+    pub found: Vec<(RouteCursor, KernelId)>,
 }
 
-impl<'a> Walker<'a> {
-    pub fn new(searcher: &Rc<Searcher<'a>>, rel: &PathExpr) -> Self {
-        let subsets = Subsets::new(searcher, rel);
-        let step = |rel: &PathExpr| match rel.kind() {
+impl<'a> ImplicitProduct<'a> {
+    pub fn new(searcher: &Rc<Searcher<'a>>, path: &PathExpr) -> Self {
+        let dfa = LazyDfa::new(searcher, path);
+        let step = |path: &PathExpr| match path.kind() {
             PathExprKind::Hop(hop) => {
                 match searcher.plain_predicate(hop).filter(|_| !searcher.has_reifiers()) {
-                    Some(predicate) => Step::Plain(
+                    Some(predicate) => CompiledStep::Plain(
                         predicate,
                         hop.direction,
                         searcher.graph.adjacency(predicate, hop.direction).clone(),
                     ),
-                    None => Step::Edges(searcher.edges_for(hop)),
+                    None => CompiledStep::Edges(searcher.edges_for(hop)),
                 }
             }
-            _ => Step::Jump(searcher.compile(rel)),
+            _ => CompiledStep::Jump(searcher.compile(path)),
         };
-        let steps = subsets.moves.steps.iter().map(step).collect();
-        let is_plain = |rel: &PathExpr| matches!(rel.kind(), PathExprKind::Hop(hop) if searcher.plain_predicate(hop).is_some());
-        let may_overlap = !subsets.moves.steps.iter().all(is_plain);
-        Self { searcher: Rc::clone(searcher), subsets, steps, may_overlap, found: Vec::new() }
+        let steps = dfa.automaton.steps.iter().map(step).collect();
+        let is_plain = |path: &PathExpr| match path.kind() {
+            PathExprKind::Hop(hop) => searcher.plain_predicate(hop).is_some(),
+            _ => false,
+        };
+        let may_overlap = !dfa.automaton.steps.iter().all(is_plain);
+        Self { searcher: Rc::clone(searcher), dfa, steps, may_overlap, found: Vec::new() }
     }
 
-    /// The state after a step to a node, or [`NONE`].
+    /// The state after a step to a node, or [`NONE`] if no route goes on or ends there.
     #[inline]
-    pub fn enter(&mut self, kernel: KernelId, node: Id, budget: &Budget) -> Result<SetId> {
-        self.subsets.enter(&self.searcher, kernel, node, budget)
+    pub fn enter(&mut self, kernel: KernelId, node: Id, budget: &Budget) -> SearchResult<DfaStateId> {
+        self.dfa.enter(&self.searcher, kernel, node, budget)
     }
 
-    /// The step from a node in a state, if it is plain to see that there is exactly one and no route ends here.
+    /// The step from a node in a state, if it is cheap to see that there is exactly one and that no route
+    /// ends here.
     #[inline]
-    pub fn only_way_on(&self, node: Id, set: SetId) -> Option<(Cursor, KernelId)> {
-        let Set { accepts: false, exits } = self.subsets.sets.get(set as usize)? else { return None };
-        let [exit] = &exits[..] else { return None };
-        let Step::Plain(predicate, direction, adjacency) = &self.steps[exit.step] else { return None };
+    pub fn only_step(&self, node: Id, state: DfaStateId) -> Option<(RouteCursor, KernelId)> {
+        let DfaState { accepts: false, transitions } = self.dfa.states.get(state as usize)? else {
+            return None;
+        };
+        let [transition] = &transitions[..] else { return None };
+        let CompiledStep::Plain(predicate, direction, adjacency) = &self.steps[transition.step] else {
+            return None;
+        };
         let &[next] = adjacency.of(node) else { return None };
         self.searcher.read(1);
         Some((
-            Cursor {
+            RouteCursor {
                 node,
                 predicate: *predicate,
                 next,
                 reifier: NO_TERM,
                 backward: *direction == Direction::Backward,
             },
-            exit.kernel,
+            transition.kernel,
         ))
     }
 
-    /// A product is linear in the graph while it has few states. Past that, its links draw on the budget.
+    /// Accounts for the edges of one vertex. A product is linear in the data while it has few states, so only
+    /// the later states draw on the budget.
     #[inline]
-    pub fn spend_on(&self, set: SetId, links: usize, budget: &Budget) -> Result<()> {
-        const FREE_STATES: SetId = 64;
-        if set < FREE_STATES { budget.check() } else { budget.spend(1 + links / 2) }
+    pub fn spend_on(&self, state: DfaStateId, edges: usize, budget: &Budget) -> SearchResult<()> {
+        const FREE_STATES: DfaStateId = 64;
+        if state < FREE_STATES { budget.check() } else { budget.spend(1 + edges / 2) }
     }
 
     /// Leaves in `found` the steps that a route can take from a node in a state, each once.
     #[inline]
-    pub fn find_steps(&mut self, node: Id, set: SetId, budget: &Budget) -> Result<()> {
-        let (searcher, found, exits) =
-            (&self.searcher, &mut self.found, &self.subsets.sets[set as usize].exits);
+    pub fn find_steps(&mut self, node: Id, state: DfaStateId, budget: &Budget) -> SearchResult<()> {
+        let (searcher, found, transitions) =
+            (&self.searcher, &mut self.found, &self.dfa.states[state as usize].transitions);
         found.clear();
-        for exit in exits {
+        for transition in transitions {
             let step = |predicate: Id, direction: Direction, next: Id, reifier: Id| {
                 (
-                    Cursor { node, predicate, next, reifier, backward: direction == Direction::Backward },
-                    exit.kernel,
+                    RouteCursor {
+                        node,
+                        predicate,
+                        next,
+                        reifier,
+                        backward: direction == Direction::Backward,
+                    },
+                    transition.kernel,
                 )
             };
-            match &self.steps[exit.step] {
-                Step::Plain(predicate, direction, adjacency) => {
+            match &self.steps[transition.step] {
+                CompiledStep::Plain(predicate, direction, adjacency) => {
                     let neighbours = adjacency.of(node);
                     searcher.read(neighbours.len());
                     found.extend(neighbours.iter().map(|next| step(*predicate, *direction, *next, NO_TERM)));
                 }
-                Step::Edges(edges) => {
-                    searcher.visit_parallel_edges(edges, &exit.env, node, |predicate, next, reifier| {
+                CompiledStep::Edges(edges) => {
+                    searcher.visit_parallel_edges(edges, &transition.env, node, |predicate, next, reifier| {
                         found.push(step(predicate, edges.direction, next, reifier));
                     })
                 }
-                Step::Jump(automaton) => searcher.with_buffer(|targets| {
-                    searcher.append_reached(*automaton, &exit.env, node, targets);
+                CompiledStep::Jump(nfa) => searcher.with_buffer(|targets| {
+                    searcher.append_reached(*nfa, &transition.env, node, targets);
                     found.extend(targets.iter().map(|next| step(JUMP, Direction::Forward, *next, NO_TERM)));
                     budget.spend(targets.len())
                 })?,
             }
         }
-        if self.may_overlap && exits.len() > 1 {
+        if self.may_overlap && transitions.len() > 1 {
             found.sort_unstable();
             let merged = found.chunk_by(|a, b| a.0 == b.0).map(|same| {
-                (
-                    same[0].0,
-                    self.subsets.union(same.iter().map(|(_, kernel)| *kernel).collect::<SmallVec<_>>()),
-                )
+                (same[0].0, self.dfa.union(same.iter().map(|(_, kernel)| *kernel).collect::<SmallVec<_>>()))
             });
             self.found = merged.collect();
         }
@@ -158,40 +157,48 @@ impl<'a> Walker<'a> {
     }
 }
 
+/// A route of n steps has so many edges more than n: one from the source, and one to its goal.
+pub(super) const EDGES_BESIDE_STEPS: u64 = 2;
+
 /// Which routes end at a goal, and in what group.
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Goals {
     /// The group is the last node.
     Each,
+    /// Only the routes to this node count, and it is their group.
     Only(Id),
     /// All are in group 0.
     Merged,
 }
 
-/// The position of a link is its number.
+/// The part of a product that has been built. The position of an edge is its index in the graph and in
+/// `cursors`.
 pub(super) struct Product<'a> {
-    walker: Rc<RefCell<Walker<'a>>>,
+    implicit: Rc<RefCell<ImplicitProduct<'a>>>,
     goals: Goals,
-    pub net: Net,
-    pub cursors: Cursors,
+    pub graph: CandidateGraph,
+    pub cursors: CursorTable,
     /// The node and the state of each vertex. A source and a goal have neither.
-    vertices: Vec<(Id, SetId)>,
-    /// For each state, each node's vertex plus one.
-    numbers: Vec<Numbers>,
-    goal_numbers: NodeMap,
+    vertices: Vec<(Id, DfaStateId)>,
+    /// The inverse of `vertices`.
+    by_state: Vec<VerticesOfState>,
+    /// The goal of each group, plus one.
+    goal_vertices: NodeMap,
 }
 
-/// With counters or registers most states are met at one node.
+/// The vertices that have one state. With counters or registers most states are met at one node, and need no
+/// map.
 #[derive(Default)]
-struct Numbers {
+struct VerticesOfState {
     first: Option<(Id, Vertex)>,
+    /// The vertex of each other node, plus one.
     others: NodeMap,
 }
 
 impl<'a> Product<'a> {
-    pub fn new(walker: &Rc<RefCell<Walker<'a>>>, goals: Goals) -> Self {
-        let (net, cursors, vertices, numbers, goal_numbers) = Default::default();
-        Self { walker: Rc::clone(walker), goals, net, cursors, vertices, numbers, goal_numbers }
+    pub fn new(implicit: &Rc<RefCell<ImplicitProduct<'a>>>, goals: Goals) -> Self {
+        let (graph, cursors, vertices, by_state, goal_vertices) = Default::default();
+        Self { implicit: Rc::clone(implicit), goals, graph, cursors, vertices, by_state, goal_vertices }
     }
 
     #[inline]
@@ -199,112 +206,173 @@ impl<'a> Product<'a> {
         self.vertices[vertex as usize].0
     }
 
+    /// The vertex of a node in a state. It is added if it is new.
     #[inline(always)]
-    fn vertex(&mut self, node: Id, set: SetId) -> Vertex {
-        if self.numbers.len() <= set as usize {
-            self.numbers.resize_with(set as usize + 1, Numbers::default);
+    fn vertex(&mut self, node: Id, state: DfaStateId) -> Vertex {
+        if self.by_state.len() <= state as usize {
+            self.by_state.resize_with(state as usize + 1, VerticesOfState::default);
         }
-        let (numbers, fresh) = (&mut self.numbers[set as usize], self.vertices.len() as Vertex);
-        match (numbers.others.get(node), numbers.first) {
+        let (by_state, fresh) = (&mut self.by_state[state as usize], self.vertices.len() as Vertex);
+        match (by_state.others.get(node), by_state.first) {
             (known @ 1.., _) => return known - 1,
             (_, Some((first, vertex))) if first == node => return vertex,
-            (_, Some(_)) => numbers.others.set(node, fresh + 1),
-            (_, None) => numbers.first = Some((node, fresh)),
+            (_, Some(_)) => by_state.others.set(node, fresh + 1),
+            (_, None) => by_state.first = Some((node, fresh)),
         }
-        self.vertices.push((node, set));
-        self.net.add_vertex(None)
+        self.vertices.push((node, state));
+        self.graph.add_vertex(None)
     }
 
-    fn outside(&mut self, group: Option<Id>) -> Vertex {
+    /// Adds a source, or the goal of a group.
+    fn add_terminal(&mut self, group: Option<Id>) -> Vertex {
         self.vertices.push((NO_TERM, NONE));
-        self.net.add_vertex(group)
+        self.graph.add_vertex(group)
     }
 
+    /// The goal of the routes that end at a node, if they count.
     fn goal(&mut self, node: Id) -> Option<Vertex> {
         let group = match self.goals {
             Goals::Only(only) if only != node => return None,
             Goals::Each | Goals::Only(_) => node,
             Goals::Merged => 0,
         };
-        if self.goal_numbers.get(group) == 0 {
-            let goal = self.outside(Some(group));
-            self.goal_numbers.set(group, goal + 1);
+        if self.goal_vertices.get(group) == 0 {
+            let goal = self.add_terminal(Some(group));
+            self.goal_vertices.set(group, goal + 1);
         }
-        Some(self.goal_numbers.get(group) - 1)
+        Some(self.goal_vertices.get(group) - 1)
     }
 
     /// The vertex at which the routes from a node start, if any can.
-    pub fn start(&mut self, node: Id, env: &Env, budget: &Budget) -> Result<Option<Vertex>> {
-        let walker = Rc::clone(&self.walker);
-        let Walker { searcher, subsets, .. } = &mut *walker.borrow_mut();
-        let kernel = subsets.start(env);
-        let set = subsets.enter(searcher, kernel, node, budget)?;
-        Ok((set != NONE).then(|| self.vertex(node, set)))
+    pub fn start(&mut self, node: Id, env: &Env, budget: &Budget) -> SearchResult<Option<Vertex>> {
+        let implicit = Rc::clone(&self.implicit);
+        let ImplicitProduct { searcher, dfa, .. } = &mut *implicit.borrow_mut();
+        let kernel = dfa.start(env);
+        let state = dfa.enter(searcher, kernel, node, budget)?;
+        Ok((state != NONE).then(|| self.vertex(node, state)))
     }
 
     /// Adds a vertex that leads to each of the starts.
-    pub fn source(&mut self, starts: impl Iterator<Item = Id>, env: &Env, budget: &Budget) -> Result<Vertex> {
-        let (source, since) = (self.outside(None), self.net.size());
+    pub fn source(
+        &mut self,
+        starts: impl Iterator<Item = Id>,
+        env: &Env,
+        budget: &Budget,
+    ) -> SearchResult<Vertex> {
+        let (source, since) = (self.add_terminal(None), self.graph.edge_count());
         for next in starts {
             if let Some(target) = self.start(next, env, budget)? {
-                self.net.add_link(Link { target, position: self.net.size() as Position });
-                self.cursors.borrow_mut().push(Cursor { next, ..Cursor::NOTHING });
+                self.graph.add_edge(Edge { target, id: self.graph.edge_count() as Position });
+                self.cursors.borrow_mut().push(RouteCursor { next, ..RouteCursor::NOTHING });
             }
         }
-        self.net.close(source, since);
+        self.graph.close(source, since);
         Ok(source)
     }
 
+    /// Adds the edges of a vertex, unless they are known.
     #[inline]
-    pub fn expand(&mut self, vertex: Vertex, budget: &Budget) -> Result<()> {
-        if self.net.is_closed(vertex) {
+    pub fn expand(&mut self, vertex: Vertex, budget: &Budget) -> SearchResult<()> {
+        if self.graph.is_closed(vertex) {
             return Ok(());
         }
-        let (walker, cursors) = (Rc::clone(&self.walker), Rc::clone(&self.cursors));
-        self.add_links(vertex, true, &mut walker.borrow_mut(), &mut cursors.borrow_mut(), budget)
+        let (implicit, cursors) = (Rc::clone(&self.implicit), Rc::clone(&self.cursors));
+        self.add_edges(vertex, true, &mut implicit.borrow_mut(), &mut cursors.borrow_mut(), budget)
     }
 
-    /// Expands every vertex, in a product with one source and nothing else, as far as routes of `steps` go.
-    pub fn expand_all(&mut self, steps: u64, budget: &Budget) -> Result<()> {
-        let (walker, cursors) = (Rc::clone(&self.walker), Rc::clone(&self.cursors));
-        let (walker, cursors) = (&mut *walker.borrow_mut(), &mut *cursors.borrow_mut());
+    /// Expands every vertex that routes of up to `steps` steps reach. The product must hold just one source
+    /// and its starts.
+    pub fn expand_all(&mut self, steps: u64, budget: &Budget) -> SearchResult<()> {
+        let (implicit, cursors) = (Rc::clone(&self.implicit), Rc::clone(&self.cursors));
+        let (implicit, cursors) = (&mut *implicit.borrow_mut(), &mut *cursors.borrow_mut());
         let (mut level, mut taken) = (1..self.vertices.len(), 0);
         while !level.is_empty() {
             for vertex in level.clone() {
-                self.add_links(vertex as Vertex, taken < steps, walker, cursors, budget)?;
+                self.add_edges(vertex as Vertex, taken < steps, implicit, cursors, budget)?;
             }
             (level, taken) = (level.end..self.vertices.len(), taken + 1);
         }
         Ok(())
     }
 
+    /// Adds the edge from a vertex to its goal, and if the route `goes_on`, those of its steps.
     #[inline]
-    fn add_links(
+    fn add_edges(
         &mut self,
         vertex: Vertex,
         goes_on: bool,
-        walker: &mut Walker<'a>,
-        cursors: &mut Vec<Cursor>,
+        implicit: &mut ImplicitProduct<'a>,
+        cursors: &mut Vec<RouteCursor>,
         budget: &Budget,
-    ) -> Result<()> {
-        let ((node, set), since) = (self.vertices[vertex as usize], self.net.size());
-        let Some(state) = walker.subsets.sets.get(set as usize) else { return Ok(()) };
-        if let Some(target) = state.accepts.then(|| self.goal(node)).flatten() {
-            self.net.add_link(Link { target, position: cursors.len() as Position });
-            cursors.push(Cursor { node, ..Cursor::NOTHING });
+    ) -> SearchResult<()> {
+        let ((node, state), since) = (self.vertices[vertex as usize], self.graph.edge_count());
+        let Some(DfaState { accepts, .. }) = implicit.dfa.states.get(state as usize) else { return Ok(()) };
+        if let Some(target) = accepts.then(|| self.goal(node)).flatten() {
+            self.graph.add_edge(Edge { target, id: cursors.len() as Position });
+            cursors.push(RouteCursor { node, ..RouteCursor::NOTHING });
         }
         if goes_on {
-            walker.find_steps(node, set, budget)?;
-            for &(cursor, kernel) in &walker.found {
-                let set = walker.subsets.enter(&walker.searcher, kernel, cursor.next, budget)?;
-                if set != NONE {
-                    let target = self.vertex(cursor.next, set);
-                    self.net.add_link(Link { target, position: cursors.len() as Position });
+            implicit.find_steps(node, state, budget)?;
+            for &(cursor, kernel) in &implicit.found {
+                let state = implicit.dfa.enter(&implicit.searcher, kernel, cursor.next, budget)?;
+                if state != NONE {
+                    let target = self.vertex(cursor.next, state);
+                    self.graph.add_edge(Edge { target, id: cursors.len() as Position });
                     cursors.push(cursor);
                 }
             }
         }
-        self.net.close(vertex, since);
-        walker.spend_on(set, self.net.size() - since, budget)
+        self.graph.close(vertex, since);
+        implicit.spend_on(state, self.graph.edge_count() - since, budget)
+    }
+}
+
+impl<'a> RouteMatcher<'a> {
+    /// The goals for a search of the only route: each node if its far end is a free variable.
+    pub(super) fn goals(&self, seed: &Seed, near: usize) -> Goals {
+        let far = self.routes[0].ends[1 - near];
+        match seed.row[far] {
+            NO_TERM if far < self.call.columns() => Goals::Each,
+            NO_TERM => Goals::Merged,
+            end => Goals::Only(end),
+        }
+    }
+
+    /// Adds the starts of a seed to a product of the only route. Gives their source, and what the positions
+    /// and groups from there stand for.
+    pub(super) fn add_seed(
+        &self,
+        product: &mut Product<'a>,
+        seed: &Seed,
+        near: usize,
+        budget: &Budget,
+    ) -> SearchResult<(Vertex, Candidates)> {
+        let CompiledRoute { ends, registers, .. } = &self.routes[0];
+        let candidates = Candidates {
+            cursors: Rc::clone(&product.cursors),
+            first: product.graph.edge_count(),
+            groups: Groups::ByEnd(
+                seed.row.clone(),
+                (self.goals(seed, near) == Goals::Each).then_some(ends[1 - near]),
+            ),
+        };
+        let env = registers.env(&seed.row, seed.row[ends[near]]);
+        Ok((product.source(seed.starts.iter().map(|row| row[ends[near]]), &env, budget)?, candidates))
+    }
+
+    /// The general method for one route: builds all of the product that a seed leads to, and selects from
+    /// that.
+    pub(super) fn search_full_product(
+        &self,
+        request: &Request,
+        seed: &Seed,
+        budget: &Budget,
+    ) -> SearchResult<(Candidates, Choices<'a>)> {
+        let cache = self.routes[0].cache_from(&self.searcher, request.near);
+        let mut product = Product::new(&cache.implicit, self.goals(seed, request.near));
+        let (_, candidates) = self.add_seed(&mut product, seed, request.near, budget)?;
+        product.expand_all(request.clauses.most_steps[0], budget)?;
+        let problem = self.problem(request, &product.cursors.borrow(), &seed.row, budget)?;
+        Ok((candidates, select(product.graph, problem, budget)?))
     }
 }

@@ -1,19 +1,25 @@
-//! The factor that makes the weights of one sum whole numbers.
+//! [`Scale`]: the fixed-point factor that makes the weights of one sum whole numbers.
+//!
+//! Searches add and compare weights as `i128`, so their ranks are exact and do not depend on the order of
+//! adding. Integers and decimals are scaled by a power of ten, and doubles by a power of two as well.
 
 use num_integer::Integer;
 
-use crate::route::select::Weights;
+use crate::algo::weights::Weights;
 use crate::value::{Number, power_of_ten};
 
-/// No sum of weights comes near it.
+/// A bound that no sum of weights comes near.
 const BEYOND_REACH: i128 = 1 << 125;
 
-/// 10^`tens` makes integers and decimals whole, and 2^`finest` doubles. It multiplies by 10^`tens` and 2^`twos`.
+/// The factor 10^`tens` · 2^`twos`.
 #[derive(Clone, Copy)]
 pub(super) struct Scale {
+    /// The most digits that a decimal has after its point.
     tens: u32,
     twos: i32,
+    /// The least `twos` that makes every weight whole.
     finest: i32,
+    /// How many weights may be added at one position.
     terms: usize,
     has_doubles: bool,
     has_exact: bool,
@@ -26,7 +32,7 @@ fn parts(value: f64) -> (i128, i32) {
     (if value < 0.0 { -whole } else { whole }, exponent.max(1) - 1075)
 }
 
-/// Times 2^`shift`, rounded down, and whether that was exact.
+/// A value times 2^`shift`, rounded down, and whether that was exact.
 fn shifted(value: i128, shift: i32) -> (i128, bool) {
     if shift >= 0 {
         return (value.saturating_mul(2_i128.saturating_pow(shift.unsigned_abs())), true);
@@ -36,7 +42,7 @@ fn shifted(value: i128, shift: i32) -> (i128, bool) {
 }
 
 impl Scale {
-    /// One that the largest weight fits, where so many `terms` may be added at one position.
+    /// The finest scale that the largest weight fits, where so many `terms` may be added at one position.
     pub fn of<'n>(weights: impl Iterator<Item = &'n Number>, terms: usize) -> Self {
         let mut scale = Self {
             tens: 0,
@@ -66,7 +72,7 @@ impl Scale {
         if scale.has_doubles { scale.fitting(largest) } else { scale }
     }
 
-    /// The finest one in which a number of this size is at most half of the largest weight.
+    /// The finest scale in which a number of this size is at most half of [`Self::largest`].
     pub fn fitting(self, size: f64) -> Self {
         let room = (self.largest() as f64 / 2.0).log2()
             - size.min(f64::MAX).log2()
@@ -74,21 +80,22 @@ impl Scale {
         Self { twos: self.finest.max(0).min(room.floor() as i32), ..self }
     }
 
+    /// Whether no weight is rounded.
     pub fn is_exact(&self) -> bool {
         self.twos >= self.finest
     }
 
-    /// From an exact one to this one, with so many bits from each to the next.
+    /// The scales from an exact one down to this one, with `step` bits from each to the next.
     pub fn finer(self, step: usize) -> impl Iterator<Item = Self> {
         (self.twos + 1..=self.finest).rev().step_by(step).map(move |twos| Self { twos, ..self }).chain([self])
     }
 
-    /// Of a weight of one term.
+    /// The largest scaled weight that one term may have.
     pub fn largest(&self) -> i128 {
         Weights::LARGEST / self.terms as i128
     }
 
-    /// Rounded away from 0, and saturated. `None` if it is no finite number.
+    /// A number in this scale, rounded away from 0 and saturated. `None` if it is not finite, or overflows.
     pub fn weight(&self, number: Number) -> Option<i128> {
         let (whole, exponent, tens) = match number {
             Number::Exact { units, digits, .. } => (units, 0, self.tens.saturating_sub(digits)),

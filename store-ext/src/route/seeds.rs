@@ -1,4 +1,7 @@
-//! The starts of the searches of a `MATCH`, from the pairs of its paths.
+//! The seeds of a `MATCH`: the starts, and the values of result variables, for which a search is run.
+//!
+//! Where the incoming row leaves those open, they come from a reachability search, which is far cheaper than
+//! one for routes.
 
 use std::iter::once;
 use std::rc::Rc;
@@ -6,8 +9,9 @@ use std::rc::Rc;
 use indexmap::IndexMap;
 use rustc_hash::{FxBuildHasher, FxHashSet};
 
+use super::RouteMatcher;
+use super::compiled::CompiledRoute;
 use super::product::Goals;
-use super::{Compiled, RouteMatcher};
 use crate::reach::{End, Matcher, PathPattern, Register, Row};
 use crate::storage::{Iter, NO_TERM};
 
@@ -27,7 +31,8 @@ impl<'a> RouteMatcher<'a> {
         columns.filter(|other| *other == column).count()
     }
 
-    fn matcher(&self, route: &Compiled<'a>, near: usize, reads_far: bool) -> Rc<Matcher<'a>> {
+    /// The search for the pairs of a route, from the end with the index `near`.
+    fn matcher(&self, route: &CompiledRoute<'a>, near: usize, reads_far: bool) -> Rc<Matcher<'a>> {
         Rc::clone(route.matchers[near][usize::from(reads_far)].get_or_init(|| {
             let far = if reads_far { End::Column(route.ends[1 - near]) } else { End::Unread };
             let pattern = PathPattern {
@@ -41,7 +46,8 @@ impl<'a> RouteMatcher<'a> {
         }))
     }
 
-    /// Each comes once. Every group has one, and one that has no group is only work lost.
+    /// The seeds of a row, each once. Every group has a seed. A seed may have no group, which only wastes a
+    /// search.
     pub(super) fn seeds(&self, row: Row, near: usize) -> Iter<'a, Seed> {
         let results = self.routes.iter().flat_map(|route| route.registers.results());
         let starts = self.routes.iter().map(|route| route.ends[near]).filter(|start| row[*start] == NO_TERM);
@@ -77,7 +83,8 @@ impl<'a> RouteMatcher<'a> {
         Box::new(seeds.into_iter().map(|(row, starts)| Seed { row, starts }))
     }
 
-    /// How many groups the search of one route can find. The pairs of a counter are quick to get, whatever its bounds.
+    /// How many groups the search of one route can find. The pairs of a counter are quick to get, whatever
+    /// its bounds.
     pub(super) fn count_groups(&self, seed: &Seed, near: usize, goals: Goals) -> usize {
         let (route, far) = (&self.routes[0], self.routes[0].ends[1 - near]);
         let matcher = self.matcher(route, near, true);

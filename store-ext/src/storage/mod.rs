@@ -34,7 +34,6 @@ pub(crate) use snapshot::{Assembler, Batch, MAGIC, Stored, blank_prefix_of_docum
 pub use snapshot::{Snapshot, SnapshotError};
 
 pub(crate) use crate::algo::csr::{Csr, OwnedCsr};
-pub(crate) use crate::algo::sets;
 use crate::path::Direction;
 
 /// The number of a term. It is valid for one query.

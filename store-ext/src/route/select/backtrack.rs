@@ -1,106 +1,117 @@
-//! Every route that keeps a mode and the limits, depth first.
+//! Lists the routes that keep a mode and the limits, by depth-first search with backtracking.
+//!
+//! It takes exponential time at worst, and works for weights of any sign. It prunes by the limits, by the
+//! ranks that it already has (branch and bound), and where a route has cut itself off from every goal.
 
 use std::collections::{BTreeMap, BinaryHeap};
 use std::rc::Rc;
 
-use super::distance::{UNBOUNDED, least_totals};
-use super::labels::Totals;
-use super::modes::Used;
-use super::weights::Bound;
-use super::{
-    Budget, Choice, Choices, Group, Link, Marks, Net, Position, Problem, Result, Routes, SOURCE, Vertex, Walk,
-};
+use super::{Budget, CandidateGraph, Choice, Choices, GroupId, Position, Problem, SearchResult};
+use crate::algo::bellman_ford::UNBOUNDED;
+use crate::algo::digraph::{Edge, SOURCE, Vertex};
+use crate::algo::path_prefix::{PathPrefix, UniqueKeys};
+use crate::algo::resource_bound::{ResourceBound, Totals};
 
 const METHOD: &str = "backtracking";
 
+/// The state of the search, which can stop at each route and go on.
 struct Backtracking {
-    net: Rc<Net>,
-    reversed: Net,
-    bounds: Vec<Bound>,
-    used: Used,
-    /// For the source and each link taken: how many links were tried from there, and the totals.
+    graph: Rc<CandidateGraph>,
+    reversed: CandidateGraph,
+    bounds: Vec<ResourceBound>,
+    prefix: PathPrefix,
+    /// For the source and each edge of the prefix: how many edges were tried from there, and the totals.
     frames: Vec<(usize, Totals)>,
-    /// For each vertex, how many links of the route it takes to cut it off from every goal.
+    /// For each vertex, how many edges of the prefix it takes to cut it off from every goal.
     cut_off_by: Vec<u32>,
-    /// How many links of the route are the same as when that was worked out.
+    /// How many edges of the prefix are the same as when that was worked out.
     unchanged: u32,
-    fruitless: usize,
+    /// The edges tried since the last route or the last [`Self::find_cuts`], which runs again once that has
+    /// paid for it.
+    work_since_route: usize,
     budget: Budget,
 }
 
 impl Backtracking {
-    fn new(net: &Rc<Net>, problem: &Problem, marks: &Rc<Marks>, budget: &Budget) -> Result<Self> {
-        let reversed = net.reversed();
-        let bounds = Bound::all(&problem.limits, &reversed, &net.goals(), budget)?;
+    fn new(
+        graph: &Rc<CandidateGraph>,
+        problem: &Problem,
+        keys: &Rc<UniqueKeys>,
+        budget: &Budget,
+    ) -> SearchResult<Self> {
+        let reversed = graph.reversed();
+        let bounds = ResourceBound::for_limits(&problem.limits, &reversed, &graph.goals(), budget)?;
         let mut this = Self {
-            net: Rc::clone(net),
+            graph: Rc::clone(graph),
             reversed,
             frames: vec![(0, Totals::from_elem(0, bounds.len()))],
             bounds,
-            used: Used::new(marks),
+            prefix: PathPrefix::new(keys),
             cut_off_by: Vec::new(),
             unchanged: 0,
-            fruitless: 0,
+            work_since_route: 0,
             budget: budget.clone(),
         };
         this.find_cuts();
         Ok(this)
     }
 
-    /// A route can wall itself in, and would then try every way within the walls. The vertex that stays open
-    /// longest goes first, as in a search for the widest way.
+    /// Fills `cut_off_by`, by a backward search for the widest (bottleneck) paths from the goals.
+    ///
+    /// A prefix can use up every way out of a region, and the search would then try all the paths inside it.
     fn find_cuts(&mut self) {
-        self.cut_off_by = vec![0; self.net.vertices()];
-        let mut queue: BinaryHeap<_> = self.net.goals().into_iter().map(|goal| (u32::MAX, goal)).collect();
+        self.cut_off_by = vec![0; self.graph.vertex_count()];
+        let mut queue: BinaryHeap<_> = self.graph.goals().into_iter().map(|goal| (u32::MAX, goal)).collect();
         while let Some((open, vertex)) = queue.pop() {
             if self.cut_off_by[vertex as usize] == 0 {
                 self.cut_off_by[vertex as usize] = open;
-                let links = self
+                let edges = self
                     .reversed
-                    .links(vertex)
+                    .edges(vertex)
                     .iter()
                     .filter(|back| self.cut_off_by[back.target as usize] == 0);
-                queue.extend(links.map(|back| {
-                    let blocked = self.used.blocked_by(Link { target: vertex, ..*back }, &self.net);
+                queue.extend(edges.map(|back| {
+                    let blocked = self.prefix.blocked_by(Edge { target: vertex, ..*back }, &self.graph);
                     (blocked.map_or(open, |blocked| blocked.min(open)), back.target)
                 }));
             }
         }
-        (self.unchanged, self.fruitless) = (self.used.links.len() as u32, 0);
+        (self.unchanged, self.work_since_route) = (self.prefix.edges().len() as u32, 0);
     }
 
-    /// Goes on to the next route, and leaves it in `used`. `is_hopeless` may cut off the start of a route.
-    fn next(&mut self, mut is_hopeless: impl FnMut(&[Link]) -> bool) -> Result<Option<Group>> {
+    /// Goes on to the next route, leaves it in `prefix`, and returns its group. `is_hopeless` may prune a
+    /// prefix.
+    fn next(&mut self, mut is_hopeless: impl FnMut(&[Edge]) -> bool) -> SearchResult<Option<GroupId>> {
         while let Some(taken) = self.frames.len().checked_sub(1) {
-            self.used.truncate(taken);
+            self.prefix.truncate(taken);
             self.unchanged = self.unchanged.min(taken as u32);
             let (tried, totals) = &mut self.frames[taken];
-            let vertex: Vertex = self.used.links.last().map_or(SOURCE, |link| link.target);
-            let (net, before) = (&self.net, *tried);
-            let next = net.links(vertex)[*tried..].iter().find_map(|link| {
+            let vertex: Vertex = self.prefix.edges().last().map_or(SOURCE, |edge| edge.target);
+            let (graph, before) = (&self.graph, *tried);
+            let next = graph.edges(vertex)[*tried..].iter().find_map(|edge| {
                 *tried += 1;
-                (self.cut_off_by[link.target as usize] > self.unchanged && self.used.admits(*link, net))
+                (self.cut_off_by[edge.target as usize] > self.unchanged && self.prefix.admits(*edge, graph))
                     .then_some(())?;
                 let after =
-                    self.bounds.iter().zip(&*totals).map(|(bound, total)| bound.after(*total, *link, net));
-                Some((*link, after.collect::<Option<Totals>>()?))
+                    self.bounds.iter().zip(&*totals).map(|(bound, total)| bound.after(*total, *edge, graph));
+                Some((*edge, after.collect::<Option<Totals>>()?))
             });
-            self.fruitless += 1 + *tried - before;
+            self.work_since_route += 1 + *tried - before;
             self.budget.spend(usize::from(next.is_none()) + (*tried - before) / 16)?;
-            let Some((link, totals)) = next else {
+            let Some((edge, totals)) = next else {
                 self.frames.pop();
                 continue;
             };
-            self.used.push(link);
-            if is_hopeless(&self.used.links) {
+            self.prefix.push(edge);
+            if is_hopeless(self.prefix.edges()) {
                 continue;
             }
-            if let Some(group) = net.group(link.target) {
-                self.fruitless = 0;
+            if let Some(group) = graph.goal_id(edge.target) {
+                self.work_since_route = 0;
                 return Ok(Some(group));
             }
             self.frames.push((0, totals));
-            if self.fruitless > 4 * self.net.size() {
+            if self.work_since_route > 4 * self.graph.edge_count() {
                 self.find_cuts();
             }
         }
@@ -108,42 +119,42 @@ impl Backtracking {
     }
 }
 
-fn choice(group: Group, positions: Vec<Position>) -> Result<Choice> {
-    Ok(Choice { group, routes: Routes::One(Walk::plain(positions)) })
-}
-
+/// All the routes, each found when it is asked for.
 pub(super) fn every_route(
-    net: &Rc<Net>,
+    graph: &Rc<CandidateGraph>,
     problem: &Problem,
-    marks: &Rc<Marks>,
+    keys: &Rc<UniqueKeys>,
     budget: &Budget,
-) -> Result<Choices<'static>> {
+) -> SearchResult<Choices<'static>> {
     budget.answered_by(METHOD);
-    let mut routes = Backtracking::new(net, problem, marks, budget)?;
+    let mut routes = Backtracking::new(graph, problem, keys, budget)?;
     Ok(Box::new(std::iter::from_fn(move || {
         routes.budget.renew();
         let group = routes.next(|_| false).transpose()?;
-        Some(group.and_then(|group| choice(group, routes.used.positions())))
+        Some(group.map(|group| Choice::plain(group, routes.prefix.edge_ids())))
     })))
 }
 
 /// The best routes of one group so far, by rank.
 #[derive(Default)]
-struct Leaders {
+struct TopRanks {
     ranks: BTreeMap<Totals, Vec<Vec<Position>>>,
-    /// The routes, or the ranks if whole ones are wanted.
+    /// The number of routes, or of ranks if whole ones are wanted.
     size: u64,
 }
 
-impl Leaders {
-    /// The worst rank, once a new route has to beat it or to tie with it.
-    fn bar(&self, problem: &Problem) -> Option<&Totals> {
+impl TopRanks {
+    /// The worst rank, once there are enough. A new route must then beat it or tie with it.
+    fn threshold(&self, problem: &Problem) -> Option<&Totals> {
         self.ranks.keys().next_back().filter(|_| self.size == problem.count)
     }
 
-    /// Says whether the route was kept.
+    /// Keeps a route if it is among the best, and says whether it is.
     fn offer(&mut self, rank: Totals, route: impl FnOnce() -> Vec<Position>, problem: &Problem) -> bool {
-        if self.bar(problem).is_some_and(|bar| rank > *bar || rank == *bar && !problem.whole_ranks) {
+        if self
+            .threshold(problem)
+            .is_some_and(|threshold| rank > *threshold || rank == *threshold && !problem.whole_ranks)
+        {
             return false;
         }
         let ties = self.ranks.entry(rank).or_default();
@@ -160,48 +171,49 @@ impl Leaders {
     }
 }
 
-/// For weights and limits of any sign: tries every route that the bounds leave.
+/// The best routes of each group, from among all that pruning leaves.
 pub(super) fn best_of_all(
-    net: &Rc<Net>,
+    graph: &Rc<CandidateGraph>,
     problem: &Problem,
-    marks: &Rc<Marks>,
+    keys: &Rc<UniqueKeys>,
     budget: &Budget,
-) -> Result<Choices<'static>> {
-    let (mut routes, goals) = (Backtracking::new(net, problem, marks, budget)?, net.goals());
+) -> SearchResult<Choices<'static>> {
+    let (mut routes, goals) = (Backtracking::new(graph, problem, keys, budget)?, graph.goals());
     let first = problem.objectives.first();
-    let to_come = first.map(|weights| least_totals(&routes.reversed, weights, &goals, budget)).transpose()?;
-    let (mut groups, mut full) = (BTreeMap::<Group, Leaders>::new(), 0);
-    // Once every group is full, a route must do as well as the worst of their bars. Bars only fall.
-    let (mut bar, mut stale, mut costs) = (None, 0, vec![0]);
+    let to_goal = first.map(|weights| weights.distances(&routes.reversed, &goals, budget)).transpose()?;
+    let (mut groups, mut full) = (BTreeMap::<GroupId, TopRanks>::new(), 0);
+    // Once every group is full, a route must do as well as the worst of their thresholds, which only fall.
+    let (mut threshold, mut stale, mut costs) = (None, 0, vec![0]);
     while full < goals.len() || first.is_some() {
-        let is_hopeless = |links: &[Link]| {
-            let (Some(weights), Some(to_come), Some(last)) = (first, &to_come, links.last()) else {
+        let is_hopeless = |edges: &[Edge]| {
+            let (Some(weights), Some(to_goal), Some(last)) = (first, &to_goal, edges.last()) else {
                 return false;
             };
-            costs.truncate(links.len());
-            let (cost, to_come) =
-                (costs[links.len() - 1] + weights.of(last.position), to_come[last.target as usize]);
+            costs.truncate(edges.len());
+            let (cost, to_goal) =
+                (costs[edges.len() - 1] + weights.of(last.id), to_goal[last.target as usize]);
             costs.push(cost);
             let must_beat = problem.objectives.len() == 1 && !problem.whole_ranks;
-            to_come != UNBOUNDED && bar.is_some_and(|bar| cost + to_come + i128::from(must_beat) > bar)
+            to_goal != UNBOUNDED
+                && threshold.is_some_and(|threshold| cost + to_goal + i128::from(must_beat) > threshold)
         };
         let Some(group) = routes.next(is_hopeless)? else { break };
-        let links = &routes.used.links;
+        let edges = routes.prefix.edges();
         let rank =
-            problem.objectives.iter().map(|weights| links.iter().map(|link| weights.of(link.position)).sum());
-        let leaders = groups.entry(group).or_default();
-        let was_full = leaders.bar(problem).is_some();
-        let is_kept = leaders.offer(rank.collect(), || routes.used.positions(), problem);
-        budget.spend(1 + links.len() / if is_kept { 8 } else { 64 })?;
-        full += usize::from(!was_full && leaders.bar(problem).is_some());
+            problem.objectives.iter().map(|weights| edges.iter().map(|edge| weights.of(edge.id)).sum());
+        let top = groups.entry(group).or_default();
+        let was_full = top.threshold(problem).is_some();
+        let is_kept = top.offer(rank.collect(), || routes.prefix.edge_ids(), problem);
+        budget.spend(1 + edges.len() / if is_kept { 8 } else { 64 })?;
+        full += usize::from(!was_full && top.threshold(problem).is_some());
         stale += usize::from(is_kept);
         if full == goals.len() && stale >= goals.len() {
-            (bar, stale) =
-                (groups.values().filter_map(|leaders| leaders.bar(problem)?.first().copied()).max(), 0);
+            (threshold, stale) =
+                (groups.values().filter_map(|top| top.threshold(problem)?.first().copied()).max(), 0);
         }
     }
     budget.answered_by(METHOD);
-    Ok(Box::new(groups.into_iter().flat_map(|(group, leaders)| {
-        leaders.ranks.into_values().flatten().map(move |positions| choice(group, positions))
+    Ok(Box::new(groups.into_iter().flat_map(|(group, top)| {
+        top.ranks.into_values().flatten().map(move |positions| Ok(Choice::plain(group, positions)))
     })))
 }

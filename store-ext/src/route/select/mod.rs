@@ -1,87 +1,116 @@
-//! Chooses among the routes of a [`Net`], by their weights. It knows nothing of RDF.
+//! Chooses among the routes of a [`CandidateGraph`], by whole-number weights. It knows nothing of RDF.
 //!
-//! Each way from the source to a goal is a different candidate, and each goal stands for one group.
-//! [`select`] picks the method.
+//! Each path from the source to a goal is a different candidate, and each goal stands for one group. A
+//! [`Problem`] says what to take from each group. [`select`] picks the first method that fits it, since only
+//! here are the signs of the weights known:
+//!
+//! | problem | method | file |
+//! |---|---|---|
+//! | an objective too wide for one sum | all of the below, once for each range of bits | [`precision`] |
+//! | `TRAIL`, `ACYCLIC` or `SIMPLE` | k shortest paths (Yen, Lawler), or backtracking | [`modes`], [`backtrack`] |
+//! | any one walk under one upper limit | Bellman-Ford, and enough rounds of a negative cycle | [`negative_cycles`] |
+//! | the k best walks, by one sum with no negative weight | label setting, which for k = 1 is Dijkstra's search | [`rank`] |
+//! | other walks with no limit | one such search for each objective | [`rank`] |
+//! | other walks | label setting, running totals and an integer program take turns | [`limits`], [`unfolding`], [`flow`] |
+//!
+//! Several methods make a candidate graph from another: a search keeps its ties as the graph for the next
+//! objective, [`unfolding`] removes a limit, and [`projection`] forgets a route that is not returned.
 
 mod backtrack;
 mod budget;
-mod constrain;
-mod deviate;
-mod distance;
-mod labels;
-mod laps;
+mod candidate_graph;
+mod flow;
+mod limits;
 mod modes;
-mod net;
-mod program;
-mod project;
+mod negative_cycles;
+mod precision;
+mod projection;
 mod rank;
-mod totals;
-mod tree;
-mod weights;
-mod windows;
+mod unfolding;
 
 use std::rc::Rc;
 
 pub(super) use budget::{Budget, Stop};
-pub(super) use labels::{Labels, Terrain};
-pub(super) use modes::Marks;
-pub(super) use net::{Group, Link, NONE, Net, Position, SOURCE, Vertex};
-pub(super) use project::SILENT;
-pub(super) use tree::{Count, Tip};
-pub(super) use weights::{Limit, Weights};
-pub(super) use windows::Window;
+pub(super) use candidate_graph::{CandidateGraph, GroupId, Position, explore};
+pub(super) use precision::PrecisionWindow;
+pub(super) use projection::SILENT;
 
+use crate::algo::digraph::Vertex;
+use crate::algo::label_setting::Quota;
+use crate::algo::path_prefix::UniqueKeys;
+use crate::algo::path_tree::TreePaths;
+use crate::algo::resource_bound::SumLimit;
+use crate::algo::weights::Weights;
 use crate::storage::Iter;
 
-pub(super) type Result<T> = std::result::Result<T, Stop>;
+pub(super) type SearchResult<T> = std::result::Result<T, Stop>;
 
 /// What to take from each group.
 #[derive(Clone)]
 pub(super) struct Problem {
-    /// So many routes, or so many ranks.
+    /// How many routes to take, or with `whole_ranks` how many ranks. A rank is all the routes that tie.
     pub count: u64,
     pub whole_ranks: bool,
-    /// To be minimised, in this order. With none, all routes tie.
+    /// The sums to minimise, the most important first. With none, all routes tie.
     pub objectives: Vec<Weights>,
-    /// An objective that no one table of weights can hold, and what takes its place.
-    pub windows: Option<(usize, Vec<Window>)>,
-    pub limits: Vec<Limit>,
-    /// What a route may not repeat.
-    pub marks: Option<Rc<Marks>>,
-    /// For each position, one that looks the same in a result. Routes that look the same are one.
-    pub appearances: Option<Rc<[Position]>>,
-    /// Whether the caller may pass over a group, which then must not fail it by having infinitely many routes.
+    /// The index of an objective that no one table of weights can hold, and the tables that take its place in
+    /// turn.
+    pub windows: Option<(usize, Vec<PrecisionWindow>)>,
+    pub limits: Vec<SumLimit>,
+    /// What a route may not repeat, if it has a mode.
+    pub keys: Option<Rc<UniqueKeys>>,
+    /// For each position, the first that looks the same in a row. Routes that look the same count as one.
+    pub projection: Option<Rc<[Position]>>,
+    /// Whether the caller may pass over a group, which then must not fail it by having infinitely many
+    /// routes.
     pub may_skip_groups: bool,
 }
 
+/// Some routes that were chosen from a group.
 #[derive(Clone)]
 pub(super) struct Choice {
-    pub group: Group,
-    pub routes: Routes,
+    pub group: GroupId,
+    pub routes: ChosenRoutes,
 }
 
+/// One route, a whole rank, or the finding that there is no best route.
 #[derive(Clone)]
-pub(super) enum Routes {
-    One(Walk),
-    /// Every route that leads to this label.
-    Ties(Tip),
-    /// This objective has no optimum. The walk has the values of those before it.
-    NoOptimum(usize, Walk),
+pub(super) enum ChosenRoutes {
+    One(ChosenWalk),
+    /// All the paths to one label of a search. They can be counted without being listed.
+    Ties(TreePaths),
+    /// The objective with this index improves without end. The walk has the best values of those before it.
+    NoOptimum(usize, ChosenWalk),
 }
 
+/// One route, in a form that need not list its steps.
 #[derive(Clone)]
-pub(super) enum Walk {
-    /// The first route that was found to this label.
-    Tree(Tip),
-    /// Stretches, and how often each is taken.
-    Laps(Vec<(Vec<Position>, u64)>),
+pub(super) enum ChosenWalk {
+    /// The first path to a label of a search.
+    Tree(TreePaths),
+    /// Its segments in order, each with how often it is repeated.
+    Segments(Vec<(Vec<Position>, u64)>),
 }
 
-pub(super) type Choices<'a> = Iter<'a, Result<Choice>>;
+pub(super) type Choices<'a> = Iter<'a, SearchResult<Choice>>;
 
-impl Walk {
+impl Choice {
+    /// The choice that a search has found: one route, or with `whole_ranks` all that tie with it.
+    pub fn from_search(group: GroupId, paths: TreePaths, whole_ranks: bool) -> Self {
+        let routes =
+            if whole_ranks { ChosenRoutes::Ties(paths) } else { ChosenRoutes::One(ChosenWalk::Tree(paths)) };
+        Self { group, routes }
+    }
+
+    fn plain(group: GroupId, positions: Vec<Position>) -> Self {
+        Self { group, routes: ChosenRoutes::One(ChosenWalk::plain(positions)) }
+    }
+}
+
+impl ChosenWalk {
+    /// A walk that is written out in full.
     pub fn plain(positions: Vec<Position>) -> Self {
-        Self::Laps(vec![(positions, 1)])
+        Self::Segments(vec![(positions, 1)])
     }
 }
 
@@ -90,40 +119,67 @@ impl Problem {
         self.count == 1 && !self.whole_ranks
     }
 
-    /// Whether each limit is an upper bound on a sum that only grows.
-    fn has_only_budgets(&self) -> bool {
-        self.limits.iter().all(|limit| !limit.exact && !limit.weights.has_negative())
+    fn quota(&self) -> Quota {
+        Quota { count: self.count, with_ties: self.whole_ranks }
     }
+
+    /// Whether each limit is an upper bound on a sum that only grows.
+    fn has_only_monotone_limits(&self) -> bool {
+        self.limits.iter().all(SumLimit::is_monotone)
+    }
+}
+
+/// The number of routes that tie, or an error if they are infinitely many.
+pub(super) fn count_ties(paths: &TreePaths) -> SearchResult<u64> {
+    paths.count().finite().ok_or(Stop::InfinitelyMany)
+}
+
+/// The routes that tie, one at a time. Their number must be finite.
+pub(super) fn list_ties(
+    paths: TreePaths,
+    budget: &Budget,
+) -> impl Iterator<Item = SearchResult<Vec<Position>>> + use<> {
+    let budget = budget.clone();
+    paths.all().map(move |route| budget.check().map(|()| route))
 }
 
 /// The chosen routes, group by group or in the order of their ranks.
-pub(super) fn select(net: Net, mut problem: Problem, budget: &Budget) -> Result<Choices<'static>> {
-    match problem.windows.take() {
-        Some((stage, windows)) => windows::select(&Rc::new(net), problem, stage, &windows, budget),
-        None => in_one_window(&Rc::new(net), &problem, budget),
-    }
-}
-
-fn in_one_window(net: &Rc<Net>, problem: &Problem, budget: &Budget) -> Result<Choices<'static>> {
-    match (&problem.marks, &problem.limits[..]) {
-        (Some(marks), _) => modes::select(net, problem, marks, budget),
-        (_, [limit]) if problem.wants_one() && problem.objectives.is_empty() && !limit.exact => {
-            laps::any_within(net, limit, budget)
-        }
-        _ if rank::can_stream(problem) => rank::stream(net, problem, budget),
-        _ => constrain::select(net, problem, budget),
-    }
-}
-
-/// The choices of each of the items, found when they are asked for.
-fn one_by_one<T: 'static>(
-    items: Vec<T>,
+pub(super) fn select(
+    graph: CandidateGraph,
+    mut problem: Problem,
     budget: &Budget,
-    mut choose: impl FnMut(T, &Budget) -> Result<Choices<'static>> + 'static,
+) -> SearchResult<Choices<'static>> {
+    match problem.windows.take() {
+        Some((stage, windows)) => precision::select(&Rc::new(graph), problem, stage, &windows, budget),
+        None => with_exact_weights(&Rc::new(graph), &problem, budget),
+    }
+}
+
+/// [`select`], once each objective has one table of weights.
+fn with_exact_weights(
+    graph: &Rc<CandidateGraph>,
+    problem: &Problem,
+    budget: &Budget,
+) -> SearchResult<Choices<'static>> {
+    match (&problem.keys, &problem.limits[..]) {
+        (Some(keys), _) => modes::select(graph, problem, keys, budget),
+        (_, [limit]) if problem.wants_one() && problem.objectives.is_empty() && !limit.exact => {
+            negative_cycles::any_within(graph, limit, budget)
+        }
+        _ if rank::can_stream(problem) => rank::stream(graph, problem, budget),
+        _ => limits::select(graph, problem, budget),
+    }
+}
+
+/// The choices for each goal, found when they are asked for. Each goal gets the whole budget.
+fn goal_by_goal(
+    goals: Vec<Vertex>,
+    budget: &Budget,
+    mut choose: impl FnMut(Vertex, &Budget) -> SearchResult<Choices<'static>> + 'static,
 ) -> Choices<'static> {
     let budget = budget.clone();
-    Box::new(items.into_iter().flat_map(move |item| {
+    Box::new(goals.into_iter().flat_map(move |goal| {
         budget.renew();
-        choose(item, &budget).unwrap_or_else(|stop| Box::new([Err(stop)].into_iter()))
+        choose(goal, &budget).unwrap_or_else(|stop| Box::new([Err(stop)].into_iter()))
     }))
 }

@@ -1,31 +1,40 @@
 //! From the numbers that measures have met to whole-number weights.
+//!
+//! The weight of a position is the sum, over the measures of an expression, of each one's number there times
+//! its factor. If no one [`Scale`] holds all of them exactly, an objective gets several [`PrecisionWindow`]s.
 
 use super::scale::Scale;
-use crate::route::select::{Result, Stop, Weights, Window};
+use super::select::{PrecisionWindow, SearchResult, Stop};
+use crate::algo::weights::Weights;
 use crate::value::Number;
 
-/// The bits from one window to the next. A window trusts only totals within so many bits of its largest weight.
-const STEP: usize = 16;
-/// No route has 2^32 links.
-const LINK_BITS: usize = 32;
+/// The bits from one window to the next. A window trusts only totals within so many bits of its largest
+/// weight.
+const WINDOW_BITS: usize = 16;
+/// No route has 2³² edges.
+const LENGTH_BITS: usize = 32;
 const MOST_WINDOWS: usize = 16;
 
 /// What a measure adds at each position, as an index into a table of numbers.
-pub(super) struct Column<'n> {
+pub(super) struct MeasureColumn<'n> {
     pub indexes: &'n [u32],
     pub numbers: &'n [Number],
 }
 
-/// The numbers of some columns, each times its column's factor.
-pub(super) struct Products<'n> {
-    columns: &'n [Column<'n>],
+/// The numbers of some columns, each times its column's factor, and the scale that they fit.
+pub(super) struct ScaledColumns<'n> {
+    columns: &'n [MeasureColumn<'n>],
     numbers: Vec<Vec<Number>>,
     positions: usize,
     scale: Scale,
 }
 
-impl<'n> Products<'n> {
-    pub fn new(factors: &[(usize, Number)], columns: &'n [Column<'n>], positions: usize) -> Result<Self> {
+impl<'n> ScaledColumns<'n> {
+    pub fn new(
+        factors: &[(usize, Number)],
+        columns: &'n [MeasureColumn<'n>],
+        positions: usize,
+    ) -> SearchResult<Self> {
         let numbers = factors
             .iter()
             .zip(columns)
@@ -40,7 +49,8 @@ impl<'n> Products<'n> {
         Ok(Self { columns, numbers, positions, scale })
     }
 
-    fn weights(&self, scale: Scale) -> Result<Weights> {
+    /// The weight of each position, in one scale.
+    fn weights(&self, scale: Scale) -> SearchResult<Weights> {
         let (largest, mut weights) = (scale.largest(), vec![0; self.positions]);
         for (numbers, column) in self.numbers.iter().zip(self.columns) {
             let table = numbers.iter().map(|number| {
@@ -56,28 +66,30 @@ impl<'n> Products<'n> {
         Ok(Weights::table(weights))
     }
 
-    /// Weights for comparing with a bound. It makes no difference how far one of them is past it.
-    pub fn against(&self, bound: Number) -> Result<(Weights, Scale)> {
+    /// Weights for comparing with a bound, and their scale. A weight far past the bound is capped, which
+    /// changes no outcome.
+    pub fn against(&self, bound: Number) -> SearchResult<(Weights, Scale)> {
         let scale = if self.scale.is_exact() { self.scale } else { self.scale.fitting(bound.to_f64().abs()) };
         Ok((self.weights(scale)?, scale))
     }
 
-    /// One that is exact, or several from the finest up.
-    pub fn windows(&self) -> Result<Vec<Window>> {
+    /// Weights for ranking: one window that is exact, or several from the finest up.
+    pub fn windows(&self) -> SearchResult<Vec<PrecisionWindow>> {
         let largest = self.scale.largest();
         let is_useful = |scale: &Scale| {
             let mut weights = self.numbers.iter().flatten().filter_map(|number| scale.weight(*number));
             scale.is_exact()
-                || weights.any(|weight| (largest >> (STEP + LINK_BITS)..largest).contains(&weight.abs()))
+                || weights
+                    .any(|weight| (largest >> (WINDOW_BITS + LENGTH_BITS)..largest).contains(&weight.abs()))
         };
-        let scales: Vec<_> = self.scale.finer(STEP).filter(is_useful).collect();
+        let scales: Vec<_> = self.scale.finer(WINDOW_BITS).filter(is_useful).collect();
         if scales.len() > MOST_WINDOWS {
             return Err(Stop::Overflow);
         }
         let windows = scales.iter().enumerate().map(|(number, scale)| {
-            let least = if scale.is_exact() { 0 } else { largest >> (STEP + 1) };
+            let least = if scale.is_exact() { 0 } else { largest >> (WINDOW_BITS + 1) };
             let past = if number + 1 == scales.len() { i128::MAX } else { largest };
-            Ok(Window { weights: self.weights(*scale)?, trusted: least..past })
+            Ok(PrecisionWindow { weights: self.weights(*scale)?, trusted: least..past })
         });
         windows.collect()
     }

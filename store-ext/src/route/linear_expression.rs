@@ -1,33 +1,39 @@
-//! Linear expressions with their parameters put in, and the whole-number weights and limits that they give.
+//! [`LinearExpression`]: a formula or a side of a condition, with its parameters put in.
+//!
+//! It gives the value of a `BIND`, the weights of an objective, and the limits that stand for a condition of
+//! `HAVING`.
 
 use std::cmp::Ordering;
 
 use oxrdf::{Term, Variable};
 
-use super::weigh::{Column, Products};
+use super::select::{PrecisionWindow, SearchResult, Stop};
+use super::weighting::{MeasureColumn, ScaledColumns};
+use crate::algo::resource_bound::SumLimit;
+use crate::algo::weights::Weights;
 use crate::path::{Linear, deep};
-use crate::route::select::{Limit, Result, Stop, Weights, Window};
 use crate::value::Comparison;
 use crate::value::Number;
 
 /// A constant plus multiples of measures.
 #[derive(Clone)]
-pub(super) struct Form {
+pub(super) struct LinearExpression {
+    /// The index of each measure, with its factor.
     pub factors: Vec<(usize, Number)>,
     pub constant: Number,
 }
 
-impl Form {
+impl LinearExpression {
     fn constant(constant: Number) -> Self {
         Self { factors: Vec::new(), constant }
     }
 
-    /// `None` if a parameter is not a number.
+    /// `earlier` has the formulas that it may refer to. `None` if a parameter is not a number.
     pub fn new(
         linear: &Linear,
         earlier: &[Self],
         parameter: &dyn Fn(&Variable) -> Option<Number>,
-    ) -> Result<Option<Self>> {
+    ) -> SearchResult<Option<Self>> {
         let fold = |parts: &[Linear], neutral: i64, combine: fn(Self, &Self) -> Option<Self>| {
             let mut whole = Self::constant(neutral.into());
             for part in parts {
@@ -51,6 +57,7 @@ impl Form {
         }
     }
 
+    /// `None` on overflow.
     fn plus(mut self, other: &Self) -> Option<Self> {
         for &(measure, factor) in &other.factors {
             match self.factors.iter_mut().find(|(known, _)| *known == measure) {
@@ -61,20 +68,21 @@ impl Form {
         Some(Self { constant: self.constant.plus(other.constant)?, ..self })
     }
 
-    /// One of the two is a constant.
+    /// One of the two must be a constant. `None` on overflow.
     fn times(self, other: &Self) -> Option<Self> {
-        let (form, by) =
+        let (expression, by) =
             if self.factors.is_empty() { (other, self.constant) } else { (&self, other.constant) };
-        let factors = form.factors.iter().map(|(measure, factor)| {
+        let factors = expression.factors.iter().map(|(measure, factor)| {
             Some((*measure, factor.times(by).filter(|product| product.is_finite())?))
         });
-        Some(Self { factors: factors.collect::<Option<_>>()?, constant: form.constant.times(by)? })
+        Some(Self { factors: factors.collect::<Option<_>>()?, constant: expression.constant.times(by)? })
     }
 
-    pub fn negated(&self) -> Result<Self> {
+    pub fn negated(&self) -> SearchResult<Self> {
         Self::constant((-1).into()).times(self).ok_or(Stop::Overflow)
     }
 
+    /// Its value, given that of each measure. `None` on overflow.
     pub fn value(&self, sums: &[Number]) -> Option<Number> {
         self.factors
             .iter()
@@ -82,23 +90,28 @@ impl Form {
     }
 
     /// Weights that rank routes as this does, in one window or more. `columns` has one for each factor.
-    pub fn windows(&self, columns: &[Column<'_>], positions: usize) -> Result<Vec<Window>> {
+    pub fn windows(
+        &self,
+        columns: &[MeasureColumn<'_>],
+        positions: usize,
+    ) -> SearchResult<Vec<PrecisionWindow>> {
         if !self.constant.is_finite() {
-            return Ok(vec![Window { weights: Weights::Same(0), trusted: 0..i128::MAX }]);
+            return Ok(vec![PrecisionWindow { weights: Weights::Uniform(0), trusted: 0..i128::MAX }]);
         }
-        Products::new(&self.factors, columns, positions)?.windows()
+        ScaledColumns::new(&self.factors, columns, positions)?.windows()
     }
 }
 
 /// A condition of `HAVING`, with its parameters put in.
 pub(super) enum Constraint {
+    /// It holds or fails whatever the routes are.
     Settled(bool),
-    /// The form compares so with 0.
-    Open(Form, Comparison),
+    /// The expression must compare so with 0.
+    Open(LinearExpression, Comparison),
 }
 
 impl Constraint {
-    pub fn new(left: Form, operator: Comparison, right: &Form) -> Result<Self> {
+    pub fn new(left: LinearExpression, operator: Comparison, right: &LinearExpression) -> SearchResult<Self> {
         let has_measures = !left.factors.is_empty() || !right.factors.is_empty();
         if has_measures && left.constant.is_finite() && right.constant.is_finite() {
             return Ok(Self::Open(left.plus(&right.negated()?).ok_or(Stop::Overflow)?, operator));
@@ -113,25 +126,27 @@ impl Constraint {
     }
 }
 
-/// The limits that say that a form compares so with 0.
+/// The limits on whole-number sums that hold just where an expression compares so with 0.
 pub(super) fn limits(
-    form: &Form,
+    expression: &LinearExpression,
     operator: Comparison,
-    columns: &[Column<'_>],
+    columns: &[MeasureColumn<'_>],
     positions: usize,
-) -> Result<Vec<Limit>> {
-    let bound = form.constant.negated().ok_or(Stop::Overflow)?;
-    let (weights, scale) = Products::new(&form.factors, columns, positions)?.against(bound)?;
+) -> SearchResult<Vec<SumLimit>> {
+    let bound = expression.constant.negated().ok_or(Stop::Overflow)?;
+    let (weights, scale) = ScaledColumns::new(&expression.factors, columns, positions)?.against(bound)?;
     let is_strict = matches!(operator, Comparison::Less | Comparison::Greater);
-    let (most, most_negated) =
-        scale.highest(bound, is_strict).zip(scale.highest(form.constant, is_strict)).ok_or(Stop::Overflow)?;
-    let from_below = || Limit { weights: weights.negated(), most: most_negated, exact: false };
-    let from_above = |exact: bool| Limit { weights: weights.clone(), most, exact };
+    let (most, most_negated) = scale
+        .highest(bound, is_strict)
+        .zip(scale.highest(expression.constant, is_strict))
+        .ok_or(Stop::Overflow)?;
+    let from_below = || SumLimit { weights: weights.negated(), most: most_negated, exact: false };
+    let from_above = |exact: bool| SumLimit { weights: weights.clone(), most, exact };
     Ok(match operator {
         Comparison::Less | Comparison::LessOrEqual => vec![from_above(false)],
         Comparison::Greater | Comparison::GreaterOrEqual => vec![from_below()],
         _ if most == -most_negated => vec![from_above(true)],
-        _ if most < -most_negated => vec![Limit { weights: Weights::Same(0), most: -1, exact: false }],
+        _ if most < -most_negated => vec![SumLimit { weights: Weights::Uniform(0), most: -1, exact: false }],
         _ => vec![from_above(false), from_below()],
     })
 }

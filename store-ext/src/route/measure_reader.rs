@@ -1,4 +1,8 @@
-//! What the measures of a `MATCH` add at each position.
+//! What the measures of a `MATCH` add at each position. A measure is a `LENGTH` or a `SUM`.
+//!
+//! Each number is parsed once and then goes by its index, since a search reads the same few values very
+//! often. A node or a reifier with no value adds 0. One with several different values, or with one that is no
+//! number, fails the query.
 
 use std::cell::{Cell, RefCell};
 use std::cmp::Ordering;
@@ -10,81 +14,88 @@ use rustc_hash::FxHashMap;
 use spareval::QueryEvaluationError;
 
 use super::call::{Findings, MatchCall, Registers};
+use super::cursor::RouteCursor;
 use super::error::MatchError;
-use super::form::Form;
-use super::product::Cursor;
-use super::question::Question;
+use super::linear_expression::LinearExpression;
+use super::select::{Budget, SearchResult, Stop};
+use super::step_pattern::StepPattern;
+use crate::algo::sets::NodeMap;
 use crate::path::{Direction, Measure, PathExprKind};
 use crate::reach::memo::Memo;
 use crate::reach::nfa::NfaId;
 use crate::reach::{Env, Row, Searcher};
-use crate::route::select::{Budget, Result, Stop};
-use crate::storage::sets::NodeMap;
 use crate::storage::{Adjacency, Id, NO_TERM};
 use crate::value::Number;
 
-/// An index into [`Gauges::numbers`].
+/// An index into [`MeasureReaders::numbers`].
 pub(super) type NumberId = u32;
-/// No value, which counts as 0.
+/// No value. It adds 0.
 const MISSING: NumberId = 0;
 const ONE: NumberId = 1;
 
-enum Gauge<'a> {
+/// How one measure is read.
+enum MeasureReader<'a> {
+    /// 1 for each step of the route with this index.
     Length(usize),
-    Key(Key<'a>),
-    Pattern(Vec<usize>, Question<'a, NumberId>),
+    /// The value that a path leads to from each node, or from the reifier of each step.
+    Key(KeyReader<'a>),
+    /// The value that a pattern gives at the positions of these routes: `SUM(… FOR …)`.
+    Pattern(Vec<usize>, StepPattern<'a, NumberId>),
 }
 
-struct Key<'a> {
+/// Reads the key of a `SUM` at its *owner*, which is a node or a reifier.
+struct KeyReader<'a> {
     route: usize,
     on_edges: bool,
-    automaton: NfaId,
-    /// If the key is one hop.
+    nfa: NfaId,
+    /// The data's edges for the key, if it is one plain hop.
     adjacency: Option<Adjacency<'a>>,
     registers: Registers,
-    /// Each owner's number, plus one.
+    /// For any other key, each owner's [`NumberId`] plus one.
     memo: Memo<NodeMap>,
 }
 
-pub(super) struct Gauges<'a> {
+/// A reader for each measure, and the numbers that they have met.
+pub(super) struct MeasureReaders<'a> {
     searcher: Rc<Searcher<'a>>,
-    gauges: Vec<Gauge<'a>>,
+    readers: Vec<MeasureReader<'a>>,
     pub numbers: RefCell<Vec<Number>>,
-    /// Each term's number, plus one.
+    /// Each term's [`NumberId`], plus one.
     of_terms: RefCell<NodeMap>,
+    /// The same for the values that patterns give, which need not be in the data.
     of_answers: RefCell<FxHashMap<Term, NumberId>>,
     /// Whether an integer, a decimal and a double were met.
     types: Cell<[bool; 3]>,
     findings: Rc<Findings>,
 }
 
-impl<'a> Gauges<'a> {
+impl<'a> MeasureReaders<'a> {
     pub fn new(searcher: &Rc<Searcher<'a>>, call: &MatchCall, findings: &Rc<Findings>) -> Self {
-        let gauges = call.pattern.measures.iter().map(|measure| match measure {
-            Measure::Length(route) => Gauge::Length(*route),
+        let readers = call.pattern.measures.iter().map(|measure| match measure {
+            Measure::Length(route) => MeasureReader::Length(*route),
             Measure::OnNodes(route, key) | Measure::OnEdges(route, key) => {
-                let (rel, registers) = call.lower_key(key);
-                Gauge::Key(Key {
+                let (path, registers) = call.lower_key(key, searcher.graph.control());
+                MeasureReader::Key(KeyReader {
                     route: *route,
                     on_edges: matches!(measure, Measure::OnEdges(..)),
-                    automaton: searcher.compile(&rel),
-                    adjacency: if let PathExprKind::Hop(hop) = rel.kind() {
+                    nfa: searcher.compile(&path),
+                    adjacency: if let PathExprKind::Hop(hop) = path.kind() {
                         searcher.plain_adjacency(hop)
                     } else {
                         None
                     },
                     registers,
-                    memo: Memo::new(rel.slots()),
+                    memo: Memo::new(path.slots()),
                 })
             }
-            Measure::OnPositions(read, cursors, pattern) => Gauge::Pattern(
+            Measure::OnPositions(read, cursors, pattern) => MeasureReader::Pattern(
                 measure.routes(),
-                Question::new(searcher, pattern, cursors, Some(read), |name| call.parameter(name)),
+                StepPattern::new(searcher, pattern, cursors, Some(read), |name| call.parameter(name)),
             ),
         });
         Self {
             searcher: Rc::clone(searcher),
-            gauges: gauges.collect(),
+            readers: readers.collect(),
             numbers: RefCell::new(vec![Number::ZERO, 1.into()]),
             of_terms: RefCell::default(),
             of_answers: RefCell::default(),
@@ -93,21 +104,25 @@ impl<'a> Gauges<'a> {
         }
     }
 
-    pub fn is_only_length(&self, form: &Form) -> bool {
-        form.factors.iter().all(|(measure, _)| matches!(self.gauges[*measure], Gauge::Length(_)))
+    /// Whether an expression has no measures but lengths.
+    pub fn is_only_length(&self, expression: &LinearExpression) -> bool {
+        expression
+            .factors
+            .iter()
+            .all(|(measure, _)| matches!(self.readers[*measure], MeasureReader::Length(_)))
     }
 
-    /// The route whose length is all that a form measures.
-    pub fn only_length_of(&self, form: &Form) -> Option<usize> {
+    /// The route whose length is all that an expression measures.
+    pub fn only_length_of(&self, expression: &LinearExpression) -> Option<usize> {
         let route = |(measure, _): &(usize, Number)| {
-            if let Gauge::Length(route) = self.gauges[*measure] { Some(route) } else { None }
+            if let MeasureReader::Length(route) = self.readers[*measure] { Some(route) } else { None }
         };
-        form.factors.iter().map(route).reduce(|one, other| one.filter(|_| one == other)).flatten()
+        expression.factors.iter().map(route).reduce(|one, other| one.filter(|_| one == other)).flatten()
     }
 
     /// Whether a sum depends on the direction in which a route is read.
     pub fn reads_positions(&self) -> bool {
-        self.gauges.iter().any(|gauge| matches!(gauge, Gauge::Pattern(..)))
+        self.readers.iter().any(|reader| matches!(reader, MeasureReader::Pattern(..)))
     }
 
     /// Whether two sums with one value may differ in their types.
@@ -115,26 +130,26 @@ impl<'a> Gauges<'a> {
         self.types.get().into_iter().filter(|was_met| *was_met).count() > 1
     }
 
-    /// Shows `add` what a measure adds at each of the positions.
+    /// Calls `add` with what a measure adds at each of the positions.
     #[inline]
     pub fn measure<'c>(
         &self,
         measure: usize,
-        positions: impl Iterator<Item = &'c [Cursor]>,
+        positions: impl Iterator<Item = &'c [RouteCursor]>,
         row: &Row,
         budget: &Budget,
         mut add: impl FnMut(NumberId),
-    ) -> Result<()> {
+    ) -> SearchResult<()> {
         let (mut asked, mut found) = (false, false);
         let mut add_value = |number: NumberId| {
             found |= number != MISSING;
             add(number);
         };
-        match &self.gauges[measure] {
-            Gauge::Length(route) => {
+        match &self.readers[measure] {
+            MeasureReader::Length(route) => {
                 positions.for_each(|at| add_value(if at[*route].is_step() { ONE } else { MISSING }))
             }
-            Gauge::Key(key) => {
+            MeasureReader::Key(key) => {
                 let env = key.registers.env(row, NO_TERM);
                 let mut last = (NO_TERM, MISSING);
                 for cursor in positions.map(|at| &at[key.route]) {
@@ -150,7 +165,7 @@ impl<'a> Gauges<'a> {
                     add_value(last.1);
                 }
             }
-            Gauge::Pattern(routes, question) => {
+            MeasureReader::Pattern(routes, step_pattern) => {
                 for at in positions {
                     let Some(node) = routes.iter().map(|route| at[*route].node).find(|node| *node != NO_TERM)
                     else {
@@ -158,8 +173,8 @@ impl<'a> Gauges<'a> {
                         continue;
                     };
                     asked = true;
-                    add_value(question.ask(&self.searcher, at, row, budget, |_, values| {
-                        self.the_one(node, &values, |term| self.of_answer(term), Term::clone)
+                    add_value(step_pattern.evaluate(&self.searcher, at, row, budget, |_, values| {
+                        self.single_value(node, &values, |term| self.of_answer(term), Term::clone)
                     })?);
                 }
             }
@@ -170,25 +185,26 @@ impl<'a> Gauges<'a> {
 
     /// The common case: one hop to one number that was met before.
     #[inline]
-    fn known_value(&self, key: &Key<'a>, owner: Id) -> Option<NumberId> {
+    fn known_value(&self, key: &KeyReader<'a>, owner: Id) -> Option<NumberId> {
         let &[value] = key.adjacency.as_ref()?.of(owner) else { return None };
         self.of_terms.borrow().get(value).checked_sub(1).inspect(|_| self.searcher.read(1))
     }
 
+    /// The value of a key at an owner, in the general case.
     fn value_at(
         &self,
         measure: usize,
-        key: &Key<'a>,
+        key: &KeyReader<'a>,
         env: &Env,
         owner: Id,
         budget: &Budget,
-    ) -> Result<NumberId> {
+    ) -> SearchResult<NumberId> {
         let searcher = &self.searcher;
         if owner == NO_TERM {
             return Ok(MISSING);
         }
-        let the_one = |values: &[Id]| {
-            self.the_one(
+        let single_value = |values: &[Id]| {
+            self.single_value(
                 owner,
                 values,
                 |term| self.of_term(*term),
@@ -199,32 +215,33 @@ impl<'a> Gauges<'a> {
             Some(adjacency) => {
                 let values = adjacency.of(owner);
                 searcher.read(values.len());
-                the_one(values)?
+                single_value(values)?
             }
             None => key.memo.with(searcher, env, |known| {
                 if known.get(owner) == 0 {
                     budget.check()?;
-                    known.set(owner, 1 + self.with_values(key, env, owner, the_one)?);
+                    known.set(owner, 1 + self.with_values(key, env, owner, single_value)?);
                 }
                 Ok(known.get(owner) - 1)
             })?,
         };
         if key.on_edges && number == MISSING {
-            self.look_at_parallel_edges(measure, key, env, owner);
+            self.note_uneven_edges(measure, key, env, owner);
         }
         Ok(number)
     }
 
-    fn with_values<R>(&self, key: &Key<'a>, env: &Env, owner: Id, work: impl FnOnce(&[Id]) -> R) -> R {
+    fn with_values<R>(&self, key: &KeyReader<'a>, env: &Env, owner: Id, work: impl FnOnce(&[Id]) -> R) -> R {
         self.searcher.with_buffer(|values| {
-            self.searcher.append_reached(key.automaton, env, owner, values);
+            self.searcher.append_reached(key.nfa, env, owner, values);
             work(values)
         })
     }
 
-    /// Two annotations of one triple are two edges, and the one without the value is free.
+    /// Notes for a warning that a reifier has no value while another of its triple has. The two are parallel
+    /// edges, and the one without the value costs nothing, which is rarely meant.
     #[cold]
-    fn look_at_parallel_edges(&self, measure: usize, key: &Key<'a>, env: &Env, reifier: Id) {
+    fn note_uneven_edges(&self, measure: usize, key: &KeyReader<'a>, env: &Env, reifier: Id) {
         let graph = &self.searcher.graph;
         let reifies = graph.backend.intern(rdf::REIFIES.into());
         let has_value = |other: &Id| self.with_values(key, env, *other, |values| !values.is_empty());
@@ -240,6 +257,7 @@ impl<'a> Gauges<'a> {
         });
     }
 
+    /// `None` if it is not finite.
     fn add_number(&self, number: Number) -> Option<NumberId> {
         let (mut numbers, mut types) = (self.numbers.borrow_mut(), self.types.get());
         types[if let Number::Exact { is_decimal, .. } = number { is_decimal.into() } else { 2 }] = true;
@@ -248,6 +266,7 @@ impl<'a> Gauges<'a> {
         Some(numbers.len() as NumberId - 1)
     }
 
+    /// `None` if the term is not a finite number.
     #[inline]
     fn of_term(&self, term: Id) -> Option<NumberId> {
         let mut known = self.of_terms.borrow_mut();
@@ -267,15 +286,16 @@ impl<'a> Gauges<'a> {
         })
     }
 
-    /// The number of values that must all be the same.
+    /// The number that all of an owner's values stand for. It fails the query if they differ, or one is no
+    /// number.
     #[inline]
-    fn the_one<T>(
+    fn single_value<T>(
         &self,
         owner: Id,
         values: &[T],
         number: impl Fn(&T) -> Option<NumberId>,
         term: impl Fn(&T) -> Term,
-    ) -> Result<NumberId> {
+    ) -> SearchResult<NumberId> {
         let owner = || self.searcher.graph.backend.decode(owner);
         let mut first = MISSING;
         for value in values {
@@ -296,14 +316,14 @@ impl<'a> Gauges<'a> {
         Ok(first)
     }
 
-    /// Whether any of the positions has a value for a sum. It fails on none.
+    /// Whether any of the positions has a value for a sum. A bad value does not fail the query here.
     pub fn has_value<'c>(
         &self,
         measure: usize,
-        mut positions: impl Iterator<Item = &'c [Cursor]>,
+        mut positions: impl Iterator<Item = &'c [RouteCursor]>,
         row: &Row,
     ) -> bool {
-        let Gauge::Key(key) = &self.gauges[measure] else { return false };
+        let MeasureReader::Key(key) = &self.readers[measure] else { return false };
         let env = key.registers.env(row, NO_TERM);
         positions.any(|at| {
             let owner = if key.on_edges { at[key.route].reifier } else { at[key.route].node };
@@ -311,6 +331,7 @@ impl<'a> Gauges<'a> {
         })
     }
 
+    /// Latches an error, which stops the query.
     #[cold]
     pub fn fail(&self, error: MatchError) -> Stop {
         self.searcher.graph.control().fail(QueryEvaluationError::Unexpected(Box::new(error)));

@@ -1,4 +1,8 @@
-//! A pattern that is asked at the positions of routes: a `STEP`, or the pattern of a `SUM(… FOR …)`.
+//! [`StepPattern`]: a graph pattern that is evaluated at the positions of routes. It is a `STEP` of a `SYNC`
+//! clause, or the pattern of a `SUM(… FOR …)`.
+//!
+//! oxigraph evaluates it as an `EXISTS` with the values of the cursors put in. That is slow, so answers are
+//! remembered.
 
 use std::cell::RefCell;
 
@@ -6,37 +10,43 @@ use oxrdf::{Literal, NamedNodeRef, Term, Variable};
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
-use super::product::{Cursor, JUMP};
+use super::cursor::{JUMP, RouteCursor};
+use super::select::{Budget, SearchResult};
 use crate::path::{Cursors, GroupPattern};
 use crate::reach::{ExpressionRequest, PreparedExpression, Row, Searcher};
-use crate::route::select::{Budget, Result};
 use crate::storage::{Id, NO_TERM};
 use crate::syntax::Route;
 
+/// The value of a cursor's variable where the route has no such node or step.
 const END: NamedNodeRef<'static> = NamedNodeRef::new_unchecked("urn:sparpath:end");
 /// About what oxigraph takes for one answer, in units of the budget.
 const ANSWER_COSTS: usize = 8;
 const ANSWERS_KEPT: usize = 1 << 22;
 
-enum Input {
-    /// A route, and which of the five parts of its position.
+/// Where the value of a variable comes from.
+enum PatternInput {
+    /// A route, and which part of its cursor: node, predicate, next node, direction or reifier.
     Cursor(usize, usize),
+    /// A column of the row.
     Parameter(usize),
 }
 
-pub(super) struct Question<'a, Answer> {
+/// A pattern, with the answers that it has given.
+pub(super) struct StepPattern<'a, Answer> {
     text: String,
+    /// The variable whose values a `SUM` adds.
     read: Option<Variable>,
-    /// Only those that the pattern mentions, so that an answer serves every position that agrees on them.
-    inputs: Vec<(Variable, Input)>,
-    /// The end, a jump, `false` and `true`.
+    /// Only the variables that the pattern mentions, so that an answer serves every position that agrees on
+    /// them.
+    inputs: Vec<(Variable, PatternInput)>,
+    /// The terms for the end, a jump, `false` and `true`.
     constants: [Id; 4],
-    /// Compiled once for each set of inputs that have a value.
+    /// The pattern, compiled once for each set of inputs that have a value.
     open: RefCell<FxHashMap<Vec<bool>, PreparedExpression<'a>>>,
     answers: RefCell<FxHashMap<SmallVec<[Id; 4]>, Answer>>,
 }
 
-impl<'a, Answer: Copy> Question<'a, Answer> {
+impl<'a, Answer: Copy> StepPattern<'a, Answer> {
     /// `parameter` gives the column of a variable that is one. The values of `read` are the answer.
     pub fn new(
         searcher: &Searcher<'a>,
@@ -47,11 +57,11 @@ impl<'a, Answer: Copy> Question<'a, Answer> {
     ) -> Self {
         let input = |variable: &Variable| {
             let part = |(route, names): &(usize, Vec<Variable>)| {
-                Some(Input::Cursor(*route, names.iter().position(|name| name == variable)?))
+                Some(PatternInput::Cursor(*route, names.iter().position(|name| name == variable)?))
             };
             Some((
                 variable.clone(),
-                cursors.iter().find_map(part).or_else(|| parameter(variable).map(Input::Parameter))?,
+                cursors.iter().find_map(part).or_else(|| parameter(variable).map(PatternInput::Parameter))?,
             ))
         };
         let constants: [Term; 4] =
@@ -66,7 +76,8 @@ impl<'a, Answer: Copy> Question<'a, Answer> {
         }
     }
 
-    fn part(&self, cursor: &Cursor, part: usize) -> Id {
+    /// The term that one variable of a cursor stands for.
+    fn part(&self, cursor: &RouteCursor, part: usize) -> Id {
         let [end, jump, no, yes] = self.constants;
         match part {
             0 if cursor.node != NO_TERM => cursor.node,
@@ -90,18 +101,19 @@ impl<'a, Answer: Copy> Question<'a, Answer> {
         }
     }
 
-    /// `judge` makes the answer from whether there is a solution and from the values that were read.
-    pub fn ask(
+    /// The answer at a position. `interpret` makes it from whether there is a solution, and from the values
+    /// of `read`.
+    pub fn evaluate(
         &self,
         searcher: &Searcher<'a>,
-        position: &[Cursor],
+        position: &[RouteCursor],
         row: &Row,
         budget: &Budget,
-        judge: impl FnOnce(bool, Vec<Term>) -> Result<Answer>,
-    ) -> Result<Answer> {
-        let value = |(_, input): &(Variable, Input)| match *input {
-            Input::Cursor(route, part) => self.part(&position[route], part),
-            Input::Parameter(column) => row[column],
+        interpret: impl FnOnce(bool, Vec<Term>) -> SearchResult<Answer>,
+    ) -> SearchResult<Answer> {
+        let value = |(_, input): &(Variable, PatternInput)| match *input {
+            PatternInput::Cursor(route, part) => self.part(&position[route], part),
+            PatternInput::Parameter(column) => row[column],
         };
         let values: SmallVec<[Id; 4]> = self.inputs.iter().map(value).collect();
         if let Some(answer) = self.answers.borrow().get(&values) {
@@ -127,7 +139,7 @@ impl<'a, Answer: Copy> Question<'a, Answer> {
         let holds =
             pattern(&values.iter().copied().filter(|value| *value != NO_TERM).collect::<Vec<_>>(), &mut read);
         budget.spend(ANSWER_COSTS)?;
-        let (answer, mut answers) = (judge(holds, read)?, self.answers.borrow_mut());
+        let (answer, mut answers) = (interpret(holds, read)?, self.answers.borrow_mut());
         if answers.len() == ANSWERS_KEPT {
             answers.clear();
         }
