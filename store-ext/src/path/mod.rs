@@ -9,8 +9,8 @@
 //!
 //! One that the existing operators can express needs no change to any search:
 //!
-//! 1. `ast.rs`: a variant of [`PathKind`], its builder, and its arm in `Part::children`. For a test, such as `NOT IN`,
-//!    the variant of [`TestKind`] and the builder go in `test.rs`.
+//! 1. `ast.rs`: a variant of [`PathKind`], its builder, and its arm in `Part::children`. For a test, such as
+//!    `NOT IN`, the variant of [`TestKind`] and the builder go in `test.rs`.
 //! 2. `syntax/path.rs`, or `syntax/test.rs`, to parse it, and `syntax/print.rs` to print it.
 //! 3. `lower.rs`, to say what it means.
 //! 4. `variables.rs`, only if it binds a variable, or has an operand that is negated or may be skipped. The
@@ -21,8 +21,10 @@
 //! 5. `expr.rs`: its children, its inverse, and whether it can hold at a term that is not a node.
 //! 6. `relax.rs`: what it may do while a register has no value yet.
 //! 7. `reach/nfa.rs` to compile it, with an action in `reach/transition.rs` if it is not regular.
-//! 8. `translate/sparql.rs` and `translate/datalog.rs`, which may refuse it, and an estimate in `plan/`.
-//! 9. `routes.rs` and `route/`, only if it is not a single step of a route.
+//!
+//! The compiler asks for those three. The other places have a default: `translate/` refuses the operator,
+//! `plan/` guesses its size, `MATCH` takes it for one step, and `candidates` in `relax.rs` takes no variable's
+//! value from it, which must agree with `variables.rs`.
 //!
 //! A new variant of [`TestExprKind`] needs `test_expr.rs`, `reach/compiled_test.rs` and the two translations.
 

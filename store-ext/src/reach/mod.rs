@@ -9,7 +9,7 @@
 //! | `pattern.rs` | the entry: a path between two ends, as a relation |
 //! | `nfa.rs`, `transition.rs` | compiles a path; takes one transition from a batch of nodes |
 //! | `bfs.rs`, `start_nodes.rs` | the search; where it starts when no end is given |
-//! | `counter.rs` | counters, `P{n,m}`, that are too large for `nfa.rs` to unroll |
+//! | `counter.rs` | counters, like `P{2,500}`, that are too large for `nfa.rs` to unroll |
 //! | `compiled_test.rs`, `exists.rs` | tests, `[T]`; the test that a path leads somewhere |
 //! | `condensation.rs`, `count.rs` | work that many starts share; counts for each start |
 //! | `indexes.rs`, `memo.rs`, `values.rs` | stored indexes; caches; comparisons of terms |

@@ -236,8 +236,8 @@ impl<'a> NfaBuilder<'_, 'a> {
         self.add_transition(from, action, slots, &guard, to);
     }
 
-    /// Adds `body{low,high}`: first the required repeats, then a loop or the optional ones. Each of the two
-    /// is either copies of the body or a [`Counter`].
+    /// Adds a counter such as `body{2,5}`, or `*`, `+` or `?`: first the required repeats, then a loop or the
+    /// optional ones. Each of the two is either copies of the body or a [`Counter`].
     fn repeat(&mut self, body: &PathExpr, low: u64, high: Option<u64>, from: StateId, to: StateId) {
         let unrolls = strategy::unrolls(&self.searcher.settings, body, low, high);
         let required = if high.is_none() { low.saturating_sub(1) } else { low };
