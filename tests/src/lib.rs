@@ -3,6 +3,7 @@
 pub mod model;
 pub mod random;
 pub mod run;
+pub mod shrink;
 pub mod slow;
 pub mod slow_routes;
 

@@ -1,10 +1,17 @@
 //! Paths as the grammar has them, apart from the library's own trees.
 #![allow(missing_docs, reason = "each variant is a row of the tables in docs/language.md")]
 
+use std::collections::BTreeSet;
+use std::fmt;
+
 use oxigraph::model::{NamedNode, Term, Variable};
 use sparpath::{Comparison, Operand, Path, Step, Test, Value};
 
-#[derive(Clone, Debug)]
+use crate::random::iri;
+use crate::shrink::Child;
+
+/// A path.
+#[derive(Clone, PartialEq)]
 pub enum P {
     Stay,
     Step(S, Option<Box<T>>),
@@ -22,7 +29,8 @@ pub enum P {
     Let(Variable, Option<Box<P>>, Box<P>),
 }
 
-#[derive(Clone, Debug)]
+/// The edges that a step may take.
+#[derive(Clone, Debug, PartialEq)]
 pub enum S {
     Predicate(NamedNode),
     Variable(Variable),
@@ -31,7 +39,8 @@ pub enum S {
     Via(Box<T>),
 }
 
-#[derive(Clone, Debug)]
+/// A test.
+#[derive(Clone, PartialEq)]
 pub enum T {
     Constant(bool),
     Leads(P),
@@ -44,7 +53,8 @@ pub enum T {
     Filter(Comparison, Side),
 }
 
-#[derive(Clone, Debug)]
+/// A side of a comparison.
+#[derive(Clone, Debug, PartialEq)]
 pub enum Side {
     Values(P),
     Count(P),
@@ -65,7 +75,81 @@ pub fn sign(comparison: Comparison) -> &'static str {
     COMPARISONS.iter().find(|(known, _)| *known == comparison).map_or("", |(_, sign)| sign)
 }
 
+/// Writes `<urn:t:name>` as `:name`, so that a failing case can be pasted into a test.
+fn write_with_prefix(text: &dyn fmt::Display, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+    text.to_string().split("<urn:t:").enumerate().try_for_each(|(number, part)| match number {
+        0 => f.write_str(part),
+        _ => write!(f, ":{}", part.replacen('>', "", 1)),
+    })
+}
+
+impl fmt::Debug for P {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write_with_prefix(&self.build(), f)
+    }
+}
+
+impl fmt::Debug for T {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write_with_prefix(&self.build(), f)
+    }
+}
+
+fn free_variables(part: Child<'_>) -> BTreeSet<Variable> {
+    let of_sides = |sides: &[Side]| {
+        sides
+            .iter()
+            .filter_map(|side| if let Side::Variable(name) = side { Some(name.clone()) } else { None })
+            .collect()
+    };
+    let mut found: BTreeSet<_> = match &part {
+        Child::Path(P::Step(S::Variable(name), _)) => [name.clone()].into(),
+        Child::Test(T::Compare(_, _, value) | T::Filter(_, value)) => of_sides(std::slice::from_ref(value)),
+        Child::Test(T::In(_, values)) => of_sides(values),
+        _ => BTreeSet::new(),
+    };
+    match part {
+        Child::Path(P::Let(name, key, body)) => {
+            found.extend(free_variables(Child::Path(body)).into_iter().filter(|other| other != name));
+            found.extend(key.iter_mut().flat_map(|key| free_variables(Child::Path(key))));
+        }
+        Child::Path(path) => found.extend(path.children().into_iter().flat_map(free_variables)),
+        Child::Test(test) => found.extend(test.children().into_iter().flat_map(free_variables)),
+    }
+    found
+}
+
 impl P {
+    /// The step `:name`.
+    pub fn step(name: &str) -> Self {
+        Self::Step(S::Predicate(iri(name)), None)
+    }
+
+    pub fn check(test: T) -> Self {
+        Self::Check(test.into())
+    }
+
+    pub fn inverse(self) -> Self {
+        Self::Inverse(self.into())
+    }
+
+    pub fn then(self, next: Self) -> Self {
+        Self::Then(self.into(), next.into())
+    }
+
+    pub fn or(self, other: Self) -> Self {
+        Self::Or(self.into(), other.into())
+    }
+
+    pub fn repeat(self, low: u64, high: Option<u64>) -> Self {
+        Self::Repeat(self.into(), low, high)
+    }
+
+    /// The variables that no `LET` in the path names.
+    pub fn free_variables(&self) -> Vec<Variable> {
+        Vec::from_iter(free_variables(Child::Path(&mut self.clone())))
+    }
+
     /// The same path, through the library's builder.
     pub fn build(&self) -> Path {
         match self {

@@ -1,10 +1,10 @@
-//! Runs queries and gives their answers as sorted lines.
+//! Runs queries, on sparpath and on oxigraph alone, and gives their answers as lines.
 
 use std::collections::HashSet;
 
 use oxigraph::io::RdfFormat;
 use oxigraph::model::Triple;
-use oxigraph::sparql::QueryResults;
+use oxigraph::sparql::{QueryResults, SparqlEvaluator};
 use oxigraph::store::Store;
 use sparpath::{PathEvaluator, PreparedPathQuery, RdfInput, Snapshot};
 
@@ -28,9 +28,20 @@ pub fn short(term: &dyn std::fmt::Display) -> String {
     integer.or_else(|| text.strip_prefix("<urn:t:")?.strip_suffix('>')).unwrap_or(&text).to_owned()
 }
 
-/// A sorted line for each row or triple. An unbound variable is `-`.
+/// The items as a sorted list.
+pub fn sorted<X: Ord>(items: impl IntoIterator<Item = X>) -> Vec<X> {
+    let mut items = Vec::from_iter(items);
+    items.sort();
+    items
+}
+
+/// A line for each row or triple, sorted. An unbound variable is `-`.
 pub fn rows(results: QueryResults<'_>) -> Vec<String> {
-    let mut lines: Vec<String> = match results {
+    sorted(rows_in_order(results))
+}
+
+fn rows_in_order(results: QueryResults<'_>) -> Vec<String> {
+    match results {
         QueryResults::Boolean(answer) => vec![answer.to_string()],
         QueryResults::Solutions(rows) => rows
             .map(|row| {
@@ -46,9 +57,7 @@ pub fn rows(results: QueryResults<'_>) -> Vec<String> {
         QueryResults::Graph(triples) => (triples.collect::<Result<HashSet<_>, _>>().expect("triples").iter())
             .map(|triple| [short(&triple.subject), short(&triple.predicate), short(&triple.object)].join(" "))
             .collect(),
-    };
-    lines.sort();
-    lines
+    }
 }
 
 /// The same data on both back ends.
@@ -74,28 +83,49 @@ impl Data {
         Self::new(&triples.iter().map(|triple| format!("{triple} .\n")).collect::<String>())
     }
 
-    /// The answer, which must be the same on both back ends.
+    /// The answer of oxigraph alone, to a query in plain SPARQL. Its optimiser is off, since that changes some answers.
+    pub fn stock(&self, query: &str) -> Vec<String> {
+        let parsed =
+            SparqlEvaluator::new().without_optimizations().parse_query(&format!("{PREFIXES}{query}"));
+        let parsed = parsed.unwrap_or_else(|error| panic!("{query}: {error}"));
+        rows(parsed.on_store(&self.store).execute().expect("an answer"))
+    }
+
+    /// Our answer, which must be the same on both back ends.
     pub fn run(&self, query: &PreparedPathQuery) -> Vec<String> {
-        let on_snapshot = rows(query.clone().on_snapshot(&self.snapshot).execute().expect("an answer"));
-        assert_eq!(
-            rows(query.clone().on_store(&self.store).execute().expect("an answer")),
-            on_snapshot,
-            "store and snapshot"
-        );
+        self.on_both(query, rows)
+    }
+
+    /// Our answer, which must be the same on both back ends, with the fast paths and without.
+    ///
+    /// All four runs may share a fault, so the caller must compare the answer with one from elsewhere: a value that is
+    /// written out, the slow evaluator's, or [`stock`](Self::stock).
+    #[must_use]
+    pub fn ask(&self, query: &str) -> Vec<String> {
+        self.in_four_ways(query, rows)
+    }
+
+    /// The same, with the rows in the order in which they come. The query must fix that order.
+    #[must_use]
+    pub fn ask_in_order(&self, query: &str) -> Vec<String> {
+        self.in_four_ways(query, rows_in_order)
+    }
+
+    fn on_both(&self, query: &PreparedPathQuery, lines: fn(QueryResults<'_>) -> Vec<String>) -> Vec<String> {
+        let on_snapshot = lines(query.clone().on_snapshot(&self.snapshot).execute().expect("an answer"));
+        let on_store = lines(query.clone().on_store(&self.store).execute().expect("an answer"));
+        assert_eq!(on_store, on_snapshot, "store and snapshot");
         on_snapshot
     }
 
-    /// The answer, which must be the same on both back ends, with the fast paths and without.
-    pub fn ask(&self, query: &str) -> Vec<String> {
-        let parse = |evaluator: PathEvaluator| {
-            evaluator.parse_query(query).unwrap_or_else(|error| panic!("{query}: {error}"))
-        };
-        let answer = self.run(&parse(evaluator()));
-        assert_eq!(
-            self.run(&parse(evaluator().without_optimizations())),
-            answer,
-            "without optimizations: {query}"
-        );
+    fn in_four_ways(&self, query: &str, lines: fn(QueryResults<'_>) -> Vec<String>) -> Vec<String> {
+        let [answer, general] = [evaluator(), evaluator().without_optimizations()].map(|evaluator| {
+            self.on_both(
+                &evaluator.parse_query(query).unwrap_or_else(|error| panic!("{query}: {error}")),
+                lines,
+            )
+        });
+        assert_eq!(general, answer, "without optimizations: {query}");
         answer
     }
 

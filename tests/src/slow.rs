@@ -5,11 +5,12 @@ use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
 
 use oxigraph::model::vocab::rdf;
 use oxigraph::model::{BlankNode, Literal, Term, Triple, Variable};
-use oxigraph::sparql::SparqlEvaluator;
+use oxigraph::sparql::{PreparedSparqlQuery, SparqlEvaluator};
 use oxigraph::store::Store;
 use sparpath::Comparison;
 
-use crate::model::{P, S, Side, T, sign};
+use crate::model::{COMPARISONS, P, S, Side, T};
+use crate::run::{short, sorted};
 use crate::slow_routes::{Step, Walk, Walks};
 
 /// Terms are positions in [`Slow::terms`].
@@ -19,14 +20,20 @@ pub type Values = BTreeMap<Variable, Term>;
 
 /// Whether oxigraph's own `FILTER` finds the comparison true.
 pub fn filter_holds(left: &Term, operator: Comparison, right: &Term) -> bool {
-    thread_local!(static KNOWN: RefCell<HashMap<(Term, Comparison, Term), bool>> = RefCell::default());
+    thread_local! {
+        static KNOWN: RefCell<HashMap<(Term, Comparison, Term), bool>> = RefCell::default();
+        static STORE: Store = Store::new().expect("a store");
+        static QUERIES: HashMap<Comparison, PreparedSparqlQuery> = HashMap::from(COMPARISONS.map(|(operator, sign)| {
+            let text = format!("SELECT ?a ?b {{ FILTER(?a {sign} ?b) }}");
+            (operator, SparqlEvaluator::new().without_optimizations().parse_query(&text).expect("valid"))
+        }));
+    }
     KNOWN.with_borrow_mut(|known| {
         *known.entry((left.clone(), operator, right.clone())).or_insert_with(|| {
-            let text = format!("SELECT ?a ?b {{ FILTER(?a {} ?b) }}", sign(operator));
-            let query = SparqlEvaluator::new().without_optimizations().parse_query(&text).expect("valid");
+            let query = QUERIES.with(|queries| queries[&operator].clone());
             let query = query.substitute_variable(Variable::new_unchecked("a"), left.clone());
             let query = query.substitute_variable(Variable::new_unchecked("b"), right.clone());
-            let results = query.on_store(&Store::new().expect("a store")).execute().expect("no error");
+            let results = STORE.with(|store| query.on_store(store).execute()).expect("no error");
             crate::run::rows(results).len() == 1
         })
     })
@@ -41,6 +48,8 @@ pub struct Slow {
     /// How many are nodes or predicates.
     pub in_graph: usize,
     edges: Vec<[usize; 3]>,
+    /// The reifiers of each edge. An edge with none has the blank node that is not in the data.
+    reifiers: Vec<Vec<usize>>,
 }
 
 impl Slow {
@@ -62,7 +71,16 @@ impl Slow {
         add(constants.iter().cloned().chain([BlankNode::new_unchecked("stranger").into()]).collect());
         let position = |term: Term| terms.iter().position(|known| *known == term).expect("listed");
         let edges = triples.iter().map(|triple| parts(triple).map(position)).collect();
-        Self { terms, nodes, in_graph, edges }
+        let reifying: Vec<_> = triples.iter().filter(|triple| triple.predicate == rdf::REIFIES).collect();
+        let reifiers = |edge: &Triple| {
+            let own = reifying
+                .iter()
+                .filter(|triple| matches!(&triple.object, Term::Triple(term) if **term == *edge));
+            let own: Vec<_> = own.map(|triple| position(triple.subject.clone().into())).collect();
+            if own.is_empty() { vec![terms.len() - 1] } else { own }
+        };
+        let reifiers = triples.iter().map(reifiers).collect();
+        Self { terms, nodes, in_graph, edges, reifiers }
     }
 
     fn all(&self) -> std::ops::Range<usize> {
@@ -130,12 +148,50 @@ impl Slow {
         }
     }
 
+    /// The solutions of a path between two ends: the terms for its variable ends, each variable once.
+    /// An end is a variable, or one of [`terms`](Self::terms) as N-Triples writes it.
+    fn solutions(&self, path: &P, ends: [&str; 2], values: &Values) -> Vec<Vec<&Term>> {
+        let is_variable = ends.map(|end| end.starts_with('?'));
+        let constants = ends.map(|end| self.terms.iter().position(|term| term.to_string() == end));
+        let fits = |pair: &[usize; 2]| {
+            (0..2).all(|end| is_variable[end] || constants[end] == Some(pair[end]))
+                && (ends[0] != ends[1] || pair[0] == pair[1])
+                && (pair[0] < self.nodes || is_variable.contains(&false))
+        };
+        let pairs = self.pairs(path, values).into_iter().map(<[usize; 2]>::from).filter(fits);
+        pairs.map(|pair| columns(ends).map(|end| &self.terms[pair[end]]).collect()).collect()
+    }
+
+    /// The lines that [`rows`](crate::run::rows) should give for the variable ends of a path.
+    pub fn rows(&self, path: &P, ends: [&str; 2]) -> Vec<String> {
+        let line = |terms: Vec<&Term>| terms.iter().map(|term| short(term)).collect::<Vec<_>>().join(" ");
+        sorted(self.solutions(path, ends, &Values::new()).into_iter().map(line))
+    }
+
+    /// A `VALUES` clause that can stand for a path in a query to oxigraph. It has the rows for each of the `bindings`,
+    /// all of which must bind the same variables.
+    pub fn table(&self, path: &P, ends: [&str; 2], bindings: &[Values]) -> String {
+        let variables = bindings.iter().take(1).flat_map(Values::keys).map(Variable::to_string);
+        let header: Vec<_> = columns(ends).map(|end| ends[end].to_owned()).chain(variables).collect();
+        let rows = bindings.iter().flat_map(|values| {
+            self.solutions(path, ends, values).into_iter().map(|terms| {
+                let cells: Vec<_> = terms.into_iter().chain(values.values()).map(Term::to_string).collect();
+                format!("({})", cells.join(" "))
+            })
+        });
+        format!("VALUES ({}) {{ {} }}", header.join(" "), rows.collect::<String>())
+    }
+
+    /// By repeated squaring. A square that equals its root has all its further powers equal too.
     fn power(&self, pairs: &Pairs, times: u64) -> Pairs {
-        if times == 0 {
-            return self.identity();
+        if times <= 1 {
+            return if times == 0 { self.identity() } else { pairs.clone() };
         }
-        let half = self.power(pairs, times / 2);
-        let even = compose(&half, &half);
+        let square = compose(pairs, pairs);
+        if square == *pairs {
+            return square;
+        }
+        let even = self.power(&square, times / 2);
         if times % 2 == 1 { compose(&even, pairs) } else { even }
     }
 
@@ -143,7 +199,7 @@ impl Slow {
         let via = if let S::Via(test) = step { self.passing(test, values) } else { BTreeSet::new() };
         let passing = edge_test.map(|test| self.passing(test, values));
         let mut walks = Walks::new();
-        for &[s, p, o] in &self.edges {
+        for (&[s, p, o], reifiers) in self.edges.iter().zip(&self.reifiers) {
             let predicate = &self.terms[p];
             let outside = |excluded: &[_]| {
                 !excluded.is_empty()
@@ -156,10 +212,8 @@ impl Slow {
                 S::Excluding(forward, backward) => (outside(forward), outside(backward)),
                 S::Via(_) => (via.contains(&p), false),
             };
-            for reifier in self
-                .reifiers([s, p, o])
-                .into_iter()
-                .filter(|r| passing.as_ref().is_none_or(|passing| passing.contains(r)))
+            for &reifier in
+                reifiers.iter().filter(|r| passing.as_ref().is_none_or(|passing| passing.contains(r)))
             {
                 let reifier = Some(reifier).filter(|reifier| *reifier < self.nodes);
                 let walk =
@@ -222,17 +276,6 @@ impl Slow {
         }
     }
 
-    fn reifiers(&self, edge: [usize; 3]) -> Vec<usize> {
-        let [s, p, o] = edge.map(|term| self.terms[term].clone());
-        let triple = Term::from(Triple::from_terms(s, p, o).expect("a triple"));
-        let reifying = self
-            .edges
-            .iter()
-            .filter(|[_, p, o]| self.terms[*p] == rdf::REIFIES.into() && self.terms[*o] == triple);
-        let reifiers: Vec<_> = reifying.map(|edge| edge[0]).collect();
-        if reifiers.is_empty() { vec![self.terms.len() - 1] } else { reifiers }
-    }
-
     fn passing(&self, test: &T, values: &Values) -> BTreeSet<usize> {
         let of = |test: &T| self.passing(test, values);
         let compare = |left: &Side, operator: Comparison, right: &Side| {
@@ -274,8 +317,24 @@ impl Slow {
     }
 }
 
+/// Which of the two ends of a pattern are columns of its rows.
+fn columns(ends: [&str; 2]) -> impl Iterator<Item = usize> {
+    (0..2).filter(move |end| ends[*end].starts_with('?') && (*end == 0 || ends[0] != ends[1]))
+}
+
 fn compose(first: &Pairs, second: &Pairs) -> Pairs {
-    first.iter().flat_map(|&(u, v)| second.range((v, 0)..(v + 1, 0)).map(move |(_, w)| (u, *w))).collect()
+    let size = first.iter().chain(second).map(|(u, v)| u.max(v) + 1).max().unwrap_or(0);
+    let (mut successors, mut is_pair, mut found) =
+        (vec![Vec::new(); size], vec![false; size * size], Pairs::new());
+    second.iter().for_each(|&(v, w)| successors[v].push(w));
+    for &(u, v) in first {
+        for &w in &successors[v] {
+            if !std::mem::replace(&mut is_pair[u * size + w], true) {
+                found.insert((u, w));
+            }
+        }
+    }
+    found
 }
 
 fn some(lefts: &[Term], operator: Comparison, rights: &[Term]) -> bool {

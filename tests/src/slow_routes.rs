@@ -2,6 +2,8 @@
 
 use std::collections::BTreeSet;
 
+use oxigraph::model::{Literal, NamedNode};
+
 use crate::model::P;
 use crate::slow::{Slow, Values};
 
@@ -118,6 +120,11 @@ impl Slow {
                 used.flat_map(with_value).collect()
             }
         }
+    }
+
+    /// A route as `MATCH` binds it.
+    pub fn literal(&self, walk: &Walk) -> Literal {
+        Literal::new_typed_literal(self.spell(walk), NamedNode::new_unchecked("urn:sparpath:route"))
     }
 
     /// The text of a route's literal.

@@ -1,12 +1,13 @@
-//! A data test agrees with oxigraph's `FILTER` on every pair of terms.
+//! A data test, and a `FILTER` of ours, agree with the `FILTER` of oxigraph alone on every pair of terms.
 
 use std::fmt::Write;
 
 use oxigraph::model::Term;
-use oxigraph::sparql::QueryResults;
+use proptest::collection::vec;
 use sparpath_tests::model::COMPARISONS;
-use sparpath_tests::random::{Random, seeds};
-use sparpath_tests::run::{Data, evaluator, rows};
+use sparpath_tests::random::{for_all, one_of};
+use sparpath_tests::run::{Data, evaluator, rows, short, sorted};
+use sparpath_tests::shrink::{Shrinking, sublists};
 use sparpath_tests::slow::filter_holds;
 
 const TERMS: &str = r#"1, 01, 1.0, 1e0, "1"^^xsd:float, "1"^^xsd:int, 2, -1, 2.5, 0.1, 1e-1, "0.1"^^xsd:float, 0, "-0"^^xsd:double,
@@ -22,12 +23,11 @@ const TERMS: &str = r#"1, 01, 1.0, 1e0, "1"^^xsd:float, "1"^^xsd:int, 2, -1, 2.5
     "P1Y"^^xsd:yearMonthDuration, "P0M"^^xsd:yearMonthDuration, "PT0S"^^xsd:dayTimeDuration, "P30D"^^xsd:dayTimeDuration,
     "PT720H"^^xsd:dayTimeDuration, <<( :a :p 1 )>>, <<( :a :p 1.0 )>>, <<( :a :p 2 )>>, <<( :b :p 1 )>>, <<( :a :p "a"^^:type )>>"#;
 
+/// The terms as the snapshot has them, with its labels for the blank nodes. No query is run for this.
 fn terms(data: &Data) -> Vec<Term> {
-    let query = evaluator().parse_query("SELECT ?v { :all :v ?v }").unwrap();
-    let QueryResults::Solutions(rows) = query.on_snapshot(&data.snapshot).execute().unwrap() else {
-        panic!()
-    };
-    rows.map(|row| row.unwrap()["v"].clone()).collect()
+    let terms: Vec<_> = data.snapshot.quads().map(|quad| quad.unwrap().object).collect();
+    assert_eq!(terms.len(), TERMS.split(',').count());
+    terms
 }
 
 fn on_snapshot(data: &Data, query: &str) -> Vec<String> {
@@ -37,44 +37,43 @@ fn on_snapshot(data: &Data, query: &str) -> Vec<String> {
 #[test]
 fn every_pair_of_terms() {
     let data = Data::new(&format!(":all :v {TERMS} ."));
+    let terms = terms(&data);
     for (operator, sign) in COMPARISONS {
-        let by_filter =
-            on_snapshot(&data, &format!("SELECT ?a ?b {{ :all :v ?a, ?b FILTER(?a {sign} ?b) }}"));
-        let terms = terms(&data);
-        let true_pairs =
-            terms.iter().flat_map(|a| terms.iter().filter(|b| filter_holds(a, operator, b))).count();
-        assert_eq!(by_filter.len(), true_pairs, "{sign}");
-        assert_eq!(
-            on_snapshot(&data, &format!("SELECT ?a ?b {{ :all :v ?b ; :v[. {sign} ?b] ?a }}")),
-            by_filter,
-            "{sign}"
-        );
+        let pairs = terms.iter().flat_map(|a| terms.iter().map(move |b| (a, b)));
+        let true_pairs = pairs.filter(|(a, b)| filter_holds(a, operator, b));
+        let expected = sorted(true_pairs.map(|(a, b)| format!("{} {}", short(a), short(b))));
+        let patterns =
+            [format!(":all :v ?a, ?b FILTER(?a {sign} ?b)"), format!(":all :v ?b ; :v[. {sign} ?b] ?a")];
+        let with_result_variable = (sign == "=").then(|| ":all :v[. = ?b] ?a".to_owned());
+        for pattern in patterns.into_iter().chain(with_result_variable) {
+            assert_eq!(on_snapshot(&data, &format!("SELECT ?a ?b {{ {pattern} }}")), expected, "{pattern}");
+        }
     }
-    let by_filter = on_snapshot(&data, "SELECT ?a ?b { :all :v ?a, ?b FILTER(?a = ?b) }");
-    assert_eq!(on_snapshot(&data, "SELECT ?a ?b { :all :v[. = ?b] ?a }"), by_filter, "a result variable");
 }
 
 #[test]
 fn sets_of_terms() {
-    let all = terms(&Data::new(&format!(":all :v {TERMS} .")));
-    for seed in seeds(2) {
-        let (mut random, mut text) = (Random::new(seed, 1), String::new());
-        for node in 0..300 {
-            for predicate in ["left", "right"].repeat(6) {
-                writeln!(text, ":n{node} :{predicate} {} .", random.pick(&all)).unwrap();
+    let term = one_of(terms(&Data::new(&format!(":all :v {TERMS} ."))));
+    let set = || vec(term.clone(), 6);
+    for_all(2, Shrinking::new(vec((set(), set()), 300), |nodes| sublists(nodes)), |nodes| {
+        let mut text = String::new();
+        for (node, (lefts, rights)) in nodes.iter().enumerate() {
+            for (left, right) in lefts.iter().zip(rights) {
+                writeln!(text, ":n{node} :left {left} ; :right {right} .").unwrap();
             }
         }
         let data = Data::new(&text);
-        for (_, sign) in COMPARISONS {
-            let by_filter = on_snapshot(
-                &data,
-                &format!("SELECT DISTINCT ?x {{ ?x :left ?a ; :right ?b FILTER(?a {sign} ?b) }}"),
-            );
-            assert_eq!(
-                on_snapshot(&data, &format!("SELECT ?x {{ ?x [:left {sign} ./:right] ?x }}")),
-                by_filter,
-                "{sign}"
-            );
+        for (operator, sign) in COMPARISONS {
+            let passing = nodes.iter().enumerate().filter(|(_, (lefts, rights))| {
+                lefts.iter().any(|left| rights.iter().any(|right| filter_holds(left, operator, right)))
+            });
+            let expected = sorted(passing.map(|(node, _)| format!("n{node}")));
+            for query in [
+                format!("SELECT DISTINCT ?x {{ ?x :left ?a ; :right ?b FILTER(?a {sign} ?b) }}"),
+                format!("SELECT ?x {{ ?x [:left {sign} ./:right] ?x }}"),
+            ] {
+                assert_eq!(on_snapshot(&data, &query), expected, "{query}");
+            }
         }
-    }
+    });
 }

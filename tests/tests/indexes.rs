@@ -1,9 +1,11 @@
 //! An index changes what is read, and never an answer.
 
+use proptest::prelude::*;
 use sparpath::{IndexError, Snapshot};
 use sparpath_tests::model::{P, T};
-use sparpath_tests::random::{Random, seeds};
-use sparpath_tests::run::{Data, evaluator, rows};
+use sparpath_tests::random::{self, for_all, for_some, graph, iri};
+use sparpath_tests::run::{Data, evaluator, rows, sorted};
+use sparpath_tests::slow::Slow;
 
 fn indexed(data: &Data, path: &str) -> Data {
     let snapshot = data.snapshot.clone().with_index(&evaluator().parse_path(path).unwrap()).unwrap();
@@ -12,44 +14,41 @@ fn indexed(data: &Data, path: &str) -> Data {
 
 #[test]
 fn a_stored_path_gives_the_same_rows_wherever_it_stands() {
+    let cases = for_some(3..9, |nodes| {
+        let part = for_some(2..5, move |size| random::path(nodes, size));
+        // With a test, the index holds the ways to the first nodes that pass it, and the query asks for all that do.
+        let test = proptest::option::weighted(1.0 / 3.0, (random::test(nodes, 1), 0..2_u64));
+        (graph(nodes), part, test, random::path(nodes, 2), 0..6_usize).boxed()
+    });
+    let constants = ["n0", "n1", "ghost"].map(|name| iri(name).into());
     let mut used = 0;
-    for seed in seeds(400) {
-        let mut random = Random::new(seed, 3 + seed as usize % 6);
-        let (data, part, test) =
-            (Data::of(&random.graph()), random.path(2 + seed as usize % 3, &[]), random.test(1, &[]));
-        let then = |a: P, b: P| P::Then(a.into(), b.into());
-        let (check, fails) = (P::Check(test.clone().into()), P::Check(T::Not(test.into()).into()));
-        let topmost =
-            then(P::Repeat(then(part.clone(), fails).into(), 0, None), then(part.clone(), check.clone()));
-        let (stored, asked) = if seed % 3 == 0 {
-            (topmost, then(P::Repeat(part.into(), seed % 2, None), check))
-        } else {
-            (part.clone(), part)
+    for_all(400, cases, |(graph, part, test, other, context)| {
+        let (stored, asked) = match test {
+            Some((test, low)) => {
+                let (passes, fails) = (P::check(test.clone()), P::check(T::Not(test.into())));
+                let topmost =
+                    part.clone().then(fails).repeat(0, None).then(part.clone().then(passes.clone()));
+                (topmost, part.repeat(low, None).then(passes))
+            }
+            None => (part.clone(), part),
         };
-        let (data, asked, other) =
-            (indexed(&data, &stored.build().to_string()), asked.build(), random.path(2, &[]).build());
-        let path = random.pick(&[
-            format!("{asked}"),
-            format!("^({asked})"),
-            format!("({other})/({asked})/:q?"),
-            format!("(({other})[NOT (./({asked}))])+"),
-            format!("({other})|({asked})*"),
-            format!("SAME({asked}, :v) EXCEPT ({other})"),
-        ]);
-        for ends in [["?x", "?y"], [":n0", "?y"], ["?x", ":n1"], [":ghost", "?y"]] {
-            let query = format!("SELECT * {{ {} DISTINCT({path}) {} }}", ends[0], ends[1]);
-            data.ask(&query);
-            used += usize::from(
-                evaluator()
-                    .parse_query(&query)
-                    .unwrap()
-                    .on_snapshot(&data.snapshot)
-                    .explain()
-                    .1
-                    .contains("with the index"),
-            );
+        let path = match context {
+            0 => asked,
+            1 => asked.inverse(),
+            2 => other.then(asked).then(P::step("q").repeat(0, Some(1))),
+            3 => other.then(P::check(T::Not(T::Leads(P::Stay.then(asked)).into()))).repeat(1, None),
+            4 => other.or(asked.repeat(0, None)),
+            _ => P::Except(P::Ends(true, asked.into(), P::step("v").into()).into(), other.into()),
+        };
+        let (data, slow) =
+            (indexed(&Data::of(&graph), &stored.build().to_string()), Slow::new(&graph, &constants));
+        for ends in [["?x", "?y"], ["<urn:t:n0>", "?y"], ["?x", "<urn:t:n1>"], ["<urn:t:ghost>", "?y"]] {
+            let query = format!("SELECT * {{ {} {} {} }}", ends[0], path.build().distinct(), ends[1]);
+            assert_eq!(data.ask(&query), slow.rows(&path, ends), "{query}");
+            let (_, plan) = evaluator().parse_query(&query).unwrap().on_snapshot(&data.snapshot).explain();
+            used += usize::from(plan.contains("with the index"));
         }
-    }
+    });
     assert!(used > 1200, "an index was used only {used} times");
 }
 
@@ -62,23 +61,23 @@ fn an_index_is_found_in_other_spellings_and_saves_reads() {
             .collect::<String>(),
     );
     let topmost = "(^:parent[NOT :rank = 'order'])*/^:parent[:rank = 'order']";
-    for (index, pattern) in [
-        (topmost, ":n0 ^:parent+[:rank = 'order'] ?y"),
-        (topmost, "?y [:rank = 'order']/:parent* :n0"),
+    let orders = sorted((40..60).map(|n| format!("n{n}"))).join(" ");
+    for (index, pattern, expected) in [
+        (topmost, ":n0 ^:parent+[:rank = 'order'] ?y", &*orders),
+        (topmost, "?y [:rank = 'order']/:parent* :n0", &orders),
         (
             "^:parent/([NOT :rank = 'order']/^:parent)*[:rank = 'order']",
             ":n0 ^:parent*[:rank = 'order']/:rank ?y",
+            "\"order\"",
         ),
-        ("[:rank = 'order' OR :x]/(:parent|:p)+", ":n0 (^:p|^:parent)+[:x OR :rank = 'order'] ?y"),
-        ("^:parent+[:rank = 'order']", "VALUES ?y { :n1 :n2 :n3 } ?y [^:parent+[:rank = 'order']] ?y"),
+        ("[:rank = 'order' OR :x]/(:parent|:p)+", ":n0 (^:p|^:parent)+[:x OR :rank = 'order'] ?y", &orders),
+        ("^:parent+[:rank = 'order']", "VALUES ?y { :n1 :n2 :n3 } ?y [^:parent+[:rank = 'order']] ?y", "n1"),
     ] {
         let query = format!("SELECT ?y {{ {pattern} }}");
         let ((answer, top_down), (same, jumping)) =
             (data.measure(&query), indexed(&data, index).measure(&query));
-        assert!(
-            !answer.is_empty() && answer == same && jumping < 70 && 3 * jumping < top_down,
-            "{pattern}: {top_down}, {jumping}"
-        );
+        assert_eq!([answer.join(" "), same.join(" ")], [expected; 2], "{pattern}");
+        assert!(jumping < 70 && 3 * jumping < top_down, "{pattern}: {top_down}, {jumping}");
     }
 }
 

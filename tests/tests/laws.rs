@@ -1,54 +1,57 @@
-//! Different ways to write one path give the same pairs.
+//! Different ways to write one path give the same pairs: those of the slow evaluator.
 
-use sparpath::{Path, Test};
-use sparpath_tests::random::{Random, seeds};
+use sparpath::Path;
+use sparpath_tests::model::{P, T};
+use sparpath_tests::random::{self, for_all, graph, one_of};
 use sparpath_tests::run::Data;
+use sparpath_tests::slow::Slow;
 
 #[test]
 fn the_algebra_holds() {
-    for seed in seeds(100) {
-        let mut random = Random::new(seed, 6);
-        let data = Data::of(&random.graph());
-        let [p, q] = [3, 2].map(|size| random.path(size, &[]).build());
-        let [s, t] = [2, 1].map(|size| random.test(size, &[]).build());
-        let (p, q, s, t) = (|| p.clone(), || q.clone(), || s.clone(), || t.clone());
+    let paths = [3, 2].map(|size| random::path(6, size));
+    let tests = [2, 1].map(|size| random::test(6, size));
+    for_all(100, (graph(6), paths, tests, one_of([0, 2, 17])), |(graph, [p, q], [s, t], low)| {
+        let (data, slow) = (Data::of(&graph), Slow::new(&graph, &[]));
+        // The left sides are for the slow evaluator too. The right sides are made with the library's builder.
+        let (a, b) = (|| p.clone(), || q.clone());
+        let (p, q) = (|| p.build(), || q.build());
         let times = |count: u64| Path::sequence((0..count).map(|_| p()));
-        let low = random.pick(&[0, 2, 17]);
+        let not_both = T::Not(T::And(s.clone().into(), t.clone().into()).into());
         let laws = [
-            ("inverse of a sequence", p().then(q()).inverse(), q().inverse().then(p().inverse())),
-            ("double inverse", p().inverse().inverse(), p()),
-            ("De Morgan for tests", Path::check(!s().and(t())), Path::check((!s()).or(!t()))),
-            ("De Morgan for paths", p().or(q()).complement(), p().complement().intersect(q().complement())),
-            ("EXCEPT", p().except(q()), p().intersect(q().complement())),
+            ("inverse of a sequence", a().then(b()).inverse(), q().inverse().then(p().inverse())),
+            ("double inverse", a().inverse().inverse(), p()),
+            ("De Morgan for tests", P::check(not_both), Path::check((!s.build()).or(!t.build()))),
             (
-                "a counter",
-                p().repeat(low, Some(low + 2)).unwrap(),
-                Path::alternative((low..=low + 2).map(times)),
+                "De Morgan for paths",
+                P::Complement(a().or(b()).into()),
+                p().complement().intersect(q().complement()),
             ),
-            ("plus", p().one_or_more(), p().then(p().zero_or_more())),
-            ("a jump", Path::goto(s()), Path::check(false.into()).complement().filter(s())),
-            ("a test", Path::check(Test::leads(p())), p().then(p().inverse()).intersect(Path::stay())),
+            ("EXCEPT", P::Except(a().into(), b().into()), p().intersect(q().complement())),
+            ("a counter", a().repeat(low, Some(low + 2)), Path::alternative((low..=low + 2).map(times))),
+            ("plus", a().repeat(1, None), p().then(p().zero_or_more())),
+            ("a jump", P::Goto(s.clone().into()), Path::check(false.into()).complement().filter(s.build())),
+            ("a test", P::check(T::Leads(a())), p().then(p().inverse()).intersect(Path::stay())),
         ];
         for (law, left, right) in laws {
-            let [left, right] =
-                [left, right].map(|path| format!("SELECT ?x ?y {{ ?x {} ?y }}", path.distinct()));
-            assert_eq!(data.ask(&left), data.ask(&right), "{law}, seed {seed}: {left}");
+            let expected = slow.rows(&left, ["?x", "?y"]);
+            for path in [left.build(), right] {
+                let query = format!("SELECT ?x ?y {{ ?x {} ?y }}", path.distinct());
+                assert_eq!(data.ask(&query), expected, "{law}: {query}");
+            }
         }
-    }
+    });
 }
 
 #[test]
 fn either_end_may_come_first() {
     const NODES: &str = "{ SELECT DISTINCT ?end { { ?end ?p ?o } UNION { ?s ?p ?end } } }";
-    for seed in seeds(150) {
-        let mut random = Random::new(seed, 6);
-        let (data, path) = (Data::of(&random.graph()), random.path(5, &[]).build().distinct());
-        let from = |ends: &str| {
-            data.ask(&format!(
-                "SELECT ?x ?y {{ {} LATERAL {{ ?x {path} ?y }} }}",
-                NODES.replace("?end", ends)
-            ))
-        };
-        assert_eq!(from("?x"), from("?y"), "seed {seed}: {path}");
-    }
+    for_all(150, (graph(6), random::path(6, 5)), |(graph, path)| {
+        let (data, text) = (Data::of(&graph), path.build().distinct());
+        let expected = Slow::new(&graph, &[]).rows(&path, ["?x", "?y"]);
+        for first in ["?x", "?y"] {
+            let query =
+                format!("SELECT ?x ?y {{ {} LATERAL {{ ?x {text} ?y }} }}", NODES.replace("?end", first));
+            assert_eq!(data.ask(&query), expected, "{query}");
+        }
+    });
 }

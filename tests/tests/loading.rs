@@ -10,7 +10,7 @@ use oxigraph::sparql::QueryResults;
 use rio_api::model as rio;
 use rio_api::parser::TriplesParser;
 use sparpath::{RdfInput, Snapshot, SnapshotBuilder};
-use sparpath_tests::random::{Random, iri};
+use sparpath_tests::random::iri;
 use sparpath_tests::run::{evaluator, rows};
 
 fn canonical(triples: impl IntoIterator<Item = Triple>) -> Graph {
@@ -97,21 +97,19 @@ fn n_triples_are_read_as_strictly_as_by_oxigraph() {
 
 /// Several chunks of lines, with blank nodes that span them and more namespaces than a snapshot abbreviates.
 fn many_lines(line_end: &str) -> String {
-    let (mut random, mut text) = (Random::new(7, 3000), String::new());
-    for line in 0..90_000 {
-        let subject = if line % 1000 == 0 { format!("_:b{}", line % 7) } else { random.node().to_string() };
+    let mut text = String::new();
+    for line in 0..90_000_usize {
+        // A multiplicative hash scatters the choices.
+        let below = |bound: usize| line * 7919 % 100_003 % bound;
+        let subject =
+            if line % 1000 == 0 { format!("_:b{}", line % 7) } else { format!("<urn:t:n{}>", below(2999)) };
+        let literals =
+            [r#""a\nb\"c""#, r#""é"@en-GB"#, r#""01"^^<http://www.w3.org/2001/XMLSchema#int>"#, r#""""#];
         let object = match line % 5 {
-            0 => random
-                .pick(&[
-                    r#""a\nb\"c""#,
-                    r#""é"@en-GB"#,
-                    r#""01"^^<http://www.w3.org/2001/XMLSchema#int>"#,
-                    r#""""#,
-                ])
-                .to_owned(),
-            _ => format!("<http://example.org/{line}/{}>", random.below(9)),
+            0 => literals[below(4)].to_owned(),
+            _ => format!("<http://example.org/{line}/{}>", below(9)),
         };
-        write!(text, "{subject} <urn:t:p{}> {object} . # note{line_end}", random.below(40)).unwrap();
+        write!(text, "{subject} <urn:t:p{}> {object} . # note{line_end}", below(41)).unwrap();
     }
     text
 }

@@ -1,7 +1,11 @@
 //! Errors point into the user's own text and say what to do. Warnings are values.
 
+use proptest::collection::vec;
+use proptest::option;
+use proptest::prelude::any;
+use proptest::sample::Index;
 use sparpath::{SyntaxError, Warning};
-use sparpath_tests::random::Random;
+use sparpath_tests::random::{for_all, one_of};
 use sparpath_tests::run::{Data, evaluator, rows};
 
 fn refusal(query: &str) -> SyntaxError {
@@ -67,17 +71,15 @@ fn each_error_has_its_place_and_its_fix() {
 fn a_damaged_query_never_panics_or_shows_internals() {
     let whole = "SELECT ?é (COUNT(*) AS ?n) { ?é LET(?v := :a, ^:b{| :c >= ?v |}{2,}[NOT FILTER($this < \"ü\"@en) OR !:p]) [ :q (1 2) ] \
                  OPTIONAL { ?é :p* <<( :a :b 1.5e3 )>> } VALUES ?z { UNDEF } } GROUP BY ?é";
-    let (whole, mut random) =
-        (whole.replace("OR !", "OR ./!").chars().collect::<Vec<_>>(), Random::new(1, 1));
+    let whole: Vec<_> = whole.replace("OR !", "OR ./!").chars().collect();
     evaluator().parse_query(&String::from_iter(&whole)).map(drop).unwrap();
-    for _ in 0..5000 {
+    // Each edit replaces up to five characters by one or none.
+    let edit = (any::<Index>(), 0..6_usize, option::of(one_of(&*whole)));
+    for_all(5000, vec(edit, 1..4), |edits| {
         let mut text = whole.clone();
-        for _ in 0..1 + random.below(3) {
-            let place = random.below(text.len());
-            text.splice(
-                place..(place + random.below(6)).min(text.len()),
-                (random.below(2) == 0).then(|| random.pick(&whole)),
-            );
+        for (place, length, replacement) in edits {
+            let place = place.index(text.len());
+            text.splice(place..(place + length).min(text.len()), replacement);
         }
         let text = String::from_iter(text);
         if let Err(error) = evaluator().parse_query(&text) {
@@ -87,7 +89,7 @@ fn a_damaged_query_never_panics_or_shows_internals() {
                 "{text}: {error}"
             );
         }
-    }
+    });
 }
 
 fn warnings(data: &Data, query: &str) -> Vec<String> {

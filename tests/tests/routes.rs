@@ -1,13 +1,16 @@
 //! Random `MATCH` queries against brute force. Where several answers are right, each route is checked.
 
-use std::collections::{BTreeMap, BTreeSet, HashMap};
+use std::collections::{BTreeMap, HashMap};
 
-use oxigraph::model::{Literal, Term, Triple, Variable};
+use oxigraph::model::{Literal, Term};
 use oxigraph::sparql::QueryResults;
-use sparpath::{Optimization, Route};
+use proptest::collection::vec;
+use proptest::option::weighted;
+use proptest::prelude::*;
+use sparpath::Route;
 use sparpath_tests::model::P;
-use sparpath_tests::random::{Random, iri, seeds};
-use sparpath_tests::run::{Data, evaluator};
+use sparpath_tests::random::{self, Graph, for_all, for_some, k, node, one_of, weighted_graph, weights};
+use sparpath_tests::run::{Data, evaluator, short, sorted};
 use sparpath_tests::slow::{Slow, Values};
 use sparpath_tests::slow_routes::Walk;
 
@@ -30,17 +33,44 @@ const MEASURES: [&str; 3] = ["LENGTH(?p)", "SUM(?p, :w)", "SUM(?p, {| :w |})"];
 /// The values of the variables that tell groups apart, and the rank of each route there.
 type Groups = BTreeMap<Vec<Option<String>>, HashMap<String, Vec<i64>>>;
 
-fn weighted(random: &mut Random, least: i64) -> (Vec<Triple>, HashMap<Term, i64>) {
-    let mut triples = random.graph();
-    let owners: BTreeSet<_> = triples.iter().map(|triple| triple.subject.to_string()).collect();
-    let owners = owners.iter().map(|owner| owner.parse::<Term>().unwrap());
-    let weights: Vec<_> = owners.map(|owner| (owner, least + random.below(3) as i64)).collect();
-    triples.extend(
-        weights.iter().map(|(owner, weight)| {
-            Triple::from_terms(owner.clone(), iri("w"), Literal::from(*weight)).unwrap()
-        }),
+/// A `MATCH` of one route, its graph, and how it is run.
+#[derive(Clone, Debug)]
+struct Case {
+    graph: Graph,
+    /// If it has the variable `?k`, that is a result.
+    path: P,
+    ends: [String; 2],
+    selector: (&'static str, usize, bool),
+    mode: &'static str,
+    /// Positions in [`MEASURES`], for a selector with `BEST`.
+    objectives: Vec<usize>,
+    /// A position in [`MEASURES`], a comparison and a bound.
+    limit: Option<(usize, &'static str, i64)>,
+    /// Which of the two queries runs without the fast paths. 2 is neither.
+    unoptimized: usize,
+    on_store: bool,
+}
+
+fn cases(nodes: usize) -> impl Strategy<Value = Case> {
+    let graph = prop_oneof![3 => weighted_graph(nodes, 0), 1 => weighted_graph(nodes, -1)];
+    let path = for_some(
+        1..5,
+        move |size| prop_oneof![6 => random::path(nodes, size), 1 => random::path_fixing_k(nodes, size)],
     );
-    (triples, weights.into_iter().collect())
+    let path =
+        (path, any::<bool>()).prop_map(|(path, repeats)| if repeats { path.repeat(1, None) } else { path });
+    let end = |names: &[&'static str]| {
+        let constant = node(nodes).prop_map(|node| node.to_string());
+        prop_oneof![names.len() as u32 => one_of(names).prop_map(str::to_owned), 1 => constant]
+    };
+    let ends = [end(&["?x", "?x", "_:b"]), end(&["?y", "?y", "?x", "_:b", "[]"])];
+    let modes = one_of(["", "", "TRAIL", "ACYCLIC", "SIMPLE"]);
+    let limit = weighted(1.0 / 3.0, (0..3_usize, one_of(["<=", "=", ">"]), 0..4_i64));
+    (graph, path, ends, one_of(SELECTORS), modes, vec(0..3_usize, 1..4), limit, 0..3_usize, any::<bool>())
+        .prop_map(|(graph, path, ends, selector, mode, objectives, limit, unoptimized, on_store)| {
+            let objectives = if selector.0.contains("BEST") { objectives } else { Vec::new() };
+            Case { graph, path, ends, selector, mode, objectives, limit, unoptimized, on_store }
+        })
 }
 
 fn check(results: QueryResults<'_>, groups: &Groups, count: usize, whole_ranks: bool, query: &str) {
@@ -76,31 +106,16 @@ fn check(results: QueryResults<'_>, groups: &Groups, count: usize, whole_ranks: 
 
 #[test]
 fn every_selector_and_mode_over_every_kind_of_path() {
-    let (k, mut telling) = (Variable::new_unchecked("k"), 0);
-    for seed in seeds(1100) {
-        let mut random = Random::new(seed, 3 + seed as usize % 3);
-        let (triples, weights) = weighted(&mut random, if seed % 4 == 0 { -1 } else { 0 });
-        let (has_result, size) = (seed % 7 == 0, 1 + seed as usize % 4);
-        let path = if has_result { random.fixing(&k, size, &[]) } else { random.path(size, &[]) };
-        let path = if random.below(2) == 0 { P::Repeat(path.into(), 1, None) } else { path };
-        let text = path.build().distinct().to_string();
+    let mut telling = 0;
+    for_all(1100, for_some(3..6, cases), |case| {
+        let Case { graph, path, ends, selector, mode, objectives, limit, unoptimized, on_store } = case;
+        let (selector, count, whole_ranks) = selector;
+        let (text, has_result) = (path.build().distinct().to_string(), !path.free_variables().is_empty());
         let longest = if text.contains("GOTO") || text.contains("COMPLEMENT") { 2 } else { 4 };
-        let constants = [random.node(), random.node()].map(|node| node.to_string());
-        let ends = [
-            random.pick(&["?x", "?x", "_:b", &constants[0]]),
-            random.pick(&["?y", "?y", "?x", "_:b", "[]", &constants[1]]),
-        ];
-        let (slow, data) = (
-            Slow::new(&triples, &constants.each_ref().map(|node| node.parse().unwrap())),
-            Data::of(&triples),
-        );
-
-        let (selector, count, whole_ranks) = SELECTORS[seed as usize % SELECTORS.len()];
-        let mode = random.pick(&["", "", "TRAIL", "ACYCLIC", "SIMPLE"]);
-        let objectives: Vec<_> =
-            (0..1 + random.below(3)).map(|_| random.below(3)).filter(|_| selector.contains("BEST")).collect();
-        let limit = (random.below(3) == 0)
-            .then(|| (random.below(3), random.pick(&["<=", "=", ">"]), random.below(4) as i64));
+        let ends = ends.each_ref().map(String::as_str);
+        let constants: Vec<Term> =
+            ends.iter().filter(|end| end.starts_with('<')).map(|end| end.parse().unwrap()).collect();
+        let (slow, data, weights) = (Slow::new(&graph, &constants), Data::of(&graph), weights(&graph));
         let measure = |walk: &Walk, measure: usize| -> i64 {
             let owners = if measure == 1 {
                 walk.nodes()
@@ -117,8 +132,7 @@ fn every_selector_and_mode_over_every_kind_of_path() {
         let mut groups = Groups::new();
         for value in (0..slow.in_graph).map(Some).filter(|_| has_result).chain((!has_result).then_some(None))
         {
-            let values: Values =
-                value.map(|value| (k.clone(), slow.terms[value].clone())).into_iter().collect();
+            let values: Values = value.map(|value| (k(), slow.terms[value].clone())).into_iter().collect();
             for walk in slow.walks(&path, &values, longest).into_iter().filter(|walk| walk.keeps(mode)) {
                 let names = [walk.0, walk.end()].map(|node| slow.terms[node].to_string());
                 let is_constant = ends.map(|end| end.starts_with('<'));
@@ -161,78 +175,57 @@ fn every_selector_and_mode_over_every_kind_of_path() {
                 "SELECT * {{ MATCH {selector} {{ ?p = {mode} {} {text} {} {clauses} {extra} }} }}",
                 ends[0], ends[1]
             );
-            let evaluator = if (seed as usize / 2 + number).is_multiple_of(3) {
-                evaluator().without_optimizations()
-            } else {
-                evaluator()
-            };
+            let evaluator =
+                if number == unoptimized { evaluator().without_optimizations() } else { evaluator() };
             let parsed = evaluator.parse_query(&query).unwrap_or_else(|error| panic!("{query}: {error}"));
             let bound =
-                if seed % 2 == 0 { parsed.on_snapshot(&data.snapshot) } else { parsed.on_store(&data.store) };
-            check(bound.execute().unwrap(), &groups, count, whole_ranks, &format!("seed {seed}: {query}"));
+                if on_store { parsed.on_store(&data.store) } else { parsed.on_snapshot(&data.snapshot) };
+            check(bound.execute().unwrap(), &groups, count, whole_ranks, &query);
         }
-    }
+    });
     assert!(telling > 200, "only {telling} queries had a choice to make");
 }
 
 #[test]
-fn the_fast_paths_give_the_totals_of_the_general_method() {
-    for seed in seeds(12) {
-        let mut random = Random::new(seed, [6, 40, 150][seed as usize % 3]);
-        let (triples, _) = weighted(&mut random, (seed % 2) as i64);
-        let (data, a, b) = (Data::of(&triples), random.node(), random.node());
-        let path =
-            random.pick(&["(:p|:q)+", "(:p/^:q|:r)*", "(:p|^:r){1,5}", ":q?/(:p/:p)*", "(_[:w > 0]){2,}"]);
-        let length = "BIND(LENGTH(?p) AS ?n)";
-        for pattern in [
-            format!("MATCH SHORTEST {{ ?p = ?x {path} ?y {length} }}"),
-            format!("?x :w 1 MATCH SHORTEST {{ ?p = ?x {path} ?y {length} HAVING(?n < 6) }}"),
-            format!("MATCH SHORTEST 3 {{ ?p = {a} {path} {b} {length} }}"),
-            format!("?x :q ?y MATCH ALL SHORTEST {{ ?p = ?x {path} ?y {length} }}"),
-            format!("MATCH SHORTEST 2 GROUPS {{ ?p = ?x {path} {b} {length} }} OPTIONAL {{ ?x :r ?y }}"),
-            format!("MATCH BEST {{ ?p = {a} {path} ?y MINIMIZE(2 * SUM(?p, :w) + 1 AS ?n) }}"),
-            format!(
-                "VALUES ?x {{ {a} {b} }} ?y :r ?z MATCH BEST 2 {{ ?p = ?x {path} ?y MINIMIZE(SUM(?p, :w) AS ?n) }}"
-            ),
-            format!("MATCH BEST {{ ?p = ?x {path} [] MINIMIZE(SUM(?p, :w) AS ?n) }}"),
-            format!("MATCH BEST {{ ?p = {a} {path} {b} MINIMIZE(SUM(?p, {{| :w |}}) AS ?n) }}"),
-        ] {
-            for query in [
-                format!(
-                    "SELECT ?x (COUNT(*) AS ?routes) (SUM(?n) AS ?all) (COUNT(?y) AS ?ends) {{ {pattern} }} GROUP BY ?x"
-                ),
-                format!("SELECT (COUNT(?p) AS ?routes) (SUM(?n) AS ?all) {{ {pattern} }}"),
-                format!("SELECT DISTINCT ?x ?n {{ {pattern} }}"),
-            ] {
-                let one = Optimization::ALL[seed as usize % Optimization::ALL.len()];
-                assert_eq!(
-                    data.run(&evaluator().without(one).parse_query(&query).unwrap()),
-                    data.ask(&query),
-                    "{query}"
+fn a_route_that_only_has_to_exist_is_the_same_as_a_distinct_projection() {
+    const TIES: [&str; 3] = [
+        "HAVING(SUM(?p, :w) = SUM(NAME, :w))",
+        "HAVING(LENGTH(?p) > LENGTH(NAME))",
+        "SYNC ?p AS (?u), NAME AS (?v) { STEP {}/STEP { FILTER(?u != ?v) }+ }",
+    ];
+    let paths = [P::step("q"), P::step("r").inverse()].map(|other| P::step("p").or(other).repeat(1, Some(3)));
+    for_all(
+        60,
+        (weighted_graph(4, -1), node(4), 0..TIES.len(), one_of(["", "TRAIL"])),
+        |(graph, a, tie, mode)| {
+            let (slow, weights) = (Slow::new(&graph, &[]), weights(&graph));
+            let sum = |walk: &Walk| {
+                walk.nodes().iter().filter_map(|node| weights.get(&slow.terms[*node])).sum::<i64>()
+            };
+            let are_tied = |p: &Walk, q: &Walk| match tie {
+                0 => sum(p) == sum(q),
+                1 => p.1.len() > q.1.len(),
+                _ => p.1.iter().zip(&q.1).all(|(u, v)| u.to != v.to),
+            };
+            let [firsts, seconds] = paths.each_ref().map(|path| slow.walks(path, &Values::new(), 3));
+            let (mut expected, name) = (Vec::new(), |term: usize| short(&slow.terms[term]));
+            for p in firsts.iter().filter(|p| slow.terms[p.0] == a.clone().into()) {
+                let onward = seconds.iter().filter(|q| q.0 == p.end() && q.keeps(mode) && are_tied(p, q));
+                expected.extend(
+                    onward.map(|q| format!("{} {} {}", slow.literal(p), name(p.end()), name(q.end()))),
                 );
             }
-        }
-    }
-}
+            let (data, mut expected) = (Data::of(&graph), sorted(expected));
+            expected.dedup();
 
-#[test]
-fn a_route_that_only_has_to_exist_is_the_same_as_a_distinct_projection() {
-    for seed in seeds(60) {
-        let mut random = Random::new(seed, 4);
-        let (data, a) = (Data::of(&weighted(&mut random, -1).0), random.node());
-        let tie = random.pick(&[
-            "HAVING(SUM(?p, :w) = SUM(NAME, :w))",
-            "HAVING(LENGTH(?p) > LENGTH(NAME))",
-            "SYNC ?p AS (?u), NAME AS (?v) { STEP {}/STEP { FILTER(?u != ?v) }+ }",
-        ]);
-        let mode = random.pick(&["", "TRAIL"]);
-        let pattern =
-            format!("MATCH ALL {{ ?p = {a} (:p|:q){{1,3}} ?y . NAME = {mode} ?y (:p|^:r){{1,3}} ?z {tie} }}");
-        let named = data.ask(&format!("SELECT DISTINCT ?p ?y ?z {{ {} }}", pattern.replace("NAME", "?q")));
-        assert_eq!(
-            data.ask(&format!("SELECT ?p ?y ?z {{ {} }}", pattern.replace("NAME", "_:q"))),
-            named,
-            "{pattern}"
-        );
-    }
+            let pattern = format!(
+                "MATCH ALL {{ ?p = {a} (:p|:q){{1,3}} ?y . NAME = {mode} ?y (:p|^:r){{1,3}} ?z {} }}",
+                TIES[tie]
+            );
+            for (select, name) in [("SELECT DISTINCT", "?q"), ("SELECT", "_:q")] {
+                let query = format!("{select} ?p ?y ?z {{ {} }}", pattern.replace("NAME", name));
+                assert_eq!(data.ask(&query), expected, "{query}");
+            }
+        },
+    );
 }

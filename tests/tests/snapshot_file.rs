@@ -3,15 +3,19 @@
 use std::fs;
 use std::path::Path;
 
+use oxigraph::model::{GraphName, Literal, Term, Triple};
 use oxigraph::sparql::QueryResults;
-use sparpath::{RdfInput, Snapshot, SnapshotError};
-use sparpath_tests::random::Random;
-use sparpath_tests::run::{Data, evaluator, rows};
+use proptest::collection::vec;
+use sparpath::{Comparison, RdfInput, Snapshot, SnapshotError};
+use sparpath_tests::model::{P, S, Side, T};
+use sparpath_tests::random::{graph, iri, k, sample};
+use sparpath_tests::run::{Data, evaluator, rows, short, sorted};
+use sparpath_tests::slow::{Slow, Values};
 
 const QUERIES: [&str; 4] = [
-    "SELECT * { { ?s ?p ?o } UNION { GRAPH ?g { ?s ?p ?o } } }",
-    "SELECT * { ?x (^_[:v > 1])+ ?y FILTER(?x = :n1 || ?y = :n2) }",
-    "SELECT * { ?x :p{| :v = ?v |} ?y }",
+    "SELECT ?s ?p ?o ?g { { ?s ?p ?o } UNION { GRAPH ?g { ?s ?p ?o } } }",
+    "SELECT ?x ?y { ?x (^_[:v > 1])+ ?y FILTER(?x = :n1 || ?y = :n2) }",
+    "SELECT ?x ?y ?v { ?x :p{| :v = ?v |} ?y }",
     "SELECT ?g { GRAPH ?g {} }",
 ];
 
@@ -23,12 +27,37 @@ fn answer(snapshot: &Snapshot, query: &str) -> Result<Vec<String>, String> {
         .execute()
         .map_err(|error| error.to_string())?;
     let QueryResults::Solutions(solutions) = results else { panic!() };
-    let mut lines = solutions
-        .map(|row| row.map(|row| format!("{row:?}")))
-        .collect::<Result<Vec<_>, _>>()
-        .map_err(|error| error.to_string())?;
-    lines.sort();
-    Ok(lines)
+    let cell = |term: &Option<Term>| term.as_ref().map_or("-".to_owned(), |term| short(term));
+    let lines =
+        solutions.map(|row| row.map(|row| row.values().iter().map(cell).collect::<Vec<_>>().join(" ")));
+    lines.collect::<Result<Vec<_>, _>>().map(sorted).map_err(|error| error.to_string())
+}
+
+/// The answers to [`QUERIES`], from a list of the quads and the slow evaluator.
+fn expected_answers(snapshot: &Snapshot) -> [Result<Vec<String>, String>; 4] {
+    let quads: Vec<_> = snapshot.quads().map(Result::unwrap).collect();
+    let listed = quads.iter().map(|quad| {
+        let graph =
+            if quad.graph_name == GraphName::DefaultGraph { "-".to_owned() } else { short(&quad.graph_name) };
+        [short(&quad.subject), short(&quad.predicate), short(&quad.object), graph].join(" ")
+    });
+    let default = quads.iter().filter(|quad| quad.graph_name.is_default_graph());
+    let slow = Slow::new(&default.cloned().map(Triple::from).collect::<Vec<_>>(), &[]);
+    let compare = |sign, value| T::Compare(Side::Values(P::step("v")), sign, value);
+
+    let above_one = compare(Comparison::Greater, Side::Constant(Literal::from(1).into()));
+    let mut closure =
+        slow.rows(&P::Step(S::Any, None).inverse().then(P::check(above_one)).repeat(1, None), ["?x", "?y"]);
+    closure.retain(|row| row.starts_with("n1 ") || row.ends_with(" n2"));
+
+    let edge = P::Step(S::Predicate(iri("p")), Some(compare(Comparison::Equal, Side::Variable(k())).into()));
+    let literals = slow.terms.iter().filter(|term| term.is_literal());
+    let with_values = literals.flat_map(|value| {
+        let pairs = slow.pairs(&edge, &Values::from([(k(), value.clone())])).into_iter();
+        pairs.map(|(u, v)| [short(&slow.terms[u]), short(&slow.terms[v]), short(value)].join(" "))
+    });
+    let graphs = sorted(snapshot.named_graphs().unwrap().iter().map(|name| short(name)));
+    [sorted(listed), closure, sorted(with_values), graphs].map(Ok)
 }
 
 #[test]
@@ -43,28 +72,30 @@ fn the_file_of_format_1_opens_whole() {
         (source.len(), source.prefixes().collect())
     );
     assert_eq!(saved.inventory().unwrap().indexes, [("<urn:t:p>+".parse().unwrap(), 12)]);
-    for query in QUERIES {
-        assert_eq!(answer(&saved, query), answer(&source, query));
-        assert!(!answer(&saved, query).unwrap().is_empty(), "{query}");
+    for (query, expected) in QUERIES.into_iter().zip(expected_answers(&source)) {
+        assert_eq!(
+            [answer(&saved, query), answer(&source, query)],
+            [expected.clone(), expected.clone()],
+            "{query}"
+        );
+        assert!(!expected.unwrap().is_empty(), "{query}");
     }
 }
 
 #[test]
 fn damage_anywhere_gives_an_error_or_the_right_answer() {
-    let (folder, mut random) = (tempfile::tempdir().unwrap(), Random::new(3, 30));
+    let folder = tempfile::tempdir().unwrap();
     let padding: String =
         (0..6000).map(|n| format!(":g {{ :m{n} :label \"the label of node {n}\" }}")).collect();
-    let edges: String = random.graph().iter().map(|triple| format!("{triple} .")).collect();
+    let edges = sample(graph(30)).to_string();
     let snapshot = Data::new(&(edges + &padding)).snapshot;
     let (file, damaged) = (folder.path().join("whole"), folder.path().join("damaged"));
     snapshot.save(&file).unwrap();
-    let (bytes, expected) = (fs::read(&file).unwrap(), QUERIES.map(|query| answer(&snapshot, query)));
+    let (bytes, expected) = (fs::read(&file).unwrap(), expected_answers(&snapshot));
     assert_eq!(QUERIES.map(|query| answer(&Snapshot::open(&file).unwrap(), query)), expected);
 
     let (mut refused_at_once, mut refused_in_use) = (0, 0);
-    for place in
-        (0..240).step_by(7).chain((0..40).map(|_| random.below(bytes.len()))).chain([bytes.len() - 1])
-    {
+    for place in (0..240).step_by(7).chain(sample(vec(0..bytes.len(), 40))).chain([bytes.len() - 1]) {
         let mut changed = bytes.clone();
         changed[place] ^= 0x10;
         fs::write(&damaged, changed).unwrap();

@@ -1,21 +1,20 @@
 //! Plain SPARQL, against oxigraph alone. `tests/datalog.py` runs the Datalog programs.
 
-use oxigraph::model::Variable;
 use oxigraph::sparql::SparqlEvaluator;
-use sparpath_tests::random::{Random, seeds};
+use sparpath_tests::random::{self, for_all, for_some, graph, node};
 use sparpath_tests::run::{Data, evaluator, rows};
 
 #[test]
 fn a_translated_query_gives_the_same_rows_on_oxigraph() {
-    let (k, mut translated) = (Variable::new_unchecked("k"), 0);
-    for seed in seeds(700) {
-        let mut random = Random::new(seed, 3 + seed as usize % 3);
-        let (data, size, node) = (Data::of(&random.graph()), 1 + seed as usize % 4, random.node());
-        let (path, reading) = (
-            random.path(size, &[]).build().distinct(),
-            random.path(size, std::slice::from_ref(&k)).build().distinct(),
-        );
-        let query = random.pick(&[
+    let cases = for_some(3..6, |nodes| {
+        let paths =
+            for_some(1..5, move |size| [random::path(nodes, size), random::path_reading_k(nodes, size)]);
+        (graph(nodes), paths, node(nodes), 0..10_usize)
+    });
+    let mut translated = 0;
+    for_all(700, cases, |(graph, paths, node, shape)| {
+        let [path, reading] = paths.map(|path| path.build().distinct());
+        let query = &[
             format!("SELECT ?x ?y {{ ?x {path} ?y }}"),
             format!("SELECT ?y {{ {node} {path} ?y }}"),
             format!("SELECT ?x {{ ?x {path} :ghost }}"),
@@ -26,27 +25,19 @@ fn a_translated_query_gives_the_same_rows_on_oxigraph() {
             format!("SELECT ?k ?y {{ ?k {reading} ?y }}"),
             format!("SELECT ?x ?y ?k {{ ?x :v ?k OPTIONAL {{ ?x {reading} ?y }} }}"),
             format!("SELECT ?x ?k {{ ?x :v ?k FILTER EXISTS {{ ?x {reading} ?y }} }}"),
-        ]);
-        let parsed = evaluator().parse_query(&query).unwrap();
+        ][shape];
+        let parsed = evaluator().parse_query(query).unwrap();
         match parsed.to_sparql() {
-            Err(error) => assert!(!error.construct().contains("not known"), "seed {seed}: {query}"),
+            Err(error) => assert!(!error.construct().contains("not known"), "{query}"),
             // Without its optimiser, oxigraph takes exponential time for a counter that is written out at length.
-            Ok(plain) if plain.matches("<urn:").count() > 30 => (),
+            Ok(plain) if ["<urn:", "UNION"].iter().any(|part| plain.matches(part).count() > 30) => (),
             Ok(plain) => {
-                // Its optimiser takes the subject of a path for no literal.
-                let stock = SparqlEvaluator::new()
-                    .without_optimizations()
-                    .parse_query(&plain)
-                    .unwrap_or_else(|error| panic!("{plain}: {error}"));
-                assert_eq!(
-                    rows(stock.on_store(&data.store).execute().unwrap()),
-                    data.run(&parsed),
-                    "seed {seed}: {query}\n{plain}"
-                );
+                let data = Data::of(&graph);
+                assert_eq!(data.run(&parsed), data.stock(&plain), "{query}\n{plain}");
                 translated += 1;
             }
         }
-    }
+    });
     assert!(translated > 400, "only {translated} queries were translated");
 }
 
@@ -65,7 +56,9 @@ fn the_sparql_around_a_path_keeps_its_meaning() {
     ] {
         let text = format!("SELECT ?x ?y ?v {{ {pattern} }}");
         let plain = evaluator().parse_query(&text).unwrap().to_sparql().unwrap();
-        assert_eq!(data.ask(&plain), data.ask(&text), "{plain}");
+        let expected = data.stock(&text.replace(":p{1,2}", ":p/:p?"));
+        assert_eq!(data.stock(&plain), expected, "{plain}");
+        assert_eq!([data.ask(&plain), data.ask(&text)], [&expected[..]; 2], "{plain}");
     }
 }
 

@@ -1,8 +1,10 @@
 //! Updates give the same data on a snapshot, on a store, and on oxigraph alone.
 
 use oxigraph::sparql::{CancellationToken, SparqlEvaluator};
+use proptest::collection::vec;
+use proptest::prelude::*;
 use sparpath::RdfInput;
-use sparpath_tests::random::{Random, seeds};
+use sparpath_tests::random::{for_all, graph, link, node, one_of};
 use sparpath_tests::run::{Data, PREFIXES, evaluator};
 
 const ALL: &str = "SELECT ?g ?s ?p ?o { { ?s ?p ?o } UNION { GRAPH ?g { ?s ?p ?o } } UNION { GRAPH ?g {} } }";
@@ -18,41 +20,37 @@ fn apply(data: &mut Data, text: &str) -> bool {
 
 #[test]
 fn random_requests_agree_with_oxigraph() {
+    let parts = (0..13_usize, [node(4), node(4)], one_of([":g", ":h"]), link());
+    let operation = parts.prop_map(|(choice, [a, b], graph, link)| {
+        let operations = [
+            format!("INSERT DATA {{ {a} :p {b} GRAPH {graph} {{ {b} :q {a} }} }}"),
+            format!("DELETE DATA {{ {a} :p {b} GRAPH {graph} {{ {b} :q {a} }} }}"),
+            format!("DELETE {{ ?x {link} ?y }} INSERT {{ ?y {link} ?x }} WHERE {{ ?x :p ?y }}"),
+            format!("WITH {graph} INSERT {{ ?y :r ?x, ?none }} WHERE {{ ?x :q ?y }}"),
+            format!("INSERT {{ GRAPH ?y {{ ?x :p ?y }} }} USING {graph} WHERE {{ ?x ?p ?y }}"),
+            format!("DELETE WHERE {{ GRAPH ?g {{ ?x {link} ?y }} }}"),
+            format!("COPY DEFAULT TO {graph}"),
+            format!("MOVE {graph} TO DEFAULT"),
+            format!("CREATE GRAPH {graph}"),
+            format!("CLEAR GRAPH {graph}"),
+            format!("DROP SILENT GRAPH {graph}"),
+            "CLEAR NAMED".to_owned(),
+            "DROP ALL".to_owned(),
+        ];
+        operations[choice].clone()
+    });
     let mut failed = 0;
-    for seed in seeds(200) {
-        let mut random = Random::new(seed, 4);
-        let triples = random.graph();
-        let (mut data, stock) = (Data::of(&triples), Data::of(&triples));
-        let operations = (0..1 + random.below(5)).map(|_| {
-            let ([a, b], graph, link) =
-                ([random.node(), random.node()], random.pick(&[":g", ":h"]), random.link());
-            random.pick(&[
-                format!("INSERT DATA {{ {a} :p {b} GRAPH {graph} {{ {b} :q {a} }} }}"),
-                format!("DELETE DATA {{ {a} :p {b} GRAPH {graph} {{ {b} :q {a} }} }}"),
-                format!("DELETE {{ ?x {link} ?y }} INSERT {{ ?y {link} ?x }} WHERE {{ ?x :p ?y }}"),
-                format!("WITH {graph} INSERT {{ ?y :r ?x, ?none }} WHERE {{ ?x :q ?y }}"),
-                format!("INSERT {{ GRAPH ?y {{ ?x :p ?y }} }} USING {graph} WHERE {{ ?x ?p ?y }}"),
-                format!("DELETE WHERE {{ GRAPH ?g {{ ?x {link} ?y }} }}"),
-                format!("COPY DEFAULT TO {graph}"),
-                format!("MOVE {graph} TO DEFAULT"),
-                format!("CREATE GRAPH {graph}"),
-                format!("CLEAR GRAPH {graph}"),
-                format!("DROP SILENT GRAPH {graph}"),
-                "CLEAR NAMED".to_owned(),
-                "DROP ALL".to_owned(),
-            ])
-        });
-        let text = operations.collect::<Vec<_>>().join(" ; ");
+    for_all(200, (graph(4), vec(operation, 1..6)), |(graph, operations)| {
+        let (mut data, stock, text) = (Data::of(&graph), Data::of(&graph), operations.join(" ; "));
         let expected = SparqlEvaluator::new()
             .parse_update(&format!("{PREFIXES}{text}"))
             .unwrap()
             .on_store(&stock.store)
             .execute();
-        assert_eq!(apply(&mut data, &text), expected.is_ok(), "seed {seed}: {text}");
-        let stock = Data { snapshot: sparpath::Snapshot::from_store(&stock.store).unwrap(), ..stock };
-        assert_eq!(data.ask(ALL), stock.ask(ALL), "seed {seed}: {text}");
+        assert_eq!(apply(&mut data, &text), expected.is_ok(), "{text}");
+        assert_eq!(data.ask(ALL), stock.stock(ALL), "{text}");
         failed += usize::from(expected.is_err());
-    }
+    });
     assert!((10..150).contains(&failed), "{failed} requests failed");
 }
 
