@@ -44,6 +44,8 @@ mod route;
 
 mod plan;
 
+mod exec;
+
 mod bridge;
 
 mod translate;
@@ -55,16 +57,15 @@ pub mod fixture;
 
 pub use api::{
     BoundPathQuery, BoundPathUpdate, IndexError, Inventory, PathEvaluator, PreparedPathQuery,
-    PreparedPathUpdate, Reachable,
+    PreparedPathUpdate, QueryBatches, Reachable, Report, SolutionBatch, SolutionBatches, Warning,
 };
-pub use bridge::{Report, Warning};
 pub use load::{LoadError, Loaded, RdfInput, SnapshotBuilder, read_text};
 /// The version of oxigraph whose types this crate takes and gives.
 pub use oxigraph;
 pub use path::{BoundsError, Operand, Path, Step, Test, Value};
 pub use reach::Optimization;
 pub use route::MatchError;
-pub use storage::{Snapshot, SnapshotError};
+pub use storage::{MemoryLimitError, Snapshot, SnapshotError};
 pub use syntax::{NotARoute, Route, RouteStep, SyntaxError, SyntaxErrorKind};
 pub use translate::{TranslateError, datalog_fact};
 pub use value::Comparison;

@@ -1,12 +1,13 @@
 //! Runs queries, on sparpath and on oxigraph alone, and gives their answers as lines.
 
 use std::collections::HashSet;
+use std::num::NonZeroUsize;
 
 use oxigraph::io::RdfFormat;
 use oxigraph::model::Triple;
 use oxigraph::sparql::{QueryResults, SparqlEvaluator};
 use oxigraph::store::Store;
-use sparpath::{PathEvaluator, PreparedPathQuery, RdfInput, Snapshot};
+use sparpath::{Optimization, PathEvaluator, PreparedPathQuery, RdfInput, Snapshot};
 
 /// Declares `:` and `xsd:`.
 pub const PREFIXES: &str = "PREFIX : <urn:t:> PREFIX xsd: <http://www.w3.org/2001/XMLSchema#>\n";
@@ -40,7 +41,8 @@ pub fn rows(results: QueryResults<'_>) -> Vec<String> {
     sorted(rows_in_order(results))
 }
 
-fn rows_in_order(results: QueryResults<'_>) -> Vec<String> {
+/// The same, in the order in which they come.
+pub fn rows_in_order(results: QueryResults<'_>) -> Vec<String> {
     match results {
         QueryResults::Boolean(answer) => vec![answer.to_string()],
         QueryResults::Solutions(rows) => rows
@@ -91,24 +93,31 @@ impl Data {
         rows(parsed.on_store(&self.store).execute().expect("an answer"))
     }
 
+    /// The same with its optimiser, for joins that would take too long without.
+    pub fn stock_with_optimizer(&self, query: &str) -> Vec<String> {
+        let parsed = SparqlEvaluator::new().parse_query(&format!("{PREFIXES}{query}"));
+        let parsed = parsed.unwrap_or_else(|error| panic!("{query}: {error}"));
+        rows(parsed.on_store(&self.store).execute().expect("an answer"))
+    }
+
     /// Our answer, which must be the same on both back ends.
     pub fn run(&self, query: &PreparedPathQuery) -> Vec<String> {
         self.on_both(query, rows)
     }
 
-    /// Our answer, which must be the same on both back ends, with the fast paths and without.
+    /// Our answer, which must be the same on both back ends, with the fast paths, without, and on oxigraph's evaluator.
     ///
-    /// All four runs may share a fault, so the caller must compare the answer with one from elsewhere: a value that is
+    /// All six runs may share a fault, so the caller must compare the answer with one from elsewhere: a value that is
     /// written out, the slow evaluator's, or [`stock`](Self::stock).
     #[must_use]
     pub fn ask(&self, query: &str) -> Vec<String> {
-        self.in_four_ways(query, rows)
+        self.in_six_ways(query, rows)
     }
 
     /// The same, with the rows in the order in which they come. The query must fix that order.
     #[must_use]
     pub fn ask_in_order(&self, query: &str) -> Vec<String> {
-        self.in_four_ways(query, rows_in_order)
+        self.in_six_ways(query, rows_in_order)
     }
 
     fn on_both(&self, query: &PreparedPathQuery, lines: fn(QueryResults<'_>) -> Vec<String>) -> Vec<String> {
@@ -118,14 +127,21 @@ impl Data {
         on_snapshot
     }
 
-    fn in_four_ways(&self, query: &str, lines: fn(QueryResults<'_>) -> Vec<String>) -> Vec<String> {
-        let [answer, general] = [evaluator(), evaluator().without_optimizations()].map(|evaluator| {
-            self.on_both(
-                &evaluator.parse_query(query).unwrap_or_else(|error| panic!("{query}: {error}")),
-                lines,
-            )
-        });
-        assert_eq!(general, answer, "without optimizations: {query}");
+    fn in_six_ways(&self, query: &str, lines: fn(QueryResults<'_>) -> Vec<String>) -> Vec<String> {
+        let others = Optimization::ALL.iter().filter(|fast_path| **fast_path != Optimization::Batches);
+        let unplanned = others
+            .copied()
+            .fold(evaluator(), PathEvaluator::without)
+            .with_batch_size(NonZeroUsize::MIN.saturating_add(1));
+        let [answer, general, by_rows] =
+            [evaluator(), unplanned, evaluator().without_optimizations()].map(|evaluator| {
+                self.on_both(
+                    &evaluator.parse_query(query).unwrap_or_else(|error| panic!("{query}: {error}")),
+                    lines,
+                )
+            });
+        assert_eq!(general, answer, "with no fast path but batches of two rows: {query}");
+        assert_eq!(by_rows, answer, "on oxigraph's evaluator: {query}");
         answer
     }
 

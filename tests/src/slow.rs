@@ -18,13 +18,15 @@ pub type Pairs = BTreeSet<(usize, usize)>;
 /// The values of the variables. One that is missing is unbound.
 pub type Values = BTreeMap<Variable, Term>;
 
-/// Whether oxigraph's own `FILTER` finds the comparison true.
+/// Whether oxigraph's own `FILTER` finds the comparison true. That has no order for booleans, so two of those are
+/// compared as 0 and 1.
 pub fn filter_holds(left: &Term, operator: Comparison, right: &Term) -> bool {
     thread_local! {
         static KNOWN: RefCell<HashMap<(Term, Comparison, Term), bool>> = RefCell::default();
         static STORE: Store = Store::new().expect("a store");
         static QUERIES: HashMap<Comparison, PreparedSparqlQuery> = HashMap::from(COMPARISONS.map(|(operator, sign)| {
-            let text = format!("SELECT ?a ?b {{ FILTER(?a {sign} ?b) }}");
+            let text = format!("PREFIX xsd: <http://www.w3.org/2001/XMLSchema#> SELECT ?a ?b {{ FILTER(IF(\
+                 COALESCE(?a IN (true, false) && ?b IN (true, false), false), xsd:integer(?a) {sign} xsd:integer(?b), ?a {sign} ?b)) }}");
             (operator, SparqlEvaluator::new().without_optimizations().parse_query(&text).expect("valid"))
         }));
     }

@@ -160,7 +160,8 @@ fn long_and_deep_paths() {
         ["true"]
     );
     let rows: String = (0..100_000).map(|n| format!("(:n{n})")).collect();
-    assert_eq!(data.ask(&format!("SELECT ?y {{ VALUES (?x) {{ {rows} (:b) }} ?x :likes{{1}} ?y }}")), ["c"]);
+    let query = format!("SELECT ?y {{ VALUES (?x) {{ {rows} (:b) }} ?x :likes{{1}} ?y }}");
+    assert_eq!(data.run(&evaluator().parse_query(&query).unwrap()), ["c"]);
 }
 
 #[test]

@@ -1,5 +1,7 @@
 //! One test program, so that it is linked once.
 
+mod algebra;
+mod batches;
 mod comparisons;
 mod costs;
 mod fast_paths;

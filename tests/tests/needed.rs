@@ -165,7 +165,7 @@ fn a_tree_of_triples_is_rolled_up_and_a_cycle_is_not() {
         assert!(rows == expected && edges < 100_000, "{query}: {} rows, {edges} edges", rows.len());
     }
     let triangle = evaluator().parse_query("SELECT DISTINCT ?a { ?a :p ?b . ?b :p ?c . ?c :p ?a }").unwrap();
-    assert!(triangle.on_snapshot(&data.snapshot).explain().1.contains("runs this query alone"));
+    assert!(triangle.on_snapshot(&data.snapshot).explain().1.contains("intersect the lists"));
 }
 
 #[test]

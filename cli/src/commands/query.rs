@@ -1,5 +1,6 @@
 //! `sparpath query`: loads the data, runs one query under the limits, and writes its results.
 
+use std::hint::black_box;
 use std::time::Instant;
 
 use anyhow::{Result, anyhow};
@@ -7,7 +8,7 @@ use oxigraph::io::RdfFormat;
 use oxigraph::model::{Term, Variable};
 use oxigraph::sparql::{CancellationToken, QueryEvaluationError, QueryResults, SparqlEvaluator};
 use oxigraph::store::Store;
-use sparpath::{PathEvaluator, PreparedPathQuery, Report};
+use sparpath::{PathEvaluator, PreparedPathQuery, QueryBatches, Report};
 
 use crate::input::args::{Backend, QueryArguments};
 use crate::input::data::{self, Data};
@@ -73,9 +74,12 @@ fn load_and_run(arguments: &QueryArguments, text: Text, cancellation: Cancellati
     for _ in 1..arguments.repeat.get() {
         let started = Instant::now();
         match job.execute(false)?.0? {
-            QueryResults::Solutions(mut rows) => rows.try_for_each(|row| row.map(drop))?,
-            QueryResults::Graph(mut triples) => triples.try_for_each(|triple| triple.map(drop))?,
-            QueryResults::Boolean(_) => (),
+            // A batch holds the text of its terms, so this reads all of that.
+            QueryBatches::Solutions(mut batches) => {
+                batches.try_for_each(|batch| batch.map(|batch| drop(black_box(batch))))?
+            }
+            QueryBatches::Graph(mut triples) => triples.try_for_each(|triple| triple.map(drop))?,
+            QueryBatches::Boolean(_) => (),
         }
         times.push(started.elapsed());
     }
@@ -129,6 +133,7 @@ impl<'a> Job<'a> {
             .with_default_service_handler(Services { is_allowed: true });
         evaluator = arguments.data.threads.into_iter().fold(evaluator, PathEvaluator::with_threads);
         evaluator = arguments.limits.work_budget.into_iter().fold(evaluator, PathEvaluator::with_work_budget);
+        evaluator = arguments.batch_size.into_iter().fold(evaluator, PathEvaluator::with_batch_size);
         evaluator = arguments.without.iter().copied().fold(evaluator, PathEvaluator::without);
         let mut job = Self { arguments, text, data, evaluator, stock, values: Vec::new() };
         if !arguments.variables.is_empty() {
@@ -166,20 +171,20 @@ impl<'a> Job<'a> {
     }
 
     /// Parses and runs the query once. Nothing of an earlier run is reused, so that each is timed in full.
-    fn execute(&self, explain: bool) -> Result<(Result<QueryResults<'_>>, Report)> {
+    fn execute(&self, explain: bool) -> Result<(Result<QueryBatches<'_>>, Report)> {
         let bound = match &self.data {
             Data::Store(store) if self.arguments.stock => {
-                return Ok((self.execute_stock(store, explain), Report::default()));
+                return Ok((self.execute_stock(store, explain).map(Into::into), Report::default()));
             }
             data => data.bind(self.parse()?),
         };
         let report = bound.report();
         if !explain {
-            return Ok((bound.execute().map_err(Into::into), report));
+            return Ok((bound.execute_batches().map_err(Into::into), report));
         }
         let (results, plan) = bound.explain();
         print_to_stderr(plan);
-        Ok((results.map_err(Into::into), report))
+        Ok((results.map(Into::into).map_err(Into::into), report))
     }
 
     fn execute_stock(&self, store: &Store, explain: bool) -> Result<QueryResults<'static>> {

@@ -141,6 +141,9 @@ pub struct QueryArguments {
     /// Switch a fast path off, to measure it
     #[arg(long, value_name = "NAME", value_parser = optimization(), conflicts_with = "stock")]
     pub without: Vec<Optimization>,
+    /// Pass this many rows at a time between operators, to test or measure that [default: 4096]
+    #[arg(long, value_name = "ROWS", conflicts_with = "stock")]
+    pub batch_size: Option<NonZeroUsize>,
     #[command(flatten)]
     pub data: DataArguments,
     #[command(flatten)]

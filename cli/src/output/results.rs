@@ -6,9 +6,8 @@ use std::path::{Path, PathBuf};
 use anyhow::{Result, bail};
 use oxigraph::io::RdfFormat;
 use oxigraph::model::{GraphName, Quad};
-use oxigraph::sparql::QueryResults;
 use oxigraph::sparql::results::{QueryResultsFormat, QueryResultsSerializer};
-use sparpath::PreparedPathQuery;
+use sparpath::{PreparedPathQuery, QueryBatches};
 
 use super::diagnostic::UsageError;
 use super::drawing::{self, Language};
@@ -76,10 +75,10 @@ pub struct Output {
 
 impl Output {
     /// Writes the results, and returns the number of rows or triples. `names` shortens terms.
-    pub fn write(&self, results: QueryResults<'_>, names: &PreparedPathQuery) -> Result<u64> {
+    pub fn write(&self, results: QueryBatches<'_>, names: &PreparedPathQuery) -> Result<u64> {
         let by_extension = || Format::named(&file::extensions(self.file.as_ref()?).0).ok();
         let (is_graph, on_terminal) =
-            (matches!(results, QueryResults::Graph(_)), self.file.is_none() && io::stdout().is_terminal());
+            (matches!(results, QueryBatches::Graph(_)), self.file.is_none() && io::stdout().is_terminal());
         let usual = Format::Standard(Some(QueryResultsFormat::Tsv), Some(RdfFormat::Turtle));
         let format = self.format.or_else(by_extension).unwrap_or(if on_terminal && !is_graph {
             Format::Table
@@ -135,7 +134,7 @@ pub fn write_quads(
 
 /// Writes results in a format, and returns the number of rows or triples.
 pub fn serialize(
-    results: QueryResults<'_>,
+    results: QueryBatches<'_>,
     format: Format,
     names: &PreparedPathQuery,
     escapes_formulas: bool,
@@ -143,38 +142,42 @@ pub fn serialize(
 ) -> Result<u64> {
     let mut count = 0;
     let ends_without_newline = match (results, format) {
-        (results, Format::Table) => return table::write(results, names, out),
-        (results, Format::Drawing(language)) => return drawing::write(results, language, names, out),
-        (QueryResults::Boolean(answer), Format::Standard(Some(format), _)) => {
+        (results, Format::Table) => return table::write(results.into(), names, out),
+        (results, Format::Drawing(language)) => return drawing::write(results.into(), language, names, out),
+        (QueryBatches::Boolean(answer), Format::Standard(Some(format), _)) => {
             QueryResultsSerializer::from_format(format).serialize_boolean_to_writer(&mut out, answer)?;
             count = 1;
             true
         }
-        (QueryResults::Solutions(rows), Format::Standard(Some(format), _)) => {
-            let variables = rows.variables().to_vec();
+        (QueryBatches::Solutions(batches), Format::Standard(Some(format), _)) => {
+            let variables = batches.variables().to_vec();
             // Most failures come before the first row. Then not even a header is written.
-            let mut rows = rows.peekable();
-            rows.next_if(Result::is_err).transpose()?;
+            let mut batches = batches.peekable();
+            batches.next_if(Result::is_err).transpose()?;
             let mut writer = QueryResultsSerializer::from_format(format)
-                .serialize_solutions_to_writer(&mut out, variables)?;
-            for row in rows {
-                if escapes_formulas && format == QueryResultsFormat::Csv {
-                    let cells: Vec<_> =
-                        row?.iter().map(|(name, term)| (name.clone(), without_formula(term))).collect();
-                    writer.serialize(cells.iter().map(|(name, term)| (name, term)))?;
-                } else {
-                    writer.serialize(&row?)?;
+                .serialize_solutions_to_writer(&mut out, variables.clone())?;
+            for batch in batches {
+                let batch = batch?;
+                for row in batch.rows() {
+                    let cells = variables.iter().zip(row).filter_map(|(name, term)| Some((name, term?)));
+                    if escapes_formulas && format == QueryResultsFormat::Csv {
+                        let cells: Vec<_> =
+                            cells.map(|(name, term)| (name, without_formula(&term.into_owned()))).collect();
+                        writer.serialize(cells.iter().map(|(name, term)| (*name, term)))?;
+                    } else {
+                        writer.serialize(cells)?;
+                    }
                 }
-                count += 1;
+                count += batch.len() as u64;
             }
             writer.finish()?;
             matches!(format, QueryResultsFormat::Json | QueryResultsFormat::Xml)
         }
-        (QueryResults::Graph(triples), Format::Standard(_, Some(format))) => {
+        (QueryBatches::Graph(triples), Format::Standard(_, Some(format))) => {
             let quads = triples.map(|triple| Ok(triple?.in_graph(GraphName::DefaultGraph)));
             return rdf::Writer::new(format, names.prefixes())?.write(quads, out);
         }
-        (QueryResults::Graph(_), _) => bail!(UsageError(
+        (QueryBatches::Graph(_), _) => bail!(UsageError(
             "this query gives a graph: choose an RDF results format, such as ttl or nt".to_owned()
         )),
         _ => bail!(UsageError(

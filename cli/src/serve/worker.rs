@@ -8,9 +8,9 @@ use std::thread;
 use anyhow::{Result, bail};
 use oxigraph::model::NamedNode;
 use oxigraph::sparql::{
-    CancellationToken, QueryDatasetSpecification, QueryEvaluationError, QueryResults, UpdateEvaluationError,
+    CancellationToken, QueryDatasetSpecification, QueryEvaluationError, UpdateEvaluationError,
 };
-use sparpath::{MatchError, PathEvaluator, PreparedPathUpdate, Report, Snapshot};
+use sparpath::{MatchError, PathEvaluator, PreparedPathUpdate, QueryBatches, Report, Snapshot};
 
 use super::accept;
 use super::wire::{self, Failure, Head, Message, Operation, Setup, Task};
@@ -151,8 +151,8 @@ impl Request<'_> {
         let mut query = query.map_err(|error| text.locate(error))?;
         self.choose_graphs(query.dataset_mut(), dataset.as_ref());
         let bound = self.data.bind(query.clone());
-        let (report, results) = (bound.report(), bound.execute()?);
-        let is_graph = matches!(results, QueryResults::Graph(_));
+        let (report, results) = (bound.report(), bound.execute_batches()?);
+        let is_graph = matches!(results, QueryBatches::Graph(_));
         let (media_type, format) = accept::choose(accept, is_graph)?;
         let mut body = Body { media_type: Some(media_type), held: Vec::new(), streams };
         output::escaping(format.escapes(is_graph), &mut body, |out| {

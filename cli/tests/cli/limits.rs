@@ -5,7 +5,7 @@ use std::fs;
 use crate::{Folder, PEOPLE, endless_count, endless_sort, query, run};
 
 #[test]
-fn a_limit_stops_oxigraphs_own_work_and_leaves_the_results_file() {
+fn a_limit_stops_joins_and_sorts_and_leaves_the_results_file() {
     let folder = Folder::new();
     let file = folder.with("results.tsv", "old");
     for (text, flag, message) in [

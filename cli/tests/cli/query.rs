@@ -24,7 +24,7 @@ fn the_commands_of_the_manual_print_what_it_says() {
         for block in blocks {
             for example in block.split("\n$ ").skip(1) {
                 let (command, expected) = example.split_once('\n').unwrap_or((example, ""));
-                let command = command.replace("cargo run --release --", "sparpath");
+                let command = command.replace("cargo run --", "sparpath");
                 let script = format!("sparpath() {{ '{BINARY}' \"$@\"; }}; {command} 2>&1");
                 let output = Command::new("sh")
                     .args(["-c", &script])

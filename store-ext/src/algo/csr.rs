@@ -180,22 +180,94 @@ impl<'a> Csr<'a> {
         }
     }
 
+    /// The neighbours of all nodes, end to end.
+    #[inline]
+    pub fn targets(&self) -> &'a [u32] {
+        self.targets
+    }
+
+    /// Where the neighbours of each of the nodes lie among the [`targets`](Self::targets).
+    pub fn bounds_of_each(&self, nodes: &[u32]) -> Vec<[u32; 2]> {
+        let narrow = |(start, end): (usize, usize)| [start as u32, end as u32];
+        match self.kind {
+            DIRECT => {
+                nodes.iter().map(|node| narrow(self.row(node.wrapping_sub(self.first) as usize))).collect()
+            }
+            _ => nodes.iter().map(|node| narrow(self.bounds(*node))).collect(),
+        }
+    }
+
     /// Appends the nodes that have a neighbour, sorted.
     pub fn append_starts(&self, found: &mut Vec<u32>) {
-        if self.kind != DIRECT {
-            return found.extend(self.starts());
+        self.append_some_starts(0, usize::MAX, found);
+    }
+
+    /// Appends about as many of those as are `wanted`, from a position on. Returns the next position, if there is one.
+    pub fn append_some_starts(
+        &self,
+        mut position: usize,
+        wanted: usize,
+        found: &mut Vec<u32>,
+    ) -> Option<usize> {
+        const BLOCK: usize = 32;
+        let enough = found.len().saturating_add(wanted);
+        while found.len() < enough {
+            let first = self.first.wrapping_add((position * BLOCK) as u32);
+            match self.kind {
+                DIRECT => {
+                    let offsets = self.offsets.get(position * BLOCK..).filter(|rest| rest.len() > 1)?;
+                    let offsets = &offsets[..offsets.len().min(BLOCK + 1)];
+                    if offsets.first() != offsets.last() {
+                        let (mut nodes, mut length) = ([0; BLOCK], 0);
+                        for (place, row) in (0..).zip(offsets.windows(2)) {
+                            nodes[length % BLOCK] = first.wrapping_add(place);
+                            length += usize::from(row[0] != row[1]);
+                        }
+                        found.extend_from_slice(&nodes[..length]);
+                    }
+                }
+                RANKED => {
+                    let mut bits = *self.index.get(2 * position)?;
+                    while bits != 0 {
+                        found.push(first.wrapping_add(bits.trailing_zeros()));
+                        bits &= bits - 1;
+                    }
+                }
+                _ => found.extend_from_slice(self.index.chunks(BLOCK).nth(position)?),
+            }
+            position += 1;
         }
-        let mut length = found.len();
-        found.resize(length + self.offsets.len(), 0);
-        for (position, row) in self.offsets.windows(2).enumerate() {
-            found[length] = self.first.wrapping_add(position as u32);
-            length += usize::from(row[0] != row[1]);
-        }
-        found.truncate(length);
+        Some(position)
     }
 
     pub fn len(&self) -> usize {
         self.targets.len()
+    }
+
+    /// Up to `count` of the nodes that have a neighbour, spread evenly over the rows. It reads no whole array.
+    pub fn sample_starts(&self, count: usize) -> Vec<u32> {
+        let rows = self.offsets.len().saturating_sub(1);
+        let blocks = self.index.as_chunks::<2>().0;
+        let node_of = |row: usize| match self.kind {
+            DIRECT => {
+                let (rest, is_before) = (&self.offsets[row..], |offset: &u32| *offset <= self.offsets[row]);
+                let near = &rest[..rest.len().min(16)];
+                let row =
+                    row + if near.iter().all(is_before) { rest } else { near }.partition_point(is_before);
+                (row <= rows).then(|| self.first.wrapping_add(row.wrapping_sub(1) as u32))
+            }
+            RANKED => {
+                let from = row * blocks.len() / rows;
+                let (block, [bits, _]) =
+                    (from..).zip(&blocks[from..]).take(256).find(|(_, [bits, _])| *bits != 0)?;
+                Some(self.first.wrapping_add(32 * block as u32 + bits.trailing_zeros()))
+            }
+            _ => self.index.get(row).copied(),
+        };
+        let step = rows.div_ceil(count.max(1)).max(1);
+        let mut sample: Vec<_> = (step / 2..rows).step_by(step).filter_map(node_of).collect();
+        sample.dedup();
+        sample
     }
 
     /// The edges, sorted.
@@ -205,17 +277,13 @@ impl<'a> Csr<'a> {
 
     /// The nodes that have a neighbour, sorted.
     pub fn starts(self) -> impl Iterator<Item = u32> + use<'a> {
-        let positions = match self.kind {
-            DIRECT => self.offsets.len().saturating_sub(1),
-            RANKED => self.index.len() / 2 * 32,
-            _ => self.index.len(),
-        };
-        (0..positions).filter_map(move |position| match self.kind {
-            DIRECT => (self.offsets[position] != self.offsets[position + 1])
-                .then(|| self.first.wrapping_add(position as u32)),
-            RANKED => (self.index[position / 32 * 2] >> (position % 32) & 1 == 1)
-                .then(|| self.first.wrapping_add(position as u32)),
-            _ => Some(self.index[position]),
+        let (mut position, mut some, mut given) = (Some(0), Vec::new(), 0);
+        std::iter::from_fn(move || {
+            if given == some.len() {
+                some.clear();
+                (position, given) = (self.append_some_starts(position?, 1, &mut some), 0);
+            }
+            some.get(given).copied().inspect(|_| given += 1)
         })
     }
 }

@@ -73,7 +73,7 @@ impl Dag {
     }
 
     #[inline]
-    fn successors(&self, component: Component) -> &[Component] {
+    pub fn successors(&self, component: Component) -> &[Component] {
         &self.successors[self.range(component, SUCCESSORS)]
     }
 
@@ -106,6 +106,21 @@ impl Dag {
         lowest: Component,
         mut visit: impl FnMut(Component),
     ) -> usize {
+        self.walk_while(walker, from, lowest, |component| {
+            visit(component);
+            true
+        })
+    }
+
+    /// The same walk, which ends once `visit` returns `false`.
+    #[inline]
+    pub fn walk_while(
+        &self,
+        walker: &mut Walker,
+        from: Component,
+        lowest: Component,
+        mut visit: impl FnMut(Component) -> bool,
+    ) -> usize {
         if walker.walk == u32::MAX {
             *walker = Walker::default();
         }
@@ -114,7 +129,10 @@ impl Dag {
         walker.stack.push(from);
         let mut steps = 0;
         while let Some(component) = walker.stack.pop() {
-            visit(component);
+            if !visit(component) {
+                walker.stack.clear();
+                break;
+            }
             let successors = self.successors(component);
             steps += 1 + successors.len();
             for &next in successors.iter().rev().take_while(|next| **next >= lowest) {

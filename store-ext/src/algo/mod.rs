@@ -8,6 +8,7 @@ pub(crate) mod digraph;
 pub(crate) mod dijkstra;
 pub(crate) mod euler_walk;
 pub(crate) mod integer_program;
+pub(crate) mod intersection;
 pub(crate) mod k_shortest_paths;
 pub(crate) mod label_setting;
 pub(crate) mod multi_source_bfs;
@@ -18,6 +19,7 @@ pub(crate) mod recursion;
 pub(crate) mod resource_bound;
 pub(crate) mod scc;
 pub(crate) mod sets;
+pub(crate) mod sort;
 pub(crate) mod squaring;
 #[cfg(test)]
 mod testing;

@@ -153,6 +153,11 @@ pub(crate) struct NodeMap {
 const SLOTS_PER_ENTRY: usize = 128;
 
 impl NodeMap {
+    /// About how much memory it holds.
+    pub fn bytes(&self) -> usize {
+        4 * self.dense.len() + 9 * self.sparse.capacity()
+    }
+
     #[inline]
     pub fn get(&self, node: u32) -> u32 {
         match self.dense.get(node as usize) {

@@ -21,6 +21,7 @@ use crate::reach::{Optimization, Settings};
 use crate::storage::Snapshot;
 use crate::syntax::{self, Parsed, Printer, Prologue, Route, SyntaxError};
 use crate::translate::{self, TranslateError};
+use crate::value::{CustomAggregate, CustomFunction, Library};
 
 /// Evaluates SPARQL with extended paths. It reads like oxigraph's `SparqlEvaluator`, and gives the same types.
 ///
@@ -50,6 +51,8 @@ pub struct PathEvaluator {
     pub(crate) prologue: Prologue,
     pub(crate) cancellation: Option<CancellationToken>,
     pub(crate) settings: Settings,
+    pub(crate) library: Library,
+    pub(crate) memory_limit: Option<u64>,
     pub(crate) takes_plain_paths: bool,
     pub(crate) services: Vec<Handler>,
     pub(crate) loader: Option<Arc<Loader>>,
@@ -96,13 +99,16 @@ impl PathEvaluator {
         Self { oxigraph: handler.add_to(self.oxigraph), ..self }
     }
 
-    /// Adds a function, for expressions and for `FILTER` tests in paths. A test may remember its results.
+    /// Adds a function, for expressions and for `FILTER` tests in paths. It may be called from several
+    /// threads, and a test may remember its results.
     pub fn with_custom_function(
         mut self,
         name: NamedNode,
         function: impl Fn(&[Term]) -> Option<Term> + Send + Sync + 'static,
     ) -> Self {
-        self.oxigraph = self.oxigraph.with_custom_function(name, function);
+        let function: CustomFunction = Arc::new(function);
+        self.library.functions.insert(name.clone(), Arc::clone(&function));
+        self.oxigraph = self.oxigraph.with_custom_function(name, move |arguments| function(arguments));
         self
     }
 
@@ -113,13 +119,16 @@ impl PathEvaluator {
         accumulator: impl Fn() -> Box<dyn AggregateFunctionAccumulator + Send + Sync> + Send + Sync + 'static,
     ) -> Self {
         self.prologue.aggregates.push(name.clone());
-        self.oxigraph = self.oxigraph.with_custom_aggregate_function(name, accumulator);
+        let accumulator: CustomAggregate = Arc::new(accumulator);
+        self.library.aggregates.insert(name.clone(), Arc::clone(&accumulator));
+        self.oxigraph = self.oxigraph.with_custom_aggregate_function(name, move || accumulator());
         self
     }
 
     /// Lets another thread stop the query, which then ends with `QueryEvaluationError::Cancelled`.
     ///
-    /// Every search stops promptly. oxigraph's own sorts and joins notice only when they next read data.
+    /// Every search, join and sort stops promptly. In a query that oxigraph runs alone, sorts and joins notice only when
+    /// they next read data.
     pub fn with_cancellation_token(mut self, token: CancellationToken) -> Self {
         self.oxigraph = self.oxigraph.with_cancellation_token(token.clone());
         self.cancellation = Some(token);
@@ -146,6 +155,35 @@ impl PathEvaluator {
     /// gets that much, and so does each route that is listed. Past it, the query fails with a [`MatchError`](crate::MatchError).
     pub fn with_work_budget(mut self, units: u64) -> Self {
         self.settings.work_budget = Some(units);
+        self
+    }
+
+    /// Fails a query with a [`MemoryLimitError`](crate::MemoryLimitError) once it holds more than so many bytes.
+    ///
+    /// It counts what grows with the rows: hash tables, groups, sorts, defined triples and the terms that the query
+    /// makes. It does not count the data, the state of searches, or a query that oxigraph runs alone.
+    ///
+    /// ```
+    /// use oxigraph::sparql::{QueryEvaluationError, QueryResults};
+    /// use sparpath::{MemoryLimitError, PathEvaluator, RdfInput, Snapshot};
+    ///
+    /// let data: String = (0..100).map(|number| format!("<urn:a> <urn:p> {number} .\n")).collect();
+    /// let snapshot = Snapshot::load(RdfInput::reader("example", data.as_bytes()))?;
+    /// let query = "SELECT * { ?s ?p ?a, ?b, ?c } ORDER BY ?c";
+    /// let query = PathEvaluator::new().with_memory_limit(1 << 20).parse_query(query)?;
+    /// let QueryResults::Solutions(mut rows) = query.on_snapshot(&snapshot).execute()? else { unreachable!() };
+    /// let Some(Err(QueryEvaluationError::Unexpected(cause))) = rows.next() else { unreachable!() };
+    /// assert!(cause.is::<MemoryLimitError>());
+    /// # Ok::<_, Box<dyn std::error::Error>>(())
+    /// ```
+    pub fn with_memory_limit(mut self, bytes: u64) -> Self {
+        self.memory_limit = Some(bytes);
+        self
+    }
+
+    /// Sets how many rows the operators pass to each other at a time. It changes no answer, and is for tests and tuning.
+    pub fn with_batch_size(mut self, rows: NonZeroUsize) -> Self {
+        self.settings.batch_size = Some(rows);
         self
     }
 

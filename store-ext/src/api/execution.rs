@@ -1,18 +1,26 @@
-//! [`BoundPathQuery`], which calls the stages after parsing: plan, and run through the bridge.
+//! [`BoundPathQuery`], which calls the stages after parsing: the logical plan, the physical plan, and the executor.
 
 use std::rc::Rc;
 use std::sync::Arc;
 
 use oxigraph::store::{Store, Transaction};
 use oxrdf::{Quad, Term, Variable};
-use spareval::{QueryEvaluationError, QueryResults};
+use spareval::{QueryEvaluationError, QueryResults, QueryTripleIter};
 
 use super::evaluator::{PathEvaluator, PreparedPathQuery};
-use crate::bridge::Report;
-use crate::bridge::{Engine, Session, guarded};
-use crate::plan;
-use crate::plan::Explanation;
+use super::guarded::Guard;
+use super::report::Report;
+use super::results::{QueryBatches, SolutionBatch, SolutionBatches, by_row, triple_at};
+use crate::bridge;
+use crate::exec::{Engine, Environment, Execution, Session, Work};
+use crate::plan::logical::{Form, LogicalPlan};
+use crate::plan::physical::Plan;
+use crate::plan::{self, Explanation};
+use crate::reach::Optimization;
 use crate::storage::{Backend, Control, Graph, Live, ReadTracker, Scope, Snapshot, Stored};
+
+/// The rows that the first batch of results is asked for. Each next one is asked for four times as many.
+const FIRST_BATCH: usize = 4;
 
 pub(crate) enum Data<'a> {
     Snapshot(&'a Snapshot),
@@ -28,7 +36,22 @@ pub struct BoundPathQuery<'a> {
     report: Report,
 }
 
-type Results<'a> = Result<QueryResults<'a>, QueryEvaluationError>;
+type Evaluated<T> = Result<T, QueryEvaluationError>;
+
+/// Results in the form in which they were made.
+enum Outcome<'a> {
+    Rows(QueryResults<'a>),
+    Batches(QueryBatches<'a>),
+}
+
+impl<'a> Outcome<'a> {
+    fn into<T: From<QueryResults<'a>> + From<QueryBatches<'a>>>(self) -> T {
+        match self {
+            Self::Rows(results) => results.into(),
+            Self::Batches(results) => results.into(),
+        }
+    }
+}
 
 impl<'a> Data<'a> {
     fn backend(self, control: &Arc<Control>) -> Rc<dyn Backend<'a> + 'a> {
@@ -57,13 +80,36 @@ impl<'a> BoundPathQuery<'a> {
 
     /// Runs the query. Rows and triples are computed as they are asked for.
     pub fn execute(self) -> Result<QueryResults<'a>, QueryEvaluationError> {
-        self.run(None)
+        self.run(None).map(Outcome::into)
+    }
+
+    /// Runs the query, and gives its rows in batches. That is several times as fast where there are many, since no
+    /// term is allocated on its own.
+    ///
+    /// ```
+    /// use sparpath::{PathEvaluator, QueryBatches, RdfInput, Snapshot};
+    ///
+    /// let data = "PREFIX : <urn:> :a :next :b . :b :next :c .";
+    /// let snapshot = Snapshot::load(RdfInput::reader("example", data.as_bytes()))?;
+    /// let query = PathEvaluator::new().parse_query("SELECT ?y { <urn:a> <urn:next>+ ?y } ORDER BY ?y")?;
+    /// let QueryBatches::Solutions(batches) = query.on_snapshot(&snapshot).execute_batches()? else { unreachable!() };
+    /// let mut text = String::new();
+    /// for batch in batches {
+    ///     for row in batch?.rows() {
+    ///         text.extend(row.flatten().map(|term| term.to_string()));
+    ///     }
+    /// }
+    /// assert_eq!(text, "<urn:b><urn:c>");
+    /// # Ok::<_, Box<dyn std::error::Error>>(())
+    /// ```
+    pub fn execute_batches(self) -> Result<QueryBatches<'a>, QueryEvaluationError> {
+        self.run(None).map(Outcome::into)
     }
 
     /// Runs the query, and also gives its plan as text for people. The wording may change between releases.
     pub fn explain(self) -> (Result<QueryResults<'a>, QueryEvaluationError>, String) {
         let mut explanation = String::new();
-        (self.run(Some(&mut explanation)), explanation)
+        (self.run(Some(&mut explanation)).map(Outcome::into), explanation)
     }
 
     /// Runs the query to its end, and gives the quads that it read. On those alone it has the same answer.
@@ -86,7 +132,9 @@ impl<'a> BoundPathQuery<'a> {
         let recording = Rc::new(ReadTracker::new(Rc::clone(&backend)));
         match stacker::maybe_grow(stack, stack, || {
             native(self.query, backend, Some(recording.clone()), self.report, None)
-        })? {
+        })?
+        .into()
+        {
             QueryResults::Solutions(mut rows) => rows.try_for_each(|row| row.map(drop))?,
             QueryResults::Graph(mut triples) => triples.try_for_each(|triple| triple.map(drop))?,
             QueryResults::Boolean(_) => (),
@@ -97,12 +145,15 @@ impl<'a> BoundPathQuery<'a> {
 
     fn start(&self) -> Result<Arc<Control>, QueryEvaluationError> {
         self.query.check().map_err(|error| QueryEvaluationError::Unexpected(error.into()))?;
-        let control = Arc::new(Control::new(self.query.evaluator.cancellation.clone()));
+        let control = Arc::new(Control::new(
+            self.query.evaluator.cancellation.clone(),
+            self.query.evaluator.memory_limit,
+        ));
         self.report.follow(&control);
         Ok(control)
     }
 
-    fn run(self, explanation: Option<&mut String>) -> Results<'a> {
+    fn run(self, explanation: Option<&mut String>) -> Evaluated<Outcome<'a>> {
         let (control, stack) = (self.start()?, self.query.parsed.stack);
         let Self { query, data, report } = self;
         stacker::maybe_grow(stack, stack, || {
@@ -118,61 +169,113 @@ impl<'a> BoundPathQuery<'a> {
             explanation
                 .into_iter()
                 .for_each(|text| text.push_str("oxigraph runs this query alone: it has no extension\n"));
-            guarded(results, control, stack, || ())
+            Guard { control, stack, on_end: None }.results(results).map(Outcome::Rows)
         })
     }
 }
 
-/// With `runs_on`, only the planner reads `backend` itself.
+/// Plans and runs a query ourselves. With `runs_on`, only the planner reads `backend` itself.
 fn native<'a>(
     query: PreparedPathQuery,
     backend: Rc<dyn Backend<'a> + 'a>,
     runs_on: Option<Rc<dyn Backend<'a> + 'a>>,
     report: Report,
     explanation: Option<&mut String>,
-) -> Results<'a> {
+) -> Evaluated<Outcome<'a>> {
     let PreparedPathQuery { evaluator, parsed, dataset, substitutions } = query;
-    let PathEvaluator { mut oxigraph, prologue, settings, services, .. } = evaluator;
+    let PathEvaluator { mut oxigraph, prologue, settings, services: handlers, library, .. } = evaluator;
     let (whole_dataset, control) =
         (Graph::new(Rc::clone(&backend), Scope::All), Arc::clone(backend.control()));
-    if let Some(calls) =
-        plan::ServiceCalls::of(parsed.definitions.iter().chain([&parsed]).map(|part| &*part.query))
-    {
-        oxigraph = services
-            .into_iter()
-            .fold(oxigraph, |all, handler| handler.latching(&control, &calls).add_to(all));
-    }
-    let session_on = |backend| {
-        let (engine, scope) =
-            Engine::new(backend, oxigraph.clone(), settings, prologue.base.clone(), &dataset, report.clone());
-        let definitions = parsed.definitions.iter().cloned();
-        let view = definitions
-            .fold(engine.stored.clone(), |view, definition| engine.define(view, &scope, definition));
-        Session::new(engine, view, scope)
-    };
-
+    let logical = LogicalPlan::of_query(&parsed, &substitutions, &library)?;
     if dataset.is_default_dataset() {
         report.check_default_graph(&*backend, || plan::reads_default_graph(&parsed.query));
     }
-    let (session, is_explained) = (session_on(backend), explanation.is_some());
-    let plan = session
-        .planner(&parsed.extensions, &parsed.placeholders, &substitutions, is_explained)
-        .query(parsed.query.into_inner());
-    let plan = plan.map_err(QueryEvaluationError::NotExistingSubstitutedVariable)?;
-    if let Some(text) = explanation {
-        let steps = Explanation::new(&plan.explanation, &prologue.prefixes);
-        *text = steps.with_estimates();
-        report.follow_plan(steps);
-    }
-    report.check_constants(&plan.paths, &whole_dataset);
+    let paths = logical.paths.clone();
+    report.check_constants(&paths, &whole_dataset);
 
-    let (results, _) =
-        runs_on.map_or(session, session_on).run(plan.query, plan.calls, parsed.placeholders, is_explained);
-    guarded(results, control, parsed.stack, move || {
-        let defined =
-            parsed.definitions.iter().map(|definition| plan::template_predicates(&definition.query));
-        if let Some(defined) = defined.collect::<Option<Vec<_>>>() {
-            report.check_predicates(&plan.paths, &whole_dataset, &defined.concat());
-        }
+    let calls = plan::ServiceCalls::of(parsed.definitions.iter().chain([&parsed]).map(|part| &*part.query));
+    if let Some(calls) = &calls {
+        oxigraph =
+            handlers.into_iter().fold(oxigraph, |all, handler| handler.latching(&control, calls).add_to(all));
+    }
+    // The `FILTER` test of a path may hold a `SERVICE` too.
+    let services = (calls.is_some() || !parsed.is_plain()).then(|| bridge::services(oxigraph.clone()));
+    let environment = Arc::new(Environment {
+        settings,
+        library,
+        services,
+        base: prologue.base,
+        reads_less: runs_on.is_some(),
+    });
+    let session_on =
+        |backend| Session::new(Engine::new(backend, Arc::clone(&environment), &dataset), &parsed.definitions);
+    let planning = session_on(backend);
+    let session = runs_on.map_or_else(|| Rc::clone(&planning), session_on);
+
+    let (stack, engine, definitions) = (parsed.stack, Rc::clone(&session.engine), parsed.definitions.clone());
+    let guard = |trace: Option<(Explanation, Arc<Work>)>| {
+        let own_control = Arc::clone(&control);
+        let on_end = move |is_empty| {
+            trace.into_iter().for_each(|(steps, work)| {
+                report.add_to_trace(&steps.with_counts(|operator| work.of(operator)))
+            });
+            for (pattern, findings) in engine.findings.take() {
+                report.note_match(&pattern, &findings, own_control.has_failed());
+            }
+            let defined = definitions.iter().map(|definition| plan::template_predicates(&definition.query));
+            if is_empty && let Some(defined) = defined.collect::<Option<Vec<_>>>() {
+                report.check_predicates(&paths, &whole_dataset, &defined.concat());
+            }
+        };
+        Guard { control: Arc::clone(&control), stack, on_end: Some(Box::new(on_end)) }
+    };
+    if !settings.uses(Optimization::Batches) {
+        explanation.into_iter().for_each(|text| {
+            text.push_str("oxigraph runs this query in the order of its text, and calls each search\n")
+        });
+        return guard(None).results(bridge::by_rows(&parsed, logical, session, oxigraph)).map(Outcome::Rows);
+    }
+    let plan = planning.plan(logical);
+    let trace = explanation.map(|text| {
+        let steps = Explanation::new(&plan, &prologue.prefixes, Some(&*planning));
+        *text = steps.with_estimates();
+        (steps, Work::new(&plan))
+    });
+    drop(planning);
+    let work = trace.as_ref().map(|(_, work)| Arc::clone(work));
+    in_batches(plan, session, substitutions.values(), work, guard(trace)).map(Outcome::Batches)
+}
+
+/// Starts a plan with these values for its given variables.
+fn in_batches<'a, 't>(
+    plan: Plan,
+    session: Rc<Session<'a>>,
+    given: impl Iterator<Item = &'t Term>,
+    work: Option<Arc<Work>>,
+    guard: Guard<'a>,
+) -> Evaluated<QueryBatches<'a>> {
+    let variables = if let Form::Select(columns) = &plan.form {
+        Some(columns.iter().map(|(name, _)| name.clone()).collect())
+    } else {
+        None
+    };
+    let (is_ask, columns) = (matches!(plan.form, Form::Ask), plan.columns.len());
+    let given: Vec<_> = given.map(|term| session.intern(term)).collect();
+    let (mut execution, mut wanted) = (Execution::new(session, plan, guard.stack, work), FIRST_BATCH);
+    execution.start(given);
+    if is_ask {
+        let answer = execution.next(1).is_some();
+        drop(execution);
+        return guard.boolean(answer).map(QueryBatches::Boolean);
+    }
+    guard.control.check()?;
+    let batches = guard.items(std::iter::from_fn(move || {
+        let rows = execution.next(wanted)?;
+        wanted = wanted.saturating_mul(4);
+        Some(Ok(SolutionBatch::new(execution.text(&rows), rows.len, columns)))
+    }));
+    Ok(match variables {
+        Some(variables) => QueryBatches::Solutions(SolutionBatches::new(variables, batches)),
+        None => QueryBatches::Graph(QueryTripleIter::new(by_row(batches, triple_at))),
     })
 }

@@ -8,11 +8,11 @@ use std::rc::Rc;
 use std::sync::Arc;
 
 use oxrdf::NamedNode;
-use spareval::{ExpressionTerm, QueryEvaluationError};
+use spareval::QueryEvaluationError;
 
-use crate::bridge::Engine;
+use crate::exec::Session;
 use crate::path::{Part, Path, PathExpr, TestKind};
-use crate::reach::{Counting, End, Matcher, PathPattern, Row};
+use crate::reach::{End, Matcher, PathPattern, Row};
 use crate::storage::{Backend, Control, Graph, NO_TERM, OwnedCsr, Scope, Snapshot, SnapshotError, Stored};
 use crate::syntax::{SyntaxError, lower_closed};
 
@@ -107,31 +107,18 @@ impl Snapshot {
     /// The pairs of nodes that a path joins, as tables forward and backward.
     fn pairs_of(&self, path: &PathExpr) -> Result<[OwnedCsr; 2], IndexError> {
         let backend: Rc<dyn Backend<'_>> = Rc::new(Stored::new(self, Arc::new(Control::default())));
-        let (engine, scope) = Engine::without_query(Rc::clone(&backend));
-        let (searcher, path) = (engine.searcher(scope), path.on_nodes());
+        let (searcher, path) =
+            (Rc::clone(&Session::without_query(Rc::clone(&backend)).default_graph), path.on_nodes());
         let (path, ends) =
             if searcher.is_anchored(&path.inverse()) { (path.inverse(), [1, 0]) } else { (path, [0, 1]) };
-        let rows = |counting: Option<Counting>| {
-            let pattern = PathPattern {
-                rel: path.clone(),
-                ends: ends.map(End::Column),
-                registers: Vec::new(),
-                counting,
-                columns: 3,
-            };
-            Matcher::new(Rc::clone(&searcher), pattern).rows(Row::from_elem(NO_TERM, 3))
-        };
-        let count = rows(Some(Counting { column: 2, for_each_start: false }))
-            .next()
-            .map(|row| engine.stored.values.of(row[2]).clone());
+        let matcher =
+            Matcher::new(searcher, PathPattern { path, ends: ends.map(End::Column), registers: Vec::new() });
+        let pairs = matcher.count(Row::from_elem(NO_TERM, 2), false).1.iter().sum();
         backend.control().check()?;
-        if let Some(ExpressionTerm::IntegerLiteral(pairs)) = count
-            && let pairs = i64::from(pairs).unsigned_abs()
-            && pairs > MOST_PAIRS
-        {
+        if pairs > MOST_PAIRS {
             return Err(IndexError::TooLarge { pairs });
         }
-        let forward = OwnedCsr::new(rows(None).map(|row| (row[0], row[1])));
+        let forward = OwnedCsr::new(matcher.rows(Row::from_elem(NO_TERM, 2)).map(|row| (row[0], row[1])));
         let backward = OwnedCsr::new(forward.table().edges().map(|(near, far)| (far, near)));
         backend.control().check()?;
         Ok([forward, backward])

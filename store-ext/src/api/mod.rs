@@ -2,12 +2,17 @@
 
 mod evaluator;
 mod execution;
+mod guarded;
 mod index;
 mod reachable;
+mod report;
+mod results;
 mod update;
 
 pub use evaluator::{PathEvaluator, PreparedPathQuery};
 pub use execution::BoundPathQuery;
 pub use index::{IndexError, Inventory};
 pub use reachable::Reachable;
+pub use report::{Report, Warning};
+pub use results::{QueryBatches, SolutionBatch, SolutionBatches};
 pub use update::{BoundPathUpdate, PreparedPathUpdate};

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use oxrdf::{Term, TermRef};
 use spareval::QueryEvaluationError;
 
-use crate::bridge::Engine;
+use crate::exec::Session;
 use crate::path::Path;
 use crate::reach::{End, Matcher, PathPattern, Row};
 use crate::storage::{Backend, Control, Iter, NO_TERM, Snapshot, Stored};
@@ -40,13 +40,11 @@ impl Snapshot {
         let backend: Rc<dyn Backend<'_>> = Rc::new(Stored::new(self, Arc::new(Control::default())));
         let rows: Iter<'_, Row> = match lower_closed(path) {
             Ok(path) => {
-                let (engine, scope) = Engine::without_query(Rc::clone(&backend));
+                let searcher = Rc::clone(&Session::without_query(Rc::clone(&backend)).default_graph);
                 let ends = [End::Constant(start.into().into_owned()), End::Column(0)];
-                let pattern =
-                    PathPattern { rel: path, ends, registers: Vec::new(), counting: None, columns: 1 };
+                let pattern = PathPattern { path, ends, registers: Vec::new() };
                 // No work is done before the first term is asked for.
-                let search =
-                    move || Matcher::new(engine.searcher(scope), pattern).rows(Row::from_elem(NO_TERM, 1));
+                let search = move || Matcher::new(searcher, pattern).rows(Row::from_elem(NO_TERM, 1));
                 Box::new(std::iter::once_with(search).flatten())
             }
             Err(error) => {

@@ -11,7 +11,7 @@ use oxrdf::NamedNode;
 use spareval::{CancellationToken, QueryDatasetSpecification, QueryResults, QuerySolution};
 
 use super::evaluator::{PathEvaluator, PreparedPathQuery};
-use crate::bridge::Report;
+use super::report::Report;
 use crate::load::RdfInput;
 use crate::plan::{self, Operation, Substitutions};
 use crate::storage::Snapshot;

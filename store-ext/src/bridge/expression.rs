@@ -1,59 +1,119 @@
-//! `FILTER` tests and `STEP` patterns. oxigraph compiles a query anew for each run, so one is kept open and fed.
+//! Writes the expressions and aggregates of a logical plan as spargebra's.
 
-use std::rc::Rc;
+use oxrdf::{Literal, Term};
+use spargebra::algebra::{AggregateExpression, AggregateFunction, Expression};
 
-use spareval::{QueryEvaluationError, QueryResults};
+use super::algebra::{Context, Writer};
+use crate::path::deep;
+use crate::plan::VarSet;
+use crate::plan::logical::{Aggregate, AggregateKind, Expr, ExprOp};
+use crate::value::arithmetic::Arithmetic;
+use crate::value::{Comparison, Function};
 
-use super::session::{Engine, Session, View};
-use crate::plan::Substitutions;
-use crate::reach::{ExpressionRequest, Expressions, PreparedExpression};
-use crate::storage::Scope;
-use crate::syntax::{Prologue, parse_filter};
+type Binary = fn(Box<Expression>, Box<Expression>) -> Expression;
 
-pub(super) struct Filters<'a> {
-    pub engine: Rc<Engine<'a>>,
-    pub view: View<'a>,
+fn error() -> Expression {
+    Expression::Coalesce(Vec::new())
 }
 
-impl<'a> Filters<'a> {
-    fn try_open(
-        &self,
-        asked: ExpressionRequest<'_>,
-        scope: &Scope,
-    ) -> Result<PreparedExpression<'a>, QueryEvaluationError> {
-        let prologue = Prologue { base: self.engine.base.clone(), ..Prologue::default() };
-        let parsed = parse_filter(asked.expression, &prologue, asked.variables)
-            .map_err(|error| QueryEvaluationError::Unexpected(error.into()))?;
-        let (session, stack) =
-            (Session::new(Rc::clone(&self.engine), self.view.clone(), scope.clone()), parsed.stack);
-        let (results, bridge) = stacker::maybe_grow(stack, stack, || {
-            let bound = &asked.variables[..asked.bound];
-            let plan = session
-                .planner(&parsed.extensions, &parsed.placeholders, &Substitutions::new(), false)
-                .expression(parsed.query.into_inner(), bound, asked.read);
-            session.run(plan.query, plan.calls, parsed.placeholders, false)
-        });
-        let QueryResults::Solutions(mut rows) = results? else {
-            return Err(QueryEvaluationError::Unexpected("a SELECT query gave no solutions".into()));
+fn binary(op: &ExprOp) -> Option<Binary> {
+    Some(match op {
+        ExprOp::Or => Expression::Or,
+        ExprOp::And => Expression::And,
+        ExprOp::SameTerm => Expression::SameTerm,
+        ExprOp::Compare(Comparison::Equal) => Expression::Equal,
+        ExprOp::Compare(Comparison::NotEqual) => {
+            |left, right| Expression::Not(Expression::Equal(left, right).into())
+        }
+        ExprOp::Compare(Comparison::Less) => Expression::Less,
+        ExprOp::Compare(Comparison::LessOrEqual) => Expression::LessOrEqual,
+        ExprOp::Compare(Comparison::Greater) => Expression::Greater,
+        ExprOp::Compare(Comparison::GreaterOrEqual) => Expression::GreaterOrEqual,
+        ExprOp::Arithmetic(Arithmetic::Add) => Expression::Add,
+        ExprOp::Arithmetic(Arithmetic::Subtract) => Expression::Subtract,
+        ExprOp::Arithmetic(Arithmetic::Multiply) => Expression::Multiply,
+        ExprOp::Arithmetic(Arithmetic::Divide) => Expression::Divide,
+        _ => return None,
+    })
+}
+
+impl Writer<'_> {
+    /// An expression for rows that may bind the `visible` variables.
+    pub(super) fn expression(
+        &mut self,
+        expression: &Expr,
+        visible: &VarSet,
+        context: &Context,
+    ) -> Expression {
+        let (op, operands) = match expression {
+            Expr::Variable(variable) => return self.name(*variable, context).into(),
+            Expr::Constant(Term::NamedNode(iri)) => return iri.clone().into(),
+            Expr::Constant(Term::Literal(literal)) => return literal.clone().into(),
+            Expr::Constant(_) => unreachable!("the text of an expression has only IRIs and literals"),
+            Expr::Exists(pattern) => {
+                return Expression::Exists(self.pattern(pattern, &context.substituting(visible)).into());
+            }
+            Expr::Call(op, operands) => (op, operands),
         };
-        let (backend, reads) = (Rc::clone(&self.view.backend), asked.read.is_some());
-        Ok(Box::new(move |values, read| {
-            bridge.feed(values);
-            let row = stacker::maybe_grow(stack, stack, || rows.next()).transpose();
-            let Some(row) = row.map_err(|error| backend.control().fail(error)).ok().flatten() else {
-                return false;
-            };
-            read.extend(row.values().iter().filter(|_| reads).flatten().cloned());
-            row.get(0).is_some()
-        }))
+        let operands: Vec<_> =
+            operands.iter().map(|operand| deep(|| self.expression(operand, visible, context))).collect();
+        let mut operands = operands.into_iter();
+        let mut next = || Box::new(operands.next().unwrap_or_else(error));
+        match op {
+            ExprOp::Not => Expression::Not(next()),
+            ExprOp::Plus => Expression::UnaryPlus(next()),
+            ExprOp::Minus => Expression::UnaryMinus(next()),
+            ExprOp::If => Expression::If(next(), next(), next()),
+            ExprOp::In => Expression::In(next(), operands.collect()),
+            ExprOp::Coalesce => Expression::Coalesce(operands.collect()),
+            ExprOp::Bound => {
+                if let Expression::Variable(name) = *next() {
+                    Expression::Bound(name)
+                } else {
+                    error()
+                }
+            }
+            // oxigraph makes the argument the label, which a blank node of the data may have.
+            ExprOp::Function(Function::BNode) => {
+                let prefixed = |label| {
+                    Expression::FunctionCall(
+                        Function::Concat,
+                        vec![Literal::from(self.prefix.as_str()).into(), label],
+                    )
+                };
+                Expression::FunctionCall(Function::BNode, operands.map(prefixed).collect())
+            }
+            ExprOp::Function(function) => Expression::FunctionCall(function.clone(), operands.collect()),
+            op => binary(op)
+                .and_then(|make| operands.reduce(|left, right| make(left.into(), right.into())))
+                .unwrap_or_else(error),
+        }
     }
-}
 
-impl<'a> Expressions<'a> for Filters<'a> {
-    fn open(&self, asked: ExpressionRequest<'_>, scope: &Scope) -> PreparedExpression<'a> {
-        self.try_open(asked, scope).unwrap_or_else(|error| {
-            self.view.backend.control().fail(error);
-            Box::new(|_, _| false)
-        })
+    pub(super) fn aggregate(
+        &mut self,
+        aggregate: &Aggregate,
+        visible: &VarSet,
+        context: &Context,
+    ) -> AggregateExpression {
+        let distinct = aggregate.is_distinct;
+        let name = match &aggregate.kind {
+            AggregateKind::CountRows => return AggregateExpression::CountSolutions { distinct },
+            AggregateKind::Count => AggregateFunction::Count,
+            AggregateKind::Sum => AggregateFunction::Sum,
+            AggregateKind::Average => AggregateFunction::Avg,
+            AggregateKind::Min => AggregateFunction::Min,
+            AggregateKind::Max => AggregateFunction::Max,
+            AggregateKind::Sample => AggregateFunction::Sample,
+            AggregateKind::GroupConcat(separator) => {
+                AggregateFunction::GroupConcat { separator: Some(separator.clone()) }
+            }
+            AggregateKind::Custom(name) => AggregateFunction::Custom(name.clone()),
+        };
+        AggregateExpression::FunctionCall {
+            name,
+            expr: self.expression(&aggregate.arguments[0], visible, context),
+            distinct,
+        }
     }
 }

@@ -1,13 +1,18 @@
-//! The caller's `SERVICE` handlers, with their errors latched like those of the data.
+//! `SERVICE`, through oxigraph's evaluator. That holds the caller's handlers, and its own for HTTP if it was built
+//! with one. The errors of a handler go to the query's control, like those of the data.
 
 use std::sync::Arc;
 
 use oxigraph::sparql::SparqlEvaluator;
 use oxiri::Iri;
-use oxrdf::NamedNode;
-use spareval::{DefaultServiceHandler, QueryEvaluationError, QuerySolutionIter, ServiceHandler};
+use oxrdf::{Dataset, NamedNode};
+use spareval::{
+    DefaultServiceHandler, QueryEvaluationError, QueryResults, QuerySolutionIter, ServiceHandler,
+};
+use spargebra::Query;
 use spargebra::algebra::GraphPattern;
 
+use crate::exec::Services;
 use crate::plan::{ServiceCalls, make_printable};
 use crate::storage::Control;
 
@@ -19,6 +24,32 @@ type Call = dyn Fn(&NamedNode, &GraphPattern, Option<&Iri<String>>) -> Rows + Se
 pub(crate) struct Handler {
     name: Option<NamedNode>,
     call: Arc<Call>,
+}
+
+/// Has the evaluator run each `SERVICE` as a query of its own.
+pub(crate) fn services(evaluator: SparqlEvaluator) -> Box<Services> {
+    static NO_DATA: std::sync::LazyLock<Dataset> = std::sync::LazyLock::new(Dataset::new);
+    Box::new(move |name, call, base| {
+        let inner = GraphPattern::Service {
+            name: name.into(),
+            inner: call.pattern.clone().into(),
+            silent: call.is_silent,
+        }
+        .into();
+        let pattern = GraphPattern::Project {
+            inner,
+            variables: call.variables.iter().map(|(name, _)| name.clone()).collect(),
+        };
+        let query = evaluator.clone().without_optimizations().for_query(Query::Select {
+            dataset: None,
+            pattern,
+            base_iri: base.cloned(),
+        });
+        match query.on_queryable_dataset(&*NO_DATA).execute()? {
+            QueryResults::Solutions(rows) => Ok(rows),
+            _ => Err(QueryEvaluationError::Unexpected("a SELECT query gave no solutions".into())),
+        }
+    })
 }
 
 fn service_error(cause: impl std::error::Error + Send + Sync + 'static) -> QueryEvaluationError {

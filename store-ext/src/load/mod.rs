@@ -31,7 +31,7 @@ use oxrdf::{BlankNode, NamedOrBlankNode, Quad};
 pub(crate) use sink::{QuadList, rename_blank_nodes};
 
 use crate::algo::parallel;
-use crate::storage::{Assembler, Batch, Snapshot, blank_prefix_of_document};
+use crate::storage::{Assembler, QuadBatch, Snapshot, blank_prefix_of_document};
 
 type Stream<'a> = Box<dyn Read + 'a>;
 type Cause = Box<dyn Error + Send + Sync>;
@@ -133,7 +133,7 @@ impl Snapshot {
         graphs: impl Iterator<Item = Result<NamedOrBlankNode, Cause>>,
         prefixes: impl IntoIterator<Item = (String, String)>,
     ) -> Result<Self, Cause> {
-        let (mut assembler, mut batch) = (Assembler::default(), Batch::default());
+        let (mut assembler, mut batch) = (Assembler::default(), QuadBatch::default());
         for quad in quads {
             batch.push(quad?.as_ref());
             if batch.is_full() {

@@ -2,7 +2,7 @@
 
 use oxrdf::{BlankNode, GraphName, NamedNode, NamedOrBlankNode, Quad, Term};
 
-use crate::storage::Batch;
+use crate::storage::QuadBatch;
 
 /// Collects the quads of one part of a document. Parts can be filled on different threads.
 pub(crate) trait QuadSink: Send + Sized {
@@ -19,7 +19,7 @@ pub(crate) trait QuadSink: Send + Sized {
     fn is_full(&self) -> bool;
 }
 
-impl QuadSink for Batch {
+impl QuadSink for QuadBatch {
     fn new(blank_prefix: &str) -> Self {
         Self::new(blank_prefix)
     }

@@ -2,7 +2,7 @@
 
 use oxrdf::{NamedNode, Variable};
 use spargebra::Query;
-use spargebra::algebra::{AggregateExpression, Expression, Function, GraphPattern, OrderExpression};
+use spargebra::algebra::{AggregateExpression, Expression, GraphPattern, OrderExpression};
 use spargebra::term::{NamedNodePattern, TermPattern, TriplePattern};
 
 use super::Variables;
@@ -10,7 +10,7 @@ use super::Variables;
 /// The names of hidden variables start so, and a blank node's is its label after this.
 pub(super) const HIDDEN: &str = "_:";
 
-pub(super) fn pattern_of(query: &Query) -> &GraphPattern {
+pub(crate) fn pattern_of(query: &Query) -> &GraphPattern {
     let (Query::Select { pattern, .. }
     | Query::Construct { pattern, .. }
     | Query::Describe { pattern, .. }
@@ -170,29 +170,6 @@ pub(super) fn certain(pattern: &GraphPattern) -> Variables {
     }
 }
 
-/// Whether an expression gives the same value for rows that are the same.
-pub(super) fn is_repeatable(expression: &Expression) -> bool {
-    use Function::{BNode, Custom, Rand, StrUuid, Uuid};
-    !descendants(Item::Expression(expression), false).any(|item| {
-        matches!(
-            item,
-            Item::Expression(Expression::FunctionCall(BNode | Rand | Uuid | StrUuid | Custom(_), _))
-        )
-    })
-}
-
-/// The operands of the `&&`s at the top of an expression.
-pub(super) fn conjuncts(expression: Expression) -> Vec<Expression> {
-    let (mut pending, mut found) = (vec![expression], Vec::new());
-    while let Some(expression) = pending.pop() {
-        match expression {
-            Expression::And(left, right) => pending.extend([*right, *left]),
-            other => found.push(other),
-        }
-    }
-    found
-}
-
 /// The expression of `ASK { FILTER(e) }`.
 pub(super) fn filter_of(pattern: GraphPattern) -> Expression {
     match pattern {
@@ -200,26 +177,6 @@ pub(super) fn filter_of(pattern: GraphPattern) -> Expression {
         GraphPattern::Project { inner, .. } => filter_of(*inner),
         _ => Expression::Literal(false.into()),
     }
-}
-
-/// One row that binds nothing, in any graph.
-pub(super) fn unit() -> GraphPattern {
-    GraphPattern::Values { variables: Vec::new(), bindings: vec![Vec::new()] }
-}
-
-pub(super) fn lateral(left: Option<GraphPattern>, right: GraphPattern) -> GraphPattern {
-    match left {
-        Some(left) => GraphPattern::Lateral { left: left.into(), right: right.into() },
-        None => right,
-    }
-}
-
-pub(super) fn extend(
-    inner: GraphPattern,
-    variable: Variable,
-    expression: impl Into<Expression>,
-) -> GraphPattern {
-    GraphPattern::Extend { inner: inner.into(), variable, expression: expression.into() }
 }
 
 /// Makes every sub-select in a pattern project a variable.

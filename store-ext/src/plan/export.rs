@@ -9,9 +9,8 @@ use spargebra::{Query, SparqlParser};
 
 use super::Variables;
 use super::algebra::{self, HIDDEN, certain, inside_mut, operands_mut, pattern_mut};
+use super::logical::{ground, holds_off_graph, typed};
 use super::names::{name_blank_nodes, visit};
-use super::plain::{holds_off_graph, typed};
-use super::walk::ground;
 use crate::path::{PathExpr, lower};
 use crate::syntax::{Construct, Extension, Parsed, VariableOrigin};
 

@@ -1,8 +1,6 @@
-//! Gives variables other names.
+//! Visits the variables of spargebra's algebra, to rename them.
 
-use std::collections::BTreeMap;
-
-use oxrdf::{BlankNode, Variable};
+use oxrdf::Variable;
 use spargebra::algebra::{Expression, GraphPattern};
 use spargebra::term::{NamedNodePattern, TermPattern};
 
@@ -89,19 +87,4 @@ pub(super) fn visit(root: &mut GraphPattern, names_blank_nodes: bool, change: &m
 
 pub(super) fn name_blank_nodes(root: &mut GraphPattern) {
     visit(root, true, &mut |_| ());
-}
-
-/// Gives the `chosen` variables new names, which a `SERVICE` can be sent. Returns each old name and its new one.
-pub(super) fn rename(
-    root: &mut GraphPattern,
-    chosen: impl Fn(&Variable) -> bool,
-) -> BTreeMap<Variable, Variable> {
-    let mut names = BTreeMap::new();
-    let fresh = || Variable::new_unchecked(format!("v{}", BlankNode::default().as_str()));
-    visit(root, false, &mut |variable| {
-        if chosen(variable) {
-            *variable = names.entry(variable.clone()).or_insert_with(fresh).clone();
-        }
-    });
-    names
 }

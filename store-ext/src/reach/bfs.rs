@@ -51,7 +51,7 @@ struct Visited {
 impl<'a> Searcher<'a> {
     /// A search from these terms, which has not taken a step yet.
     pub(crate) fn search_from(&self, nfa: NfaId, env: &Env, starts: &[Id]) -> Search<'a> {
-        let compiled = self.automaton(nfa);
+        let compiled = self.nfa(nfa);
         let mut search = compiled.idle.borrow_mut().pop().unwrap_or_default();
         (search.nfa, search.accept) = (nfa, compiled.accept);
         search.restart(self, env, starts);
@@ -68,7 +68,7 @@ impl<'a> Searcher<'a> {
     /// Keeps a search's memory for the next search with the same NFA.
     pub(crate) fn recycle(&self, mut search: Search<'a>) {
         search.starts = None;
-        self.automaton(search.nfa).idle.borrow_mut().push(search);
+        self.nfa(search.nfa).idle.borrow_mut().push(search);
     }
 
     /// Runs a search to its end, and calls `read` with the ends.
@@ -89,7 +89,7 @@ impl<'a> Searcher<'a> {
 
     /// Appends the terms that an automaton reaches from one node, each once.
     pub(crate) fn append_reached(&self, nfa: NfaId, env: &Env, node: Id, found: &mut Vec<Id>) {
-        let compiled = self.automaton(nfa);
+        let compiled = self.nfa(nfa);
         if let Some((adjacency, Transition { guard: None, target, .. })) = compiled.only_first_hop()
             && target == compiled.accept
             && compiled.states[target as usize].transitions.is_empty()
@@ -104,7 +104,7 @@ impl<'a> Searcher<'a> {
 impl<'a> Search<'a> {
     /// Forgets everything, and starts from these terms.
     pub fn restart(&mut self, searcher: &Searcher<'a>, env: &Env, starts: &[Id]) {
-        let nfa = searcher.automaton(self.nfa);
+        let nfa = searcher.nfa(self.nfa);
         for config in self.used.drain(..) {
             let visited = &mut self.visited[config as usize];
             visited.nodes.clear();
@@ -162,7 +162,7 @@ impl<'a> Search<'a> {
         if self.waiting.is_empty() && self.starts.is_none() || searcher.halted() {
             return false;
         }
-        let nfa = searcher.automaton(self.nfa);
+        let nfa = searcher.nfa(self.nfa);
         let mut batch = std::mem::take(&mut self.batch);
         batch.clear();
         searcher.spend(BATCH_EFFORT);

@@ -7,13 +7,13 @@ use smallvec::SmallVec;
 use spareval::ExpressionTerm;
 
 use super::Values;
-use crate::storage::{Id, NO_TERM};
+use crate::storage::Id;
 
 pub(crate) type Cells<'a> = SmallVec<[Cell<'a>; 4]>;
 
 #[derive(Clone)]
 pub(crate) enum Cell<'a> {
-    /// [`NO_TERM`] for no value.
+    /// [`NO_TERM`](crate::storage::NO_TERM) for no value.
     Term(Id),
     Computed(Rc<Computed<'a>>),
 }
@@ -39,10 +39,6 @@ impl<'a> Computed<'a> {
 impl<'a> Cell<'a> {
     pub(crate) fn computed(value: ExpressionTerm, values: &Rc<Values<'a>>) -> Self {
         Self::Computed(Computed::new(value, values))
-    }
-
-    pub fn is_empty(&self) -> bool {
-        matches!(self, Self::Term(NO_TERM))
     }
 
     #[inline]

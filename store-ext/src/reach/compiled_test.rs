@@ -10,7 +10,9 @@ use std::num::NonZeroU32;
 use oxrdf::Variable;
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
+use spareval::ExpressionTerm;
 
+use super::count_test::CountTest;
 use super::exists::ExistsTest;
 use super::memo::Memo;
 use super::nfa::NfaId;
@@ -60,7 +62,7 @@ pub(crate) enum CompiledTest<'a> {
 /// One side of a comparison.
 pub(crate) enum CompiledSide {
     Values(NfaId),
-    Count(NfaId),
+    Count(Box<CountTest>),
     One(Resolved),
 }
 
@@ -79,29 +81,29 @@ impl<'a> Searcher<'a> {
     }
 
     /// Compiles a test. Equal tests share one number, and so their caches.
-    pub(crate) fn probe_for(&self, test: &TestExpr) -> TestId {
+    pub(crate) fn compile_test(&self, test: &TestExpr) -> TestId {
         if let Some(&id) = self.test_ids.borrow().get(test) {
             return id;
         }
         let memo = Memo::new(test.slots());
         let compiled = deep(|| match test.kind() {
             TestExprKind::All(parts) => {
-                CompiledTest::All(parts.iter().map(|part| self.probe_for(part)).collect())
+                CompiledTest::All(parts.iter().map(|part| self.compile_test(part)).collect())
             }
             TestExprKind::Any(parts) => {
-                CompiledTest::Any(parts.iter().map(|part| self.probe_for(part)).collect())
+                CompiledTest::Any(parts.iter().map(|part| self.compile_test(part)).collect())
             }
-            TestExprKind::Not(inner) => CompiledTest::Not(self.probe_for(inner)),
+            TestExprKind::Not(inner) => CompiledTest::Not(self.compile_test(inner)),
             TestExprKind::IsNode => CompiledTest::IsNode,
             TestExprKind::Is(source) => CompiledTest::Is(self.resolve(source)),
             TestExprKind::Value(operator, source) => CompiledTest::Value(*operator, self.resolve(source)),
             TestExprKind::Leads(path) => self
-                .single_hop_test(&self.with_jumps(path), memo)
+                .single_hop_test(&self.with_indexes(path), memo)
                 .unwrap_or_else(|| CompiledTest::Leads(Box::new(ExistsTest::new(self, path)))),
             TestExprKind::Compare(left, operator, right) => {
                 let sides = [left, right].map(|side| match side {
                     Side::Values(path) => CompiledSide::Values(self.compile(path)),
-                    Side::Count(path) => CompiledSide::Count(self.compile(path)),
+                    Side::Count(path) => CompiledSide::Count(CountTest::new(self, path).into()),
                     Side::One(source) => CompiledSide::One(self.resolve(source)),
                 });
                 CompiledTest::Compare { sides, operator: *operator, memo }
@@ -133,7 +135,7 @@ impl<'a> Searcher<'a> {
         if then.constant() == Some(true) {
             return Some(CompiledTest::HasEdge(adjacency));
         }
-        let then = self.probe_for(&then);
+        let then = self.compile_test(&then);
         Some(CompiledTest::Step { adjacency, then, then_is_quick: self.is_quick(then), memo })
     }
 
@@ -250,6 +252,7 @@ impl<'a> Searcher<'a> {
             (CompiledTest::All(parts), true) | (CompiledTest::Any(parts), false) => {
                 deep(|| parts.iter().for_each(|part| self.retain_where(*part, wanted, env, nodes)));
             }
+            (CompiledTest::Leads(leads), _) => leads.retain(self, env, wanted, nodes),
             (CompiledTest::HasEdge(adjacency), _) => {
                 let before = nodes.len();
                 retain(nodes, |node| adjacency.of(node).is_empty() != wanted);
@@ -284,20 +287,26 @@ impl<'a> Searcher<'a> {
         env: &Env,
         node: Id,
     ) -> bool {
+        if let (CompiledSide::Count(counted), CompiledSide::One(bound)) = (left, right)
+            && let Some(ExpressionTerm::IntegerLiteral(bound)) =
+                Some(bound.get(env)).filter(|bound| *bound != NO_TERM).map(|bound| self.values.of(bound))
+        {
+            let bound = i64::from(*bound);
+            return operator.accepts(
+                (counted.count(self, env, node, usize::try_from(bound).unwrap_or(0)) as i64).cmp(&bound),
+            );
+        }
         let append = |side: &CompiledSide, other: &CompiledSide, values: &mut Vec<Id>| match side {
             CompiledSide::One(value) => values.extend(Some(value.get(env)).filter(|id| *id != NO_TERM)),
             CompiledSide::Values(nfa) => self.append_reached(*nfa, env, node, values),
-            CompiledSide::Count(nfa) => {
+            CompiledSide::Count(counted) => {
                 // Past the value that it is compared with, a count need not be exact.
                 let enough = if let CompiledSide::One(value) = other {
                     self.values.ceiling(value.get(env))
                 } else {
                     usize::MAX
                 };
-                let mut search = self.search_from(*nfa, env, &[node]);
-                while search.found().len() <= enough && search.step(self) {}
-                values.push(self.values.integer(search.found().len() as i64));
-                self.recycle(search);
+                values.push(self.values.integer(counted.count(self, env, node, enough) as i64));
             }
         };
         self.with_buffer(|lefts| {

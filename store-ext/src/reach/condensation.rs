@@ -67,10 +67,7 @@ impl Condensation {
 
     /// The component in which this term is an end, if any start so far reaches it.
     pub fn component_ending_at(&self, searcher: &Searcher<'_>, node: Id) -> Option<Component> {
-        component_of(mark_of(
-            &self.marks,
-            ProductVertex { config: searcher.automaton(self.nfa).accept, node },
-        ))
+        component_of(mark_of(&self.marks, ProductVertex { config: searcher.nfa(self.nfa).accept, node }))
     }
 
     /// For each component, the number of ends that it reaches. Only those of the `wanted` ones are valid.
@@ -85,7 +82,7 @@ impl Condensation {
     /// Also `None` if the query has halted or the condensation is overgrown.
     #[inline]
     pub fn explore(&mut self, searcher: &Searcher<'_>, node: Id, deadline: u64) -> Option<Component> {
-        let nfa = searcher.automaton(self.nfa);
+        let nfa = searcher.nfa(self.nfa);
         let mut start = ProductVertex { config: nfa.start, node };
         // In a hierarchy most starts have one edge. They take the component at its end, and need no vertex.
         if let Some((adjacency, hop)) = nfa.only_first_hop()

@@ -13,7 +13,7 @@ use super::condensation::{Condensation, DEAD, Goal};
 use super::memo::Memo;
 use super::nfa::NfaId;
 use super::{Env, Searcher, strategy};
-use crate::algo::sets::NodeMap;
+use crate::algo::sets::{NodeMap, retain};
 use crate::path::{PathExpr, deep};
 use crate::storage::Id;
 
@@ -22,6 +22,10 @@ const HEAD_START: u64 = 128;
 /// It also has this many edges to itself, so that what a small search reads does not depend on the rest of
 /// the data.
 const EDGES_ALONE: u64 = 1024;
+
+/// From this many nodes on, each is taken to cost the forward search this much effort at least.
+const MANY_NODES: usize = 256;
+const LEAST_EFFORT: usize = 12;
 
 /// A compiled [`Leads`](crate::path::TestExprKind::Leads) test.
 pub(crate) struct ExistsTest<'a> {
@@ -41,6 +45,8 @@ struct ExistsState<'a> {
     answers: NodeMap,
     backward: Option<Search<'a>>,
     backward_is_complete: bool,
+    /// Whether the backward search finds terms that are not nodes too, or the path holds at none.
+    backward_is_exact: bool,
     /// Forward effort that the backward search has not yet matched.
     forward_lead: i64,
     forward_edges: u64,
@@ -64,19 +70,38 @@ impl<'a> ExistsTest<'a> {
         })
     }
 
+    /// Keeps the nodes at which the test gives `wanted`. The backward search first gets the effort that asking them
+    /// forward is sure to take.
+    pub fn retain(&self, searcher: &Searcher<'a>, env: &Env, wanted: bool, nodes: &mut Vec<Id>) {
+        self.memo.with(searcher, env, |known| {
+            if nodes.len() >= MANY_NODES {
+                known.forward_lead += (LEAST_EFFORT * nodes.len()) as i64;
+                known.forward_edges += nodes.len() as u64;
+                deep(|| self.catch_up(searcher, env, known));
+            }
+            retain(nodes, |node| {
+                wanted
+                    == self
+                        .known_backward(searcher, known, node)
+                        .unwrap_or_else(|| deep(|| self.search(searcher, env, known, node)))
+            });
+        });
+    }
+
     /// The answer, if the backward search has it already.
+    #[inline]
     fn known_backward(&self, searcher: &Searcher<'a>, known: &ExistsState<'a>, node: Id) -> Option<bool> {
         if known.backward.as_ref()?.found().contains(node) {
             return Some(true);
         }
         // The backward search need not have started from terms that are not nodes.
-        (known.backward_is_complete && (!self.holds_off_graph || searcher.graph.is_node(node)))
+        (known.backward_is_complete && (known.backward_is_exact || searcher.graph.is_node(node)))
             .then_some(false)
     }
 
     /// Runs the two searches in turns until one has the answer.
     fn search(&self, searcher: &Searcher<'a>, env: &Env, known: &mut ExistsState<'a>, node: Id) -> bool {
-        let can_condense = searcher.automaton(self.forward).can_condense();
+        let can_condense = searcher.nfa(self.forward).can_condense();
         let mut bfs: Option<Search<'a>> = None;
         let answer = loop {
             let (before, edges_before) = (searcher.effort(), searcher.edges_read.get());
@@ -122,6 +147,8 @@ impl<'a> ExistsTest<'a> {
         let before = searcher.effort();
         let backward = known.backward.get_or_insert_with(|| searcher.search_from_anywhere(path, env));
         known.backward_is_complete = backward.run_until(searcher, before + known.forward_lead as u64);
+        known.backward_is_exact = !self.holds_off_graph
+            || known.backward_is_complete && path.slots() == 0 && searcher.is_anchored(path);
         known.forward_lead -= (searcher.effort() - before) as i64;
     }
 }

@@ -47,7 +47,7 @@ impl Searcher<'_> {
     }
 
     /// The same path, with one hop in the place of each indexed part.
-    pub(crate) fn with_jumps(&self, path: &PathExpr) -> PathExpr {
+    pub(crate) fn with_indexes(&self, path: &PathExpr) -> PathExpr {
         self.indexes().rewriter.borrow_mut().rewrite(path)
     }
 

@@ -7,11 +7,12 @@
 //! | file | job |
 //! |---|---|
 //! | `pattern.rs` | the entry: a path between two ends, as a relation |
+//! | `closures.rs` | the usual cases of that, for the rows of a batch |
 //! | `nfa.rs`, `transition.rs` | compiles a path; takes one transition from a batch of nodes |
 //! | `bfs.rs`, `start_nodes.rs` | the search; where it starts when no end is given |
 //! | `counter.rs` | counters, like `P{2,500}`, that are too large for `nfa.rs` to unroll |
-//! | `compiled_test.rs`, `exists.rs` | tests, `[T]`; the test that a path leads somewhere |
-//! | `condensation.rs`, `count.rs` | work that many starts share; counts for each start |
+//! | `compiled_test.rs`, `exists.rs`, `count_test.rs` | tests, `[T]`; that a path leads somewhere; `COUNT(P)` |
+//! | `sharing.rs`, `condensation.rs`, `count.rs` | when and how many starts share their work; counts for each start |
 //! | `indexes.rs`, `memo.rs`, `values.rs` | stored indexes; caches; comparisons of terms |
 //!
 //! A variable in a path is a *register*, and an [`Env`] holds the registers' values. *Effort* is a
@@ -23,9 +24,11 @@
 
 mod bfs;
 mod cell;
+mod closures;
 pub(crate) mod compiled_test;
 mod condensation;
 mod count;
+mod count_test;
 mod counter;
 mod exists;
 mod indexes;
@@ -33,6 +36,7 @@ pub(crate) mod memo;
 pub(crate) mod nfa;
 mod pattern;
 mod settings;
+mod sharing;
 mod start_nodes;
 mod strategy;
 pub(crate) mod transition;
@@ -41,12 +45,13 @@ mod values;
 use std::cell::{self as shared, OnceCell, RefCell};
 use std::rc::Rc;
 
-pub(crate) use cell::{Cell, Cells, Computed};
+pub(crate) use cell::{Cell, Cells};
+pub(crate) use closures::{Closures, Trial};
 use compiled_test::{CompiledTest, TestId};
 use elsa::FrozenVec;
 use nfa::{Nfa, NfaId};
 use oxrdf::{BlankNode, Term, Variable};
-pub(crate) use pattern::{Counting, End, Matcher, PathPattern, Register, Row};
+pub(crate) use pattern::{End, Matcher, PathPattern, Register, Row};
 use rustc_hash::FxHashMap;
 pub use settings::Optimization;
 pub(crate) use settings::Settings;
@@ -90,7 +95,7 @@ pub(crate) struct Searcher<'a> {
     tests: FrozenVec<Box<CompiledTest<'a>>>,
     test_ids: RefCell<FxHashMap<TestExpr, TestId>>,
     pub values: Rc<Values<'a>>,
-    /// See [`stranger`](Self::stranger).
+    /// See [`fresh_blank_node`](Self::fresh_blank_node).
     fresh_blank_node: OnceCell<Id>,
     has_reifiers: OnceCell<bool>,
     indexes: OnceCell<indexes::Indexes>,
@@ -130,14 +135,6 @@ impl<'a> Searcher<'a> {
         }
     }
 
-    /// How many terms a path reaches from anywhere, if about `effort` is enough to find out.
-    pub fn reach_within(&self, path: &PathExpr, effort: u64) -> Option<usize> {
-        let mut search = self.search_from_anywhere(path, &Env::default());
-        let reached = search.run_until(self, self.effort() + effort).then(|| search.found().len());
-        self.recycle(search);
-        reached
-    }
-
     pub fn edges_read(&self) -> u64 {
         self.edges_read.get()
     }
@@ -167,7 +164,7 @@ impl<'a> Searcher<'a> {
 
     /// A fresh blank node, which is not in the data. It stands for the reifier of an edge that has none, and
     /// for the hub that every `GOTO` passes through.
-    pub fn stranger(&self) -> Id {
+    pub fn fresh_blank_node(&self) -> Id {
         *self.fresh_blank_node.get_or_init(|| self.graph.backend.intern(BlankNode::default().as_ref().into()))
     }
 

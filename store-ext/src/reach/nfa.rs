@@ -94,7 +94,7 @@ impl<'a> Nfa<'a> {
 
 impl<'a> Searcher<'a> {
     #[inline]
-    pub(crate) fn automaton(&self, id: NfaId) -> &Nfa<'a> {
+    pub(crate) fn nfa(&self, id: NfaId) -> &Nfa<'a> {
         &self.nfas[id]
     }
 
@@ -105,7 +105,7 @@ impl<'a> Searcher<'a> {
         }
         let mut builder = NfaBuilder { searcher: self, states: Vec::new(), actions: vec![Action::Stay] };
         let (start, accept) = (builder.state(), builder.state());
-        builder.path(&self.with_jumps(path), start, accept);
+        builder.path(&self.with_indexes(path), start, accept);
         let NfaBuilder { states, actions, .. } = builder;
         let reads_live = actions.iter().any(|action| matches!(action.adjacency(), Some(Adjacency::Lazy(_))));
         let mut nfa =
@@ -150,7 +150,7 @@ impl<'a> NfaBuilder<'_, 'a> {
             self.actions.len() as u32 - 1
         };
         let reads = reads | guard.slots();
-        let guard = (guard.constant() != Some(true)).then(|| self.searcher.probe_for(guard));
+        let guard = (guard.constant() != Some(true)).then(|| self.searcher.compile_test(guard));
         self.states[from as usize].transitions.push(Transition { action, guard, target, reads, writes });
     }
 

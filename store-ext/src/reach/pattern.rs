@@ -1,4 +1,7 @@
 //! A path between two ends, as a relation: given the values of some columns, it lists rows for all of them.
+//!
+//! This is the general method, for any pattern and any row. It picks the end to search from, finds the values of the
+//! result variables, and then lists or checks the far end. `closures.rs` does the usual cases for a batch of rows.
 
 use std::cell::{OnceCell, RefCell};
 use std::collections::BTreeMap;
@@ -6,19 +9,17 @@ use std::iter::{empty, from_fn, once};
 use std::rc::Rc;
 
 use oxrdf::Term;
-use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
+use spareval::QueryEvaluationError;
 
-use super::bfs::Search;
 use super::compiled_test::TestId;
-use super::condensation::{Condensation, DEAD, Goal};
 use super::memo::Memo;
 use super::nfa::NfaId;
+use super::sharing::{Listing, Sharing};
 use super::start_nodes::Starts;
-use super::{Env, Searcher};
+use super::{Env, Searcher, strategy};
 use crate::algo::dag::Walker;
 use crate::path::{PathExpr, Slot, SlotSet, Source, TestExpr};
-use crate::reach::Optimization;
 use crate::storage::{Id, Iter, NO_TERM};
 
 /// A value for each column, or [`NO_TERM`].
@@ -30,13 +31,11 @@ const TARGET: Slot = 0;
 /// Each solution comes once. A free end ranges over the nodes.
 #[derive(Clone)]
 pub(crate) struct PathPattern {
-    pub rel: PathExpr,
+    pub path: PathExpr,
     /// With both ends free, the search runs from the first to the second.
     pub ends: [End; 2],
     /// What fills the registers, from slot 1 up.
     pub registers: Vec<Register>,
-    pub counting: Option<Counting>,
-    pub columns: usize,
 }
 
 #[derive(Clone, PartialEq)]
@@ -58,48 +57,29 @@ pub(crate) enum Register {
     Result(usize),
 }
 
-/// Gives the number of solutions in their place: in all, or for each first end that has any.
-#[derive(Clone, Copy)]
-pub(crate) struct Counting {
-    pub column: usize,
-    pub for_each_start: bool,
-}
-
-impl PathPattern {
-    /// The value of a known end, if the path can hold only where that is a node.
-    pub fn end_that_must_be_a_node(&self, row: &Row, intern: impl Fn(&Term) -> Id) -> Option<Id> {
-        let values = self.ends.iter().map(|end| match end {
-            End::Constant(term) => intern(term),
-            End::Column(column) => row[*column],
-            End::Unread => NO_TERM,
-        });
-        values.min().filter(|value| *value != NO_TERM && !self.rel.may_hold_off_graph())
-    }
-}
-
 /// A pattern on one graph.
 pub(crate) struct Matcher<'a> {
-    searcher: Rc<Searcher<'a>>,
-    pattern: PathPattern,
+    pub(super) searcher: Rc<Searcher<'a>>,
+    pub(super) pattern: PathPattern,
     constant_ends: [Id; 2],
-    constant_registers: Env,
+    pub(super) constant_registers: Env,
     /// The registers that the pattern itself must find values for.
     guessed: SlotSet,
     /// From the first end, and from the second.
-    ways: [OnceCell<Way>; 2],
-    walker: RefCell<Walker>,
+    ways: [OnceCell<OneWay>; 2],
+    pub(super) walker: RefCell<Walker>,
 }
 
 /// The path in one direction, and what has been compiled and learnt of it.
-struct Way {
-    rel: PathExpr,
-    automaton: OnceCell<NfaId>,
+pub(super) struct OneWay {
+    path: PathExpr,
+    nfa: OnceCell<NfaId>,
     leads_anywhere: OnceCell<TestId>,
     leads_to_target: OnceCell<TestId>,
     /// For each result variable: its slot, its column, and the way to its candidates.
     results: Vec<(Slot, usize, NfaId)>,
     split: Option<Split>,
-    sharing: Memo<Sharing>,
+    pub(super) sharing: Memo<Sharing>,
 }
 
 /// A path, cut where it first reads its one result variable. The part before is searched once for all values.
@@ -111,27 +91,16 @@ struct Split {
 }
 
 impl Split {
-    fn new(searcher: &Searcher<'_>, rel: &PathExpr, slot: Slot) -> Option<Self> {
-        let cut = rel.steps().iter().position(|step| step.slots() & 1 << slot != 0)?;
+    fn new(searcher: &Searcher<'_>, path: &PathExpr, slot: Slot) -> Option<Self> {
+        let cut = path.steps().iter().position(|step| step.slots() & 1 << slot != 0)?;
         let [before, after] =
-            [&rel.steps()[..cut], &rel.steps()[cut..]].map(|steps| PathExpr::sequence(steps.to_vec()));
-        let candidates = after.candidates(slot, 1 << slot).filter(|rel| rel.fixed_length().is_some())?;
+            [&path.steps()[..cut], &path.steps()[cut..]].map(|steps| PathExpr::sequence(steps.to_vec()));
+        let candidates = after.candidates(slot, 1 << slot).filter(|path| path.fixed_length().is_some())?;
         (before.fixed_length() != Some(0)).then_some(())?;
-        let [before, candidates, after] = [before, candidates, after].map(|rel| searcher.compile(&rel));
+        let [before, candidates, after] = [before, candidates, after].map(|path| searcher.compile(&path));
         Some(Self { before, candidates, after })
     }
 }
-
-/// Plain searches go on until they take much more work than their rows do. Then the product is condensed.
-#[derive(Default)]
-struct Sharing {
-    wasted_effort: i64,
-    searches: u32,
-    product: Option<Condensation>,
-}
-
-/// About what oxigraph's evaluator takes for a row, in edges.
-const ROW_EFFORT: i64 = 16;
 
 impl<'a> Matcher<'a> {
     pub fn new(searcher: Rc<Searcher<'a>>, pattern: PathPattern) -> Rc<Self> {
@@ -160,30 +129,35 @@ impl<'a> Matcher<'a> {
         self.registers().find(|(_, register)| **register == Register::Start).map(|(slot, _)| slot)
     }
 
-    fn way(&self, from: usize) -> &Way {
+    pub(super) fn way(&self, from: usize) -> &OneWay {
         self.ways[from].get_or_init(|| {
-            let rel = if from == 0 { self.pattern.rel.clone() } else { self.pattern.rel.inverse() };
+            let path = if from == 0 { self.pattern.path.clone() } else { self.pattern.path.inverse() };
             let mut unknown = self.guessed & !self.start_slot().map_or(0, |slot| 1 << slot);
             let results = self.registers().filter_map(|(slot, register)| {
                 let Register::Result(column) = register else { return None };
-                let candidates = rel.candidates(slot, unknown).unwrap_or_else(PathExpr::never);
+                // The parser lets a variable be a result only if the path fixes it.
+                let candidates = path.candidates(slot, unknown).unwrap_or_else(|| {
+                    let cause = "a result variable of a path has no way to its values";
+                    self.searcher.graph.control().fail(QueryEvaluationError::Unexpected(cause.into()));
+                    PathExpr::never()
+                });
                 unknown &= !(1 << slot);
                 Some((slot, *column, self.searcher.compile(&candidates)))
             });
-            let (results, sharing): (Vec<_>, _) = (results.collect(), Memo::new(rel.slots()));
+            let (results, sharing): (Vec<_>, _) = (results.collect(), Memo::new(path.slots()));
             let split = match results[..] {
-                [(slot, ..)] if self.searcher.settings.uses(Optimization::Fusion) => {
-                    Split::new(&self.searcher, &rel, slot)
+                [(slot, ..)] if strategy::splits(&self.searcher.settings) => {
+                    Split::new(&self.searcher, &path, slot)
                 }
                 _ => None,
             };
-            let (automaton, leads_anywhere, leads_to_target) = Default::default();
-            Way { rel, automaton, leads_anywhere, leads_to_target, results, split, sharing }
+            let (nfa, leads_anywhere, leads_to_target) = Default::default();
+            OneWay { path, nfa, leads_anywhere, leads_to_target, results, split, sharing }
         })
     }
 
-    fn automaton(&self, from: usize) -> NfaId {
-        *self.way(from).automaton.get_or_init(|| self.searcher.compile(&self.way(from).rel))
+    pub(super) fn nfa(&self, from: usize) -> NfaId {
+        *self.way(from).nfa.get_or_init(|| self.searcher.compile(&self.way(from).path))
     }
 
     fn given(&self, end: usize, row: &Row) -> Option<Id> {
@@ -224,23 +198,16 @@ impl<'a> Matcher<'a> {
 
     /// The rows that agree with the values that `row` has.
     pub fn rows(self: &Rc<Self>, row: Row) -> Iter<'a, Row> {
-        match self.pattern.counting {
-            Some(counting) => self.counts(row, counting),
-            None => self.solutions(row),
-        }
-    }
-
-    fn solutions(self: &Rc<Self>, row: Row) -> Iter<'a, Row> {
         let (near, env, this) = (self.near_end(&row), self.env(&row), Rc::clone(self));
         if let Some(start) = self.given(near, &row) {
             return self.solutions_from(near, start, row, env, false);
         }
         if self.pattern.ends[near] == End::Unread {
-            let search = self.searcher.search_from_anywhere(&self.way(near).rel, &env);
+            let search = self.searcher.search_from_anywhere(&self.way(near).path, &env);
             if self.pattern.ends[1 - near] == End::Unread {
                 return Box::new(self.searcher.finds_any(search).then_some(row).into_iter());
             }
-            return Box::new(self.listed(search, None).map(move |end| this.with_end(&row, 1 - near, end)));
+            return Box::new(self.listed(search).map(move |end| this.with_end(&row, 1 - near, end)));
         }
         let starts = self.starts(&row, &env);
         Box::new(starts.flat_map(move |start| {
@@ -250,13 +217,16 @@ impl<'a> Matcher<'a> {
 
     /// The terms to try at a free first end.
     fn starts(self: &Rc<Self>, row: &Row, env: &Env) -> Iter<'a, Id> {
-        let rel = self.pattern.rel.relaxed(self.guessed);
+        let path = self.pattern.path.relaxed(self.guessed);
         if let Some(end) = self.given(1, row) {
-            return self
-                .listed(self.searcher.search_from(self.searcher.compile(&rel.inverse()), env, &[end]), None);
+            return self.listed(self.searcher.search_from(
+                self.searcher.compile(&path.inverse()),
+                env,
+                &[end],
+            ));
         }
         let (searcher, mut starts) =
-            (Rc::clone(&self.searcher), Some(Starts::new(&self.searcher, &rel, env)));
+            (Rc::clone(&self.searcher), Some(Starts::new(&self.searcher, &path, env)));
         let portions = from_fn(move || {
             let mut portion = Vec::new();
             if !starts.as_mut()?.append_some(&searcher, &mut portion) {
@@ -325,10 +295,8 @@ impl<'a> Matcher<'a> {
         }
         let (this, row, env) = (Rc::clone(self), row.clone(), env.clone());
         Some(Box::new(by_value.into_iter().flat_map(move |(value, cuts)| {
-            let (ends, mut row) = (
-                this.listed(this.searcher.search_from(after, &env.with(slot, value), &cuts), None),
-                row.clone(),
-            );
+            let (ends, mut row) =
+                (this.listed(this.searcher.search_from(after, &env.with(slot, value), &cuts)), row.clone());
             row[column] = value;
             let this = Rc::clone(&this);
             ends.map(move |end| this.with_end(&row, far, end))
@@ -343,176 +311,84 @@ impl<'a> Matcher<'a> {
         env: Env,
         one_of_all: bool,
     ) -> Iter<'a, Row> {
-        let (searcher, way, far) = (&self.searcher, self.way(near), 1 - near);
-        let leads = |probe: &OnceCell<TestId>, to: fn() -> TestExpr, env: &Env| {
-            searcher.passes(
-                *probe.get_or_init(|| searcher.probe_for(&TestExpr::leads(&way.rel.filter(to())))),
-                env,
-                start,
-            )
-        };
+        let far = 1 - near;
         let holds = match self.given(far, &row) {
-            Some(target) => {
-                let is_pair = self.pattern.ends.iter().all(|end| matches!(end, End::Column(_)));
-                let known = match () {
-                    () if one_of_all && target == start => self.returns(start, &env),
-                    () if is_pair => self.is_close(near, [start, target], &env),
-                    () => None,
-                };
-                known.unwrap_or_else(|| {
-                    let before = searcher.effort();
-                    let holds = leads(
-                        &way.leads_to_target,
-                        || TestExpr::is(Source::Register(TARGET)),
-                        &env.with(TARGET, target),
-                    );
-                    self.account(near, &env, if is_pair { searcher.effort() - before } else { 0 }, 1);
-                    holds
-                })
+            Some(target) if one_of_all && target == start => {
+                self.returns(start, &env).unwrap_or_else(|| self.connects(near, [start, target], &env))
             }
+            Some(target) => self.connects(near, [start, target], &env),
             None if self.pattern.ends[far] == End::Unread => {
-                leads(&way.leads_anywhere, || TestExpr::all([]), &env)
+                self.searcher.passes(self.leads_anywhere(near), &env, start)
             }
             None => {
-                let this = Rc::clone(self);
-                return Box::new(
-                    self.reached(near, start, env).map(move |end| this.with_end(&row, far, end)),
-                );
+                let (this, mut ends) = (Rc::clone(self), Vec::new());
+                let ends = if self.append_shared_ends(near, start, &env, u64::MAX, &mut ends) {
+                    Box::new(ends.into_iter())
+                } else {
+                    self.listed(self.list_from(near, start, env))
+                };
+                return Box::new(ends.map(move |end| this.with_end(&row, far, end)));
             }
         };
         if holds { Box::new(once(row)) } else { Box::new(empty()) }
     }
 
-    /// Shows `work` the condensed product, unless that cannot be had.
-    fn condensed<R>(
-        &self,
-        near: usize,
-        env: &Env,
-        always: bool,
-        work: impl FnOnce(&mut Condensation) -> Option<R>,
-    ) -> Option<R> {
-        let automaton = self.automaton(near);
-        self.way(near).sharing.with(&self.searcher, env, |sharing| {
-            let pays = always || sharing.searches > 1 && sharing.wasted_effort > 1 << 12;
-            if sharing.product.is_none() && pays && self.searcher.settings.uses(Optimization::Condensation) {
-                let can_share = self.searcher.automaton(automaton).can_share();
-                sharing.product = can_share.then(|| Condensation::new(automaton, env, Goal::AllEnds));
-            }
-            work(sharing.product.as_mut().filter(|product| !product.is_overgrown())?)
+    /// The test that the path leads somewhere from this end.
+    pub(super) fn leads_anywhere(&self, near: usize) -> TestId {
+        let way = self.way(near);
+        *way.leads_anywhere.get_or_init(|| self.searcher.compile_test(&TestExpr::leads(&way.path)))
+    }
+
+    /// Whether the path leads from a start to a target.
+    pub(super) fn connects(&self, near: usize, [start, target]: [Id; 2], env: &Env) -> bool {
+        let (searcher, way) = (&self.searcher, self.way(near));
+        let is_pair = self.pattern.ends.iter().all(|end| matches!(end, End::Column(_)));
+        is_pair.then(|| self.is_close(near, [start, target], env)).flatten().unwrap_or_else(|| {
+            let (before, is_target) = (searcher.effort(), || TestExpr::is(Source::Register(TARGET)));
+            let test = way
+                .leads_to_target
+                .get_or_init(|| searcher.compile_test(&TestExpr::leads(&way.path.filter(is_target()))));
+            let holds = searcher.passes(*test, &env.with(TARGET, target), start);
+            self.account(near, env, if is_pair { searcher.effort() - before } else { 0 }, 1);
+            holds
         })
     }
 
-    /// Whether the path leads from a start back to it, if the condensed product can tell.
-    fn returns(&self, start: Id, env: &Env) -> Option<bool> {
-        self.condensed(0, env, true, |product| {
-            let from = product.explore(&self.searcher, start, u64::MAX)?;
-            let Some(home) = product.component_ending_at(&self.searcher, start) else { return Some(false) };
-            let mut returns = false;
-            product
-                .dag
-                .walk(&mut self.walker.borrow_mut(), from, home, |component| returns |= component == home);
-            Some(returns)
-        })
+    /// The ends of a search, found as they are asked for.
+    fn listed(self: &Rc<Self>, listing: impl Into<Listing<'a>>) -> Iter<'a, Id> {
+        let (this, mut listing) = (Rc::clone(self), listing.into());
+        Box::new(from_fn(move || listing.next_ends(&this, 1).first().copied()))
     }
 
-    /// Whether the path leads from one term to another, if a few components of the condensed product can tell.
-    /// That grows only as fast as the searches for single pairs waste effort.
-    fn is_close(&self, near: usize, [start, target]: [Id; 2], env: &Env) -> Option<bool> {
-        let (searcher, sharing) = (&self.searcher, &self.way(near).sharing);
-        let (before, allowance) =
-            (searcher.effort(), sharing.with(searcher, env, |sharing| sharing.wasted_effort));
-        let verdict = self.condensed(near, env, false, |product| {
-            let from = product.explore(searcher, start, before + allowance.max(0) as u64)?;
-            product
-                .component_ending_at(searcher, target)
-                .map_or(Some(false), |home| product.dag.reaches_soon(from, home))
-        });
-        let spent = (searcher.effort() - before) as i64;
-        sharing.with(searcher, env, |sharing| sharing.wasted_effort -= spent);
-        verdict
-    }
-
-    /// The ends from one start.
-    fn reached(self: &Rc<Self>, near: usize, start: Id, env: Env) -> Iter<'a, Id> {
-        let shared = self.condensed(near, &env, false, |product| {
-            let (from, mut ends) = (product.explore(&self.searcher, start, u64::MAX)?, Vec::new());
-            product.dag.walk(&mut self.walker.borrow_mut(), from, DEAD, |component| {
-                ends.extend(product.dag.ends(component))
-            });
-            Some(ends)
-        });
-        match shared {
-            Some(ends) => Box::new(ends.into_iter()),
-            None => self
-                .listed(self.searcher.search_from(self.automaton(near), &env, &[start]), Some((near, env))),
-        }
-    }
-
-    /// Notes the effort of a search that shared nothing, and gave so many rows.
-    fn account(&self, near: usize, env: &Env, effort: u64, rows: usize) {
-        self.way(near).sharing.with(&self.searcher, env, |sharing| {
-            sharing.searches = sharing.searches.saturating_add(1);
-            sharing.wasted_effort += effort as i64 - ROW_EFFORT * (rows as i64 + 4);
-        });
-    }
-
-    /// Runs a search as far as its ends are asked for. At its end, its cost goes to the `account` of a way.
-    fn listed(self: &Rc<Self>, search: Search<'a>, account: Option<(usize, Env)>) -> Iter<'a, Id> {
-        let (this, mut running, mut next, mut effort) = (Rc::clone(self), Some(search), 0, 0);
-        Box::new(from_fn(move || {
-            let (searcher, search) = (&this.searcher, running.as_mut()?);
-            let before = searcher.effort();
-            while search.found().len() == next && search.step(searcher) {}
-            effort += searcher.effort() - before;
-            if let Some(&end) = search.found().members().get(next) {
-                next += 1;
-                return Some(end);
-            }
-            searcher.recycle(running.take()?);
-            let (near, env) = account.as_ref()?;
-            this.account(*near, env, effort, next);
-            None
-        }))
-    }
-
-    fn counts(self: &Rc<Self>, row: Row, Counting { column, for_each_start }: Counting) -> Iter<'a, Row> {
+    /// The number of rows that agree with `row`. With `for_each_start`, it gives the first ends that may have any,
+    /// and the number for each.
+    pub fn count(self: &Rc<Self>, row: Row, for_each_start: bool) -> (Vec<Id>, Vec<u64>) {
         let (searcher, near, env, ends) =
             (&self.searcher, self.near_end(&row), self.env(&row), &self.pattern.ends);
         let far_is_free = self.guessed == 0
             && ends[0] != ends[1]
             && matches!(ends[1 - near], End::Column(c) if row[c] == NO_TERM);
         let size = |search| searcher.finish(search, |found| found.len() as u64);
-        let counts: Vec<(Id, u64)> = match self.given(near, &row) {
-            Some(start) if far_is_free && (near == 0 || !for_each_start) => {
-                vec![(start, size(searcher.search_from(self.automaton(near), &env, &[start])))]
-            }
+        let total = match self.given(near, &row) {
             None if far_is_free && ends[near] != End::Unread => {
-                let starts = Starts::new(searcher, &self.pattern.rel, &env).all(searcher);
+                let starts = Starts::new(searcher, &self.pattern.path, &env).all(searcher);
                 let counts =
-                    searcher.count_from_each(&self.pattern.rel, &env, &starts).into_iter().map(u64::from);
+                    searcher.count_from_each(&self.pattern.path, &env, &starts).into_iter().map(u64::from);
                 if for_each_start {
-                    starts.into_iter().zip(counts).collect()
-                } else {
-                    vec![(NO_TERM, counts.sum())]
+                    return (starts, counts.collect());
                 }
-            }
-            None if far_is_free && !for_each_start => {
-                vec![(NO_TERM, size(searcher.search_from_anywhere(&self.way(near).rel, &env)))]
+                counts.sum()
             }
             _ if for_each_start => {
-                let mut counts = FxHashMap::default();
-                self.solutions(row.clone())
+                let mut counts = BTreeMap::new();
+                self.rows(row)
                     .for_each(|row| *counts.entry(self.given(0, &row).unwrap_or(NO_TERM)).or_insert(0) += 1);
-                counts.into_iter().collect()
+                return counts.into_iter().unzip();
             }
-            _ => vec![(NO_TERM, self.solutions(row.clone()).count() as u64)],
+            Some(start) if far_is_free => size(searcher.search_from(self.nfa(near), &env, &[start])),
+            None if far_is_free => size(searcher.search_from_anywhere(&self.way(near).path, &env)),
+            _ => self.rows(row).count() as u64,
         };
-        let this = Rc::clone(self);
-        let groups = counts.into_iter().filter(move |(_, count)| *count > 0 || !for_each_start);
-        Box::new(groups.map(move |(start, count)| {
-            let mut row = if for_each_start { this.with_end(&row, 0, start) } else { row.clone() };
-            row[column] = this.searcher.values.integer(count as i64);
-            row
-        }))
+        (Vec::new(), vec![total])
     }
 }

@@ -7,7 +7,7 @@ use crate::algo::parallel;
 
 /// A fast path that [`PathEvaluator::without`](crate::PathEvaluator::without) can switch off.
 ///
-/// None of them changes an answer. The switches are for measuring, and for tests.
+/// None but the last can change an answer. The switches are for measuring, and for tests.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum Optimization {
@@ -31,6 +31,9 @@ pub enum Optimization {
     BothEnds,
     /// Jump along the indexes of a snapshot.
     Indexes,
+    /// Join, filter, group and sort rows a batch at a time. Without it, oxigraph's evaluator does so row by row, in
+    /// the order of the text, and gives its own answer where it departs from the W3C algebra.
+    Batches,
 }
 
 impl Optimization {
@@ -46,6 +49,7 @@ impl Optimization {
         Self::LazyRoutes,
         Self::BothEnds,
         Self::Indexes,
+        Self::Batches,
     ];
 }
 
@@ -62,6 +66,7 @@ impl fmt::Display for Optimization {
             Self::LazyRoutes => "lazy-routes",
             Self::BothEnds => "both-ends",
             Self::Indexes => "indexes",
+            Self::Batches => "batches",
         })
     }
 }
@@ -73,6 +78,7 @@ pub(crate) struct Settings {
     switched_off: u32,
     pub threads: Option<NonZeroUsize>,
     pub work_budget: Option<u64>,
+    pub batch_size: Option<NonZeroUsize>,
 }
 
 impl Settings {
@@ -88,6 +94,11 @@ impl Settings {
     /// numbers of vertices within 32 bits.
     pub fn work_budget(&self) -> u64 {
         self.work_budget.unwrap_or(20_000_000).min(1_000_000_000)
+    }
+
+    /// The rows in a full batch. A column of the default size fits in a processor's first cache.
+    pub fn batch_size(&self) -> usize {
+        self.batch_size.map_or(4096, usize::from).min(1 << 20)
     }
 
     pub fn threads(&self) -> usize {

@@ -11,7 +11,7 @@ use super::bfs::Search;
 use super::{Env, Searcher};
 use crate::algo::sets::{NodeSet, retain};
 use crate::path::{Binding, Direction, Label, PathExpr, PathExprKind, Source, TestExpr, TestExprKind};
-use crate::storage::{Adjacency, Id, Iter, NO_TERM};
+use crate::storage::{Adjacency, Csr, Id, Iter, NO_TERM};
 use crate::value::Comparison;
 
 /// A set of terms that is cheap to list.
@@ -205,6 +205,8 @@ enum StartCursor<'a> {
     Terms(Iter<'a, Id>),
     /// The starts of these edges, of which none was listed yet.
     Edges(Adjacency<'a>),
+    /// The starts of a table, from a position on.
+    Table(Csr<'a>, usize),
     /// A search, and how many of its ends were listed.
     Reached(Search<'a>, usize),
 }
@@ -260,6 +262,15 @@ impl<'a> Starts<'a> {
                 adjacency.append_starts(found);
                 false
             }
+            StartCursor::Edges(Adjacency::Stored(table)) if self.batch_size >= 32 => {
+                self.current = StartCursor::Table(*table, 0);
+                true
+            }
+            StartCursor::Table(table, position) => {
+                let next = table.append_some_starts(*position, self.batch_size, found);
+                (*position, self.batch_size) = (next.unwrap_or(0), self.batch_size.saturating_mul(2));
+                next.is_some()
+            }
             StartCursor::Edges(adjacency) => {
                 self.current = StartCursor::Terms(adjacency.starts());
                 true
@@ -282,6 +293,12 @@ impl<'a> Starts<'a> {
             retain(found, |node| seen.insert(node));
         }
         !searcher.halted() && (goes_on || self.open_next(searcher))
+    }
+
+    /// The same, with a batch of about this size.
+    pub fn append_about(&mut self, searcher: &Searcher<'a>, wanted: usize, found: &mut Vec<Id>) -> bool {
+        self.batch_size = wanted.max(32);
+        self.append_some(searcher, found)
     }
 
     /// All the starts at once.

@@ -12,6 +12,8 @@
 //! | a test, `[P]` | a look at the neighbours (`compiled_test.rs`) | `P` is one plain hop, with tests after it | |
 //! | | depth first, to the first witness (`exists.rs`) | otherwise | |
 //! | | in a race with that, backward for all nodes at once | the forward search has grown costly: [`backward_search`] | `backward-tests` |
+//! | a test, `[COUNT(P) > n]` | a search that stops past n (`count_test.rs`) | the general method | |
+//! | | counts that are kept for the components of the condensation | those searches have grown costly | `condensation` |
 //! | counts for many starts | a search from each, on all cores (`count.rs`) | a sample shows that they share little | |
 //! | | sums and walks over the condensation (`algo/dag.rs`) | they share much | `condensation` |
 //! | | bit-parallel passes in place of those walks | they take fewer steps: [`count_options`] | `bit-parallel` |
@@ -19,7 +21,7 @@
 //! In a *race*, two methods take turns, paced by [`Searcher::effort`], and the first to finish answers. That
 //! needs no statistics, and costs a constant factor over the better method.
 //!
-//! `pattern.rs` and `count.rs` decide for themselves when to condense, from the effort that they measure.
+//! `sharing.rs` and `count.rs` decide for themselves when to condense, from the effort that they measure.
 
 use super::{Optimization, Searcher, Settings};
 use crate::algo::dag::CountOptions;
@@ -71,4 +73,14 @@ pub(super) fn backward_search(searcher: &Searcher<'_>, path: &PathExpr) -> Optio
 /// What counting over a condensation may use.
 pub(super) fn count_options(settings: &Settings) -> CountOptions {
     CountOptions { threads: settings.threads(), bit_parallel: settings.uses(Optimization::BitParallel) }
+}
+
+/// Whether many starts may share the condensation of their product.
+pub(super) fn condenses(settings: &Settings) -> bool {
+    settings.uses(Optimization::Condensation)
+}
+
+/// Whether the part of a path before its result variable is searched once for all the values of that.
+pub(super) fn splits(settings: &Settings) -> bool {
+    settings.uses(Optimization::Fusion)
 }

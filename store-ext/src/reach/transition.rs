@@ -104,12 +104,12 @@ impl<'a> Searcher<'a> {
             Label::AllBut(iris) => {
                 PredicateFilter::AllBut(iris.iter().map(|iri| backend.intern(iri.into())).collect())
             }
-            Label::Via(test) => PredicateFilter::Passing(self.probe_for(test)),
+            Label::Via(test) => PredicateFilter::Passing(self.compile_test(test)),
         };
         CompiledHop {
             predicates,
             direction: hop.direction,
-            reifier_test: hop.reifier.as_ref().map(|test| self.probe_for(test)),
+            reifier_test: hop.reifier.as_ref().map(|test| self.compile_test(test)),
             reifiers: self.graph.adjacency(backend.intern(rdf::REIFIES.into()), Direction::Backward).clone(),
         }
     }
@@ -169,9 +169,8 @@ impl<'a> Searcher<'a> {
                 });
             }),
             Action::Equals => each.for_each(|term| self.values.append_equals(term, found)),
-            Action::ToHub => {
-                found.extend(nodes.iter().any(|node| self.graph.is_node(*node)).then(|| self.stranger()))
-            }
+            Action::ToHub => found
+                .extend(nodes.iter().any(|node| self.graph.is_node(*node)).then(|| self.fresh_blank_node())),
             Action::FromHub { targets, memo } => {
                 let list =
                     || self.finish(self.search_from_anywhere(targets, env), |set| set.members().into());
@@ -242,7 +241,7 @@ impl<'a> Searcher<'a> {
         }
         self.spend(32);
         match self.graph.backend.triple_term(triple).map_or(&[][..], |term| hop.reifiers.of(term)) {
-            [] => work(&[self.stranger()]),
+            [] => work(&[self.fresh_blank_node()]),
             reifiers => {
                 self.read(reifiers.len());
                 work(reifiers)
@@ -261,7 +260,7 @@ impl<'a> Searcher<'a> {
         node: Id,
         mut visit: impl FnMut(Id, Id, Id),
     ) {
-        let no_reifier = self.stranger();
+        let no_reifier = self.fresh_blank_node();
         self.visit_edges(hop, env, node, |predicate, neighbours| {
             for &far in neighbours {
                 let mut each = |reifiers: &[Id]| {

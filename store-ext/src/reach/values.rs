@@ -17,13 +17,14 @@ use spareval::ExpressionTerm;
 use crate::algo::sets::NodeMap;
 use crate::storage::{Backend, Id, NO_TERM, Scope};
 use crate::value::Comparison;
-use crate::value::compare::{double, duration, holds, is_opaque, order};
+use crate::value::arithmetic::double;
+use crate::value::compare::{duration, holds, is_opaque, order};
 
 /// A cache of the decoded values of terms, for one query.
 pub(crate) struct Values<'a> {
     backend: Rc<dyn Backend<'a> + 'a>,
     /// A term with a lower number is `=` to itself and to nothing else.
-    first_compared_by_value: Id,
+    pub first_compared_by_value: Id,
     /// Each term's position in `decoded`, plus one.
     positions: RefCell<NodeMap>,
     decoded: FrozenVec<Box<ExpressionTerm>>,

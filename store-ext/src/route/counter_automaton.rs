@@ -90,7 +90,7 @@ impl CounterAutomaton {
         [from, to]: [ControlState; 2],
     ) {
         deep(|| match path.kind() {
-            PathExprKind::Check(test) => self.add_move(from, Move::Test(searcher.probe_for(test)), to),
+            PathExprKind::Check(test) => self.add_move(from, Move::Test(searcher.compile_test(test)), to),
             PathExprKind::Sequence(parts) => {
                 let last = parts.iter().fold(from, |at, part| {
                     let next = self.state();
@@ -107,7 +107,7 @@ impl CounterAutomaton {
                 let between = self.after(from, Move::Open([*low, high.unwrap_or(u64::MAX)]));
                 // One required round is as quick to take as to skip.
                 let skip = if *low > 1 {
-                    Move::SkipEmptyRounds(searcher.probe_for(&TestExpr::leads(&body.without_steps())))
+                    Move::SkipEmptyRounds(searcher.compile_test(&TestExpr::leads(&body.without_steps())))
                 } else {
                     Move::Epsilon
                 };

@@ -36,11 +36,9 @@ impl<'a> RouteMatcher<'a> {
         Rc::clone(route.matchers[near][usize::from(reads_far)].get_or_init(|| {
             let far = if reads_far { End::Column(route.ends[1 - near]) } else { End::Unread };
             let pattern = PathPattern {
-                rel: if near == 0 { route.pairs.clone() } else { route.pairs.inverse() },
+                path: if near == 0 { route.pairs.clone() } else { route.pairs.inverse() },
                 ends: [End::Column(route.ends[near]), far],
                 registers: route.registers.0.clone(),
-                counting: None,
-                columns: self.template.len(),
             };
             Matcher::new(Rc::clone(&self.searcher), pattern)
         }))

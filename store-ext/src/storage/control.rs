@@ -1,12 +1,11 @@
-//! The state that all parts and threads of one query share: its first error, its cancellation token, and the
-//! number of edges that it has read.
+//! The state that all parts and threads of one query share: its first error, its cancellation token, the memory
+//! that it holds, and the number of edges that it has read.
 //!
-//! oxigraph's evaluator swallows errors under `EXISTS`, `MINUS` and `OFFSET`, so an error is never handed to
-//! it. The error is recorded here, every search stops, and [`Control::check`] is called before any result
-//! leaves.
+//! No search and no operator returns an error. The error is recorded here, every loop stops, and
+//! [`Control::check`] is called before any result leaves. So none can be swallowed under `EXISTS` or `MINUS`.
 
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
-use std::sync::{Mutex, PoisonError};
+use std::sync::{Arc, Mutex, PoisonError};
 
 use spareval::{CancellationToken, QueryEvaluationError};
 
@@ -17,15 +16,82 @@ pub(crate) struct Control {
     failed: AtomicBool,
     error: Mutex<Option<QueryEvaluationError>>,
     edges_read: AtomicU64,
+    memory_limit: Option<u64>,
+    memory: AtomicU64,
+    /// For a part of the work that can be stopped on its own, the control of the whole query.
+    whole: Option<Arc<Control>>,
+}
+
+/// A query holds more memory than [`with_memory_limit`](crate::PathEvaluator::with_memory_limit) allows. It gives
+/// this inside `QueryEvaluationError::Unexpected`.
+#[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
+#[error("this query passed its memory limit of {limit} bytes; narrow it, or raise the limit")]
+#[non_exhaustive]
+pub struct MemoryLimitError {
+    /// That limit, in bytes.
+    pub limit: u64,
+}
+
+/// The memory that one operator holds. It counts against the query's limit until this is dropped.
+pub(crate) struct Reservation {
+    control: Arc<Control>,
+    bytes: usize,
+}
+
+impl Reservation {
+    pub fn new(control: &Arc<Control>) -> Self {
+        Self { control: Arc::clone(control.whole.as_ref().unwrap_or(control)), bytes: 0 }
+    }
+
+    pub fn resize(&mut self, bytes: usize) {
+        if self.control.memory_limit.is_some() {
+            self.control
+                .memory
+                .fetch_sub(std::mem::replace(&mut self.bytes, bytes) as u64, Ordering::Relaxed);
+            self.control.hold(bytes);
+        }
+    }
+
+    pub fn grow(&mut self, bytes: usize) {
+        self.resize(self.bytes + bytes);
+    }
+}
+
+impl Drop for Reservation {
+    fn drop(&mut self) {
+        self.control.memory.fetch_sub(self.bytes as u64, Ordering::Relaxed);
+    }
 }
 
 impl Control {
-    pub fn new(cancellation: Option<CancellationToken>) -> Self {
-        Self { cancellation, ..Self::default() }
+    pub fn new(cancellation: Option<CancellationToken>, memory_limit: Option<u64>) -> Self {
+        Self { cancellation, memory_limit, ..Self::default() }
+    }
+
+    /// The control for a part of the work. It halts with the query, and [`stop`](Self::stop) halts it alone.
+    pub fn for_part(self: &Arc<Self>) -> Arc<Self> {
+        Arc::new(Self { whole: Some(Arc::clone(self)), ..Self::default() })
+    }
+
+    pub fn stop(&self) {
+        self.failed.store(true, Ordering::Relaxed);
+    }
+
+    /// Counts so many more bytes as held, and fails the query if that passes its limit.
+    pub fn hold(&self, bytes: usize) {
+        let whole = self.whole.as_deref().unwrap_or(self);
+        if let Some(limit) = whole.memory_limit
+            && whole.memory.fetch_add(bytes as u64, Ordering::Relaxed) + bytes as u64 > limit
+        {
+            self.fail(QueryEvaluationError::Unexpected(MemoryLimitError { limit }.into()));
+        }
     }
 
     /// Halts the query. Only the first error is kept.
     pub fn fail(&self, error: QueryEvaluationError) {
+        if let Some(whole) = &self.whole {
+            return whole.fail(error);
+        }
         self.error.lock().unwrap_or_else(PoisonError::into_inner).get_or_insert(error);
         self.failed.store(true, Ordering::Relaxed);
     }
@@ -44,6 +110,7 @@ impl Control {
     pub fn halted(&self) -> bool {
         self.failed.load(Ordering::Relaxed)
             || self.cancellation.as_ref().is_some_and(CancellationToken::is_cancelled)
+            || self.whole.as_ref().is_some_and(|whole| whole.halted())
     }
 
     /// Returns the reason if the query has halted. An error is handed out once, and later calls return
@@ -61,7 +128,7 @@ impl Control {
     }
 
     pub fn add_edges_read(&self, edges: u64) {
-        self.edges_read.fetch_add(edges, Ordering::Relaxed);
+        self.whole.as_deref().unwrap_or(self).edges_read.fetch_add(edges, Ordering::Relaxed);
     }
 
     pub fn edges_read(&self) -> u64 {

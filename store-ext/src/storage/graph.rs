@@ -11,7 +11,7 @@ use std::sync::Arc;
 use elsa::{FrozenMap, FrozenVec};
 use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
 
-use super::{Backend, Control, Csr, Id, Iter, NO_TERM, OwnedCsr, Pattern, Quad, Scope, Size};
+use super::{Backend, Control, Csr, Id, Iter, OwnedCsr, Pattern, Quad, Scope, Size};
 use crate::algo::sets::NodeMap;
 use crate::path::Direction;
 
@@ -148,6 +148,16 @@ impl<'a> Adjacency<'a> {
             Self::Stored(table) => table.of(node),
             Self::Owned(owned) => owned.of(node),
             Self::Lazy(lazy) => lazy.of(node),
+        }
+    }
+
+    /// The table of the edges. It must not be a lazy adjacency, which has none.
+    #[inline]
+    pub fn table(&self) -> Csr<'_> {
+        match self {
+            Self::Stored(table) => *table,
+            Self::Owned(owned) => owned.table(),
+            Self::Lazy(_) => unreachable!("the planner reads only tables as lists"),
         }
     }
 
@@ -289,24 +299,6 @@ impl<'a> Graph<'a> {
         } else {
             Box::new(quads.filter(move |[s, p, o, _]| seen.insert([*s, *p, *o])))
         }
-    }
-
-    /// Like [`triples`](Self::triples) but with no allocation, if the matches are one row of one table. Joins
-    /// ask for those again and again.
-    #[inline]
-    pub fn stored_triples(&self, pattern: Pattern) -> Option<impl Iterator<Item = Quad> + use<'a>> {
-        let (near, predicate, far, direction) = match pattern {
-            [Some(subject), Some(predicate), object] => (subject, predicate, object, Direction::Forward),
-            [None, Some(predicate), Some(object)] => (object, predicate, None, Direction::Backward),
-            _ => return None,
-        };
-        let Adjacency::Stored(table) = self.adjacency(predicate, direction) else { return None };
-        let row = table.of(near);
-        let row = far.map_or(row, |far| row.binary_search(&far).map_or(&[], |index| &row[index..=index]));
-        Some(row.iter().map(move |&far| match direction {
-            Direction::Forward => [near, predicate, far, NO_TERM],
-            Direction::Backward => [far, predicate, near, NO_TERM],
-        }))
     }
 
     fn matches(&self, pattern: Pattern) -> bool {

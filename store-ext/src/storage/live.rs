@@ -17,8 +17,9 @@ use rustc_hash::FxBuildHasher;
 use spareval::ExpressionTerm;
 
 use super::snapshot::widened;
-use super::{Backend, Control, Id, Iter, NO_TERM, Pattern, Quad, Scope, open_ends};
+use super::{Backend, Control, Id, Iter, NO_TERM, Pattern, Quad, Scope, TermWriter, open_ends};
 use crate::algo::parallel;
+use crate::value::Scalar;
 
 #[derive(Clone)]
 pub(crate) struct Live<'a> {
@@ -167,6 +168,23 @@ impl<'a> Backend<'a> for Live<'a> {
 
     fn decode(&self, id: Id) -> Term {
         self.terms.get(id).map_or_else(|| BlankNode::default().into(), TermRef::into_owned)
+    }
+
+    fn text(&self, id: Id) -> Option<Scalar<'_>> {
+        let term = self.terms.get(id)?;
+        match term {
+            TermRef::Literal(literal) if literal.datatype() == xsd::STRING => Some(term.into()),
+            _ => term.is_named_node().then(|| term.into()),
+        }
+    }
+
+    fn integer(&self, id: Id) -> Option<i64> {
+        let TermRef::Literal(literal) = self.terms.get(id)? else { return None };
+        (literal.datatype() == xsd::INTEGER).then(|| literal.value().parse().ok())?
+    }
+
+    fn write_terms(&self, terms: &[Id], list: &mut TermWriter) {
+        terms.iter().for_each(|term| list.push(self.terms.get(*term)));
     }
 
     fn triple_term(&self, [subject, predicate, object]: [Id; 3]) -> Option<Id> {

@@ -20,21 +20,25 @@ mod live;
 mod overlay;
 mod read_set;
 mod snapshot;
+mod text;
 
 use std::rc::Rc;
 use std::sync::Arc;
 
-pub(crate) use control::Control;
+pub use control::MemoryLimitError;
+pub(crate) use control::{Control, Reservation};
 pub(crate) use graph::{Adjacency, Graph};
 pub(crate) use live::Live;
 pub(crate) use overlay::{Overlay, Triples};
 use oxrdf::{GraphName, NamedOrBlankNode, Term, TermRef};
 pub(crate) use read_set::ReadTracker;
-pub(crate) use snapshot::{Assembler, Batch, MAGIC, Stored, blank_prefix_of_document};
+pub(crate) use snapshot::{Assembler, MAGIC, QuadBatch, Stored, blank_prefix_of_document};
 pub use snapshot::{Snapshot, SnapshotError};
+pub(crate) use text::{TermList, TermWriter};
 
 pub(crate) use crate::algo::csr::{Csr, OwnedCsr};
 use crate::path::Direction;
+use crate::value::Scalar;
 
 /// The number of a term. It is valid for one query.
 pub(crate) type Id = u32;
@@ -64,6 +68,13 @@ pub(crate) enum Scope {
 }
 
 impl Scope {
+    /// The merge of these graphs.
+    pub fn of(mut graphs: Vec<Id>) -> Self {
+        graphs.sort_unstable();
+        graphs.dedup();
+        if let [only] = graphs[..] { Self::One(only) } else { Self::Merge(graphs.into()) }
+    }
+
     pub fn contains(&self, graph: Id) -> bool {
         match self {
             Self::One(only) => *only == graph,
@@ -114,6 +125,18 @@ pub(crate) trait Backend<'a> {
     fn intern(&self, term: TermRef<'_>) -> Id;
 
     fn decode(&self, id: Id) -> Term;
+
+    /// The value of an IRI or a string, with its text borrowed where it can be. `None` for any other term.
+    fn text(&self, _term: Id) -> Option<Scalar<'_>> {
+        None
+    }
+
+    /// Appends the text of each term. [`NO_TERM`] is written as unbound.
+    fn write_terms(&self, terms: &[Id], list: &mut TermWriter) {
+        for term in terms {
+            list.push((*term != NO_TERM).then(|| self.decode(*term)).as_ref().map(Term::as_ref));
+        }
+    }
 
     /// The number of the triple term `<<( s p o )>>`, or `None` if it is known not to be in the data.
     fn triple_term(&self, triple: [Id; 3]) -> Option<Id>;

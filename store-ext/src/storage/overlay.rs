@@ -10,10 +10,11 @@ use std::sync::Arc;
 use oxrdf::{Term, TermRef};
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::{Backend, Control, Id, Iter, NO_TERM, Pattern, Quad, Scope, Size};
+use super::{Backend, Control, Id, Iter, NO_TERM, Pattern, Quad, Scope, Size, TermWriter};
 use crate::algo::csr::OwnedCsr;
 use crate::algo::recursion::deep;
 use crate::path::Direction;
+use crate::value::Scalar;
 
 /// The result of evaluating a definition.
 #[derive(Default)]
@@ -115,6 +116,14 @@ impl<'a> Backend<'a> for Overlay<'a> {
 
     fn decode(&self, id: Id) -> Term {
         self.base.decode(id)
+    }
+
+    fn text(&self, id: Id) -> Option<Scalar<'_>> {
+        self.base.text(id)
+    }
+
+    fn write_terms(&self, terms: &[Id], list: &mut TermWriter) {
+        self.base.write_terms(terms, list);
     }
 
     fn integer(&self, id: Id) -> Option<i64> {

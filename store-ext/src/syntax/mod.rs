@@ -151,7 +151,7 @@ pub(crate) fn parse_query(
     let placeholders = Placeholders::new();
     stacker::maybe_grow(stack, stack, || {
         // Whatever spargebra accepts keeps spargebra's reading.
-        if let Ok(query) = sparql::parser(prologue).parse_query(text) {
+        if let Some(query) = sparql::parse_plain(text, prologue, SparqlParser::parse_query) {
             return Ok(Parsed {
                 query: StackSafeQuery::new(query, stack),
                 extensions: Vec::new(),

@@ -86,31 +86,6 @@ impl Printer<'_> {
         self.term(route.start().as_ref()) + &steps.collect::<String>()
     }
 
-    /// A line of a plan, with its IRIs short and its hidden variables as the blank nodes that they stand for.
-    /// `hidden` lists those that were met so far.
-    pub fn shorten(&self, line: &str, hidden: &mut Vec<String>) -> String {
-        let (mut short, mut copied) = (String::new(), 0);
-        while let token = token_at(line, copied, false)
-            && token.kind != TokenKind::End
-        {
-            short += &line[copied..token.start];
-            short += &match token.kind {
-                TokenKind::Iri => self.iri(NamedNodeRef::new_unchecked(&token.text[1..token.text.len() - 1])),
-                TokenKind::Variable if token.text == "?_" && line[token.end()..].starts_with(':') => {
-                    let label = token_at(line, token.start + 1, false);
-                    copied = label.end();
-                    let known = hidden.iter().position(|known| known == label.text).unwrap_or(hidden.len());
-                    hidden.extend((known == hidden.len()).then(|| label.text.to_owned()));
-                    short += &format!("_:b{}", known + 1);
-                    continue;
-                }
-                _ => token.text.to_owned(),
-            };
-            copied = token.end();
-        }
-        short
-    }
-
     /// A path as it must stand between a subject and an object.
     pub fn whole_path(&self, path: &Path) -> String {
         match path.kind() {

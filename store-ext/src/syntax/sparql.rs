@@ -9,7 +9,7 @@ use spargebra::{SparqlParser, SparqlSyntaxError};
 
 use super::cursor::{Cursor, Prologue, SyntaxResult};
 use super::error::{SyntaxError, SyntaxErrorKind};
-use super::lexer::TokenKind;
+use super::lexer::{TokenKind, token_at};
 
 /// spargebra's parser with these declarations.
 pub(super) fn parser(prologue: &Prologue) -> SparqlParser {
@@ -21,13 +21,52 @@ pub(super) fn parser(prologue: &Prologue) -> SparqlParser {
     prologue.aggregates.iter().cloned().fold(parser, SparqlParser::with_custom_aggregate_function)
 }
 
+/// spargebra drops the alias of `GROUP BY (?x AS ?y)`. These edits write `COALESCE(?x)` there, which means the same.
+fn group_alias_edits(text: &str) -> Vec<(Range<usize>, String)> {
+    let mut edits = Vec::new();
+    if !text.as_bytes().windows(5).any(|word| word.eq_ignore_ascii_case(b"GROUP")) {
+        return edits;
+    }
+    let (mut token, mut is_in_group_by, mut opened) = (token_at(text, 0, false), false, 0);
+    while token.kind != TokenKind::End {
+        is_in_group_by = token.is("GROUP") || is_in_group_by && !token.is_any(&["SELECT", "BIND", "UNNEST"]);
+        if is_in_group_by && token.kind == TokenKind::Variable && opened > 0 {
+            let following =
+                std::iter::successors(Some(token), |token| Some(token_at(text, token.end(), false)));
+            if following.skip(1).take(opened).find(|next| !next.is(")")).is_some_and(|next| next.is("AS")) {
+                edits.push((token.span(), format!("COALESCE({})", token.text)));
+            }
+        }
+        opened = if token.is("(") { opened + 1 } else { 0 };
+        token = token_at(text, token.end(), false);
+    }
+    edits
+}
+
+/// Parses `text`, if it is standard SPARQL.
+pub(super) fn parse_plain<T>(
+    text: &str,
+    prologue: &Prologue,
+    parse: fn(SparqlParser, &str) -> Result<T, SparqlSyntaxError>,
+) -> Option<T> {
+    if group_alias_edits(text).is_empty() {
+        parse(parser(prologue), text).ok()
+    } else {
+        parse_edited(text, Vec::new(), prologue, parse).ok()
+    }
+}
+
 /// Parses `text` with each span replaced. An error points into `text` itself.
 pub(super) fn parse_edited<T>(
     text: &str,
-    edits: Vec<(Range<usize>, String)>,
+    mut edits: Vec<(Range<usize>, String)>,
     prologue: &Prologue,
     parse: fn(SparqlParser, &str) -> Result<T, SparqlSyntaxError>,
 ) -> SyntaxResult<T> {
+    let mut aliases = group_alias_edits(text);
+    aliases.retain(|(alias, _)| !edits.iter().any(|(span, _)| span.contains(&alias.start)));
+    edits.append(&mut aliases);
+    edits.sort_by_key(|(span, _)| span.start);
     let (mut edited, mut copied) = (String::new(), 0);
     for (span, replacement) in &edits {
         edited.extend([&text[copied..span.start], replacement]);

@@ -29,7 +29,7 @@ pub(crate) fn parse_update(text: &str, prologue: &Prologue) -> SyntaxResult<Vec<
     let parsed =
         |update, extensions| ParsedUpdate { update, extensions, placeholders: placeholders.clone(), stack };
     stacker::maybe_grow(stack, stack, || {
-        if let Ok(update) = sparql::parser(prologue).parse_update(text) {
+        if let Some(update) = sparql::parse_plain(text, prologue, SparqlParser::parse_update) {
             return Ok(vec![parsed(update, Vec::new())]);
         }
         // spargebra takes no PREFIX after the first operation, which the standard allows.

@@ -1,9 +1,11 @@
-//! SPARQL's comparisons between two values, with the outcomes of oxigraph's `FILTER`.
+//! SPARQL's comparisons between two values. A path's test and a `FILTER` both use these.
 
 use std::cmp::Ordering;
 
-use oxsdatatypes::{Decimal, Double, Duration, Float};
-use spareval::ExpressionTerm as Value;
+use oxsdatatypes::Duration;
+use spareval::ExpressionTerm;
+
+use super::arithmetic::{Promoted, promote};
 
 /// One of SPARQL's six comparison operators.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
@@ -34,35 +36,54 @@ impl Comparison {
             Self::GreaterOrEqual => Self::LessOrEqual,
         }
     }
-}
 
-/// An error counts as false.
-#[inline]
-pub(crate) fn holds(left: &Value, operator: Comparison, right: &Value) -> bool {
-    match operator {
-        Comparison::Equal => equal(left, right) == Some(true),
-        Comparison::NotEqual => equal(left, right) == Some(false),
-        Comparison::Less => order(left, right).is_some_and(Ordering::is_lt),
-        Comparison::LessOrEqual => order(left, right).is_some_and(Ordering::is_le),
-        Comparison::Greater => order(left, right).is_some_and(Ordering::is_gt),
-        Comparison::GreaterOrEqual => order(left, right).is_some_and(Ordering::is_ge),
+    /// Whether it is true of two values that stand in this order.
+    #[inline]
+    pub(crate) fn accepts(self, order: Ordering) -> bool {
+        match self {
+            Self::Equal => order.is_eq(),
+            Self::NotEqual => order.is_ne(),
+            Self::Less => order.is_lt(),
+            Self::LessOrEqual => order.is_le(),
+            Self::Greater => order.is_gt(),
+            Self::GreaterOrEqual => order.is_ge(),
+        }
     }
 }
 
+/// The outcome of a comparison, or `None` for a type error.
+#[inline]
+pub(crate) fn outcome(left: &ExpressionTerm, operator: Comparison, right: &ExpressionTerm) -> Option<bool> {
+    match operator {
+        Comparison::Equal => equal(left, right),
+        Comparison::NotEqual => equal(left, right).map(|equal| !equal),
+        _ => order(left, right).map(|order| operator.accepts(order)),
+    }
+}
+
+/// Whether a comparison is true. A type error counts as false.
+#[inline]
+pub(crate) fn holds(left: &ExpressionTerm, operator: Comparison, right: &ExpressionTerm) -> bool {
+    outcome(left, operator, right) == Some(true)
+}
+
 /// Whether it is `=` to itself, and `!=` to every other term.
-pub(crate) fn is_opaque(value: &Value) -> bool {
+pub(crate) fn is_opaque(value: &ExpressionTerm) -> bool {
     matches!(
         value,
-        Value::NamedNode(_)
-            | Value::BlankNode(_)
-            | Value::LangStringLiteral { .. }
-            | Value::DirLangStringLiteral { .. }
+        ExpressionTerm::NamedNode(_)
+            | ExpressionTerm::BlankNode(_)
+            | ExpressionTerm::LangStringLiteral { .. }
+            | ExpressionTerm::DirLangStringLiteral { .. }
     )
 }
 
 /// The first pair of objects that are not both triple terms. `None` if the triples differ on the way there.
-fn innermost<'v>(mut left: &'v Value, mut right: &'v Value) -> Option<(&'v Value, &'v Value)> {
-    while let (Value::Triple(a), Value::Triple(b)) = (left, right) {
+fn innermost<'v>(
+    mut left: &'v ExpressionTerm,
+    mut right: &'v ExpressionTerm,
+) -> Option<(&'v ExpressionTerm, &'v ExpressionTerm)> {
+    while let (ExpressionTerm::Triple(a), ExpressionTerm::Triple(b)) = (left, right) {
         if a.subject != b.subject || a.predicate != b.predicate {
             return None;
         }
@@ -71,13 +92,14 @@ fn innermost<'v>(mut left: &'v Value, mut right: &'v Value) -> Option<(&'v Value
     Some((left, right))
 }
 
-fn equal(left: &Value, right: &Value) -> Option<bool> {
+fn equal(left: &ExpressionTerm, right: &ExpressionTerm) -> Option<bool> {
     let Some((left, right)) = innermost(left, right) else { return Some(false) };
-    let is_no_plain_literal = |value: &Value| is_opaque(value) || matches!(value, Value::Triple(_));
+    let is_no_plain_literal =
+        |value: &ExpressionTerm| is_opaque(value) || matches!(value, ExpressionTerm::Triple(_));
     match (left, right) {
         _ if is_no_plain_literal(left) || is_no_plain_literal(right) => Some(left == right),
         // Two spellings of an unknown datatype may or may not be one value.
-        (Value::OtherTypedLiteral { .. }, _) | (_, Value::OtherTypedLiteral { .. }) => {
+        (ExpressionTerm::OtherTypedLiteral { .. }, _) | (_, ExpressionTerm::OtherTypedLiteral { .. }) => {
             (left == right).then_some(true)
         }
         _ => Some(match (numeric_order(left, right), duration(left), duration(right)) {
@@ -89,8 +111,8 @@ fn equal(left: &Value, right: &Value) -> Option<bool> {
 }
 
 #[inline]
-pub(crate) fn order(left: &Value, right: &Value) -> Option<Ordering> {
-    if let (Value::IntegerLiteral(a), Value::IntegerLiteral(b)) = (left, right) {
+pub(crate) fn order(left: &ExpressionTerm, right: &ExpressionTerm) -> Option<Ordering> {
+    if let (ExpressionTerm::IntegerLiteral(a), ExpressionTerm::IntegerLiteral(b)) = (left, right) {
         return Some(a.cmp(b));
     }
     if left == right {
@@ -98,66 +120,49 @@ pub(crate) fn order(left: &Value, right: &Value) -> Option<Ordering> {
     }
     let (left, right) = innermost(left, right)?;
     match (left, right) {
-        (Value::StringLiteral(a), Value::StringLiteral(b)) => Some(a.cmp(b)),
+        (ExpressionTerm::StringLiteral(a), ExpressionTerm::StringLiteral(b)) => Some(a.cmp(b)),
         (
-            Value::LangStringLiteral { value: a, language },
-            Value::LangStringLiteral { value: b, language: other },
+            ExpressionTerm::LangStringLiteral { value: a, language },
+            ExpressionTerm::LangStringLiteral { value: b, language: other },
         ) => (language == other).then(|| a.cmp(b)),
         (
-            Value::DirLangStringLiteral { value: a, language, direction },
-            Value::DirLangStringLiteral { value: b, language: other, direction: other_direction },
+            ExpressionTerm::DirLangStringLiteral { value: a, language, direction },
+            ExpressionTerm::DirLangStringLiteral { value: b, language: other, direction: other_direction },
         ) => (language == other && direction == other_direction).then(|| a.cmp(b)),
-        (Value::DateTimeLiteral(a), Value::DateTimeLiteral(b)) => a.partial_cmp(b),
-        (Value::DateLiteral(a), Value::DateLiteral(b)) => a.partial_cmp(b),
-        (Value::TimeLiteral(a), Value::TimeLiteral(b)) => a.partial_cmp(b),
-        (Value::GYearLiteral(a), Value::GYearLiteral(b)) => a.partial_cmp(b),
-        (Value::GYearMonthLiteral(a), Value::GYearMonthLiteral(b)) => a.partial_cmp(b),
-        (Value::GMonthLiteral(a), Value::GMonthLiteral(b)) => a.partial_cmp(b),
-        (Value::GMonthDayLiteral(a), Value::GMonthDayLiteral(b)) => a.partial_cmp(b),
-        (Value::GDayLiteral(a), Value::GDayLiteral(b)) => a.partial_cmp(b),
-        (Value::DayTimeDurationLiteral(a), Value::DayTimeDurationLiteral(b)) => a.partial_cmp(b),
-        (Value::YearMonthDurationLiteral(a), Value::YearMonthDurationLiteral(b)) => a.partial_cmp(b),
+        (ExpressionTerm::BooleanLiteral(a), ExpressionTerm::BooleanLiteral(b)) => Some(a.cmp(b)),
+        (ExpressionTerm::DateTimeLiteral(a), ExpressionTerm::DateTimeLiteral(b)) => a.partial_cmp(b),
+        (ExpressionTerm::DateLiteral(a), ExpressionTerm::DateLiteral(b)) => a.partial_cmp(b),
+        (ExpressionTerm::TimeLiteral(a), ExpressionTerm::TimeLiteral(b)) => a.partial_cmp(b),
+        (ExpressionTerm::GYearLiteral(a), ExpressionTerm::GYearLiteral(b)) => a.partial_cmp(b),
+        (ExpressionTerm::GYearMonthLiteral(a), ExpressionTerm::GYearMonthLiteral(b)) => a.partial_cmp(b),
+        (ExpressionTerm::GMonthLiteral(a), ExpressionTerm::GMonthLiteral(b)) => a.partial_cmp(b),
+        (ExpressionTerm::GMonthDayLiteral(a), ExpressionTerm::GMonthDayLiteral(b)) => a.partial_cmp(b),
+        (ExpressionTerm::GDayLiteral(a), ExpressionTerm::GDayLiteral(b)) => a.partial_cmp(b),
+        (ExpressionTerm::DayTimeDurationLiteral(a), ExpressionTerm::DayTimeDurationLiteral(b)) => {
+            a.partial_cmp(b)
+        }
+        (ExpressionTerm::YearMonthDurationLiteral(a), ExpressionTerm::YearMonthDurationLiteral(b)) => {
+            a.partial_cmp(b)
+        }
         _ => numeric_order(left, right).unwrap_or_else(|| duration(left)?.partial_cmp(&duration(right)?)),
     }
 }
 
-pub(crate) fn duration(value: &Value) -> Option<Duration> {
+pub(crate) fn duration(value: &ExpressionTerm) -> Option<Duration> {
     match value {
-        Value::DurationLiteral(duration) => Some(*duration),
-        Value::DayTimeDurationLiteral(duration) => Some((*duration).into()),
-        Value::YearMonthDurationLiteral(duration) => Some((*duration).into()),
-        _ => None,
-    }
-}
-
-pub(crate) fn double(value: &Value) -> Option<Double> {
-    match value {
-        Value::IntegerLiteral(number) => Some((*number).into()),
-        Value::DecimalLiteral(number) => Some((*number).into()),
-        Value::FloatLiteral(number) => Some((*number).into()),
-        Value::DoubleLiteral(number) => Some(*number),
+        ExpressionTerm::DurationLiteral(duration) => Some(*duration),
+        ExpressionTerm::DayTimeDurationLiteral(duration) => Some((*duration).into()),
+        ExpressionTerm::YearMonthDurationLiteral(duration) => Some((*duration).into()),
         _ => None,
     }
 }
 
 /// If both are numbers, their order in the wider of their types.
-fn numeric_order(left: &Value, right: &Value) -> Option<Option<Ordering>> {
-    let decimal = |value: &Value| match value {
-        Value::IntegerLiteral(number) => Some(Decimal::from(*number)),
-        Value::DecimalLiteral(number) => Some(*number),
-        _ => None,
-    };
-    let float = |value: &Value| match value {
-        Value::IntegerLiteral(number) => Some(Float::from(*number)),
-        Value::DecimalLiteral(number) => Some(Float::from(*number)),
-        Value::FloatLiteral(number) => Some(*number),
-        _ => None,
-    };
-    if let Some((a, b)) = decimal(left).zip(decimal(right)) {
-        Some(a.partial_cmp(&b))
-    } else if let Some((a, b)) = float(left).zip(float(right)) {
-        Some(a.partial_cmp(&b))
-    } else {
-        Some(double(left)?.partial_cmp(&double(right)?))
-    }
+fn numeric_order(left: &ExpressionTerm, right: &ExpressionTerm) -> Option<Option<Ordering>> {
+    Some(match promote(left, right)? {
+        Promoted::Integers(a, b) => a.partial_cmp(&b),
+        Promoted::Decimals(a, b) => a.partial_cmp(&b),
+        Promoted::Floats(a, b) => a.partial_cmp(&b),
+        Promoted::Doubles(a, b) => a.partial_cmp(&b),
+    })
 }

@@ -1,7 +1,22 @@
-//! What a term is worth: comparison, order and arithmetic. Nothing here knows of graphs.
+//! What a term is worth: comparison, order, arithmetic and functions. Nothing here knows of graphs.
+//!
+//! Expressions compute with [`Scalar`]s, which borrow their text. A function that gives `None` has raised one of
+//! SPARQL's expression errors. [`Number`] is apart: it is the exact sum along a route.
 
+pub(crate) mod arithmetic;
 pub(crate) mod compare;
+mod function;
 mod number;
+mod order;
+mod rare;
+mod regex;
+mod scalar;
+mod strings;
 
 pub use compare::Comparison;
+pub(crate) use function::{CustomAggregate, CustomFunction, Function, Library, on_scalars, reads_terms};
 pub(crate) use number::{Number, power_of_ten};
+pub(crate) use order::{SortKey, abbreviations};
+pub(crate) use regex::RegexCache;
+pub(crate) use scalar::Scalar;
+pub(crate) use strings::language_matches;

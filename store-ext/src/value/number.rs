@@ -3,7 +3,7 @@
 use std::cmp::Ordering;
 
 use oxsdatatypes::Decimal;
-use spareval::ExpressionTerm as Value;
+use spareval::ExpressionTerm;
 
 /// The digits after the point that oxigraph's decimals have.
 const DECIMAL_DIGITS: u32 = 18;
@@ -42,29 +42,29 @@ impl Number {
         Self::Exact { units, digits, is_decimal: true }
     }
 
-    pub fn of(value: &Value) -> Option<Self> {
+    pub fn of(value: &ExpressionTerm) -> Option<Self> {
         Some(match value {
-            Value::IntegerLiteral(integer) => i64::from(*integer).into(),
-            Value::DecimalLiteral(decimal) => {
+            ExpressionTerm::IntegerLiteral(integer) => i64::from(*integer).into(),
+            ExpressionTerm::DecimalLiteral(decimal) => {
                 Self::decimal(i128::from_be_bytes(decimal.to_be_bytes()), DECIMAL_DIGITS)
             }
-            Value::FloatLiteral(float) => Self::Double((*float).into(), 0.0),
-            Value::DoubleLiteral(double) => Self::Double((*double).into(), 0.0),
+            ExpressionTerm::FloatLiteral(float) => Self::Double((*float).into(), 0.0),
+            ExpressionTerm::DoubleLiteral(double) => Self::Double((*double).into(), 0.0),
             _ => return None,
         })
     }
 
     /// `None` if it is past the range of its type.
-    pub fn to_value(self) -> Option<Value> {
+    pub fn to_value(self) -> Option<ExpressionTerm> {
         Some(match self {
             Self::Exact { units, is_decimal: false, .. } => {
-                Value::IntegerLiteral(i64::try_from(units).ok()?.into())
+                ExpressionTerm::IntegerLiteral(i64::try_from(units).ok()?.into())
             }
             Self::Exact { units, digits, .. } => {
                 let cut = digits.saturating_sub(DECIMAL_DIGITS);
-                Value::DecimalLiteral(Decimal::new(units / power_of_ten(cut)?, digits - cut).ok()?)
+                ExpressionTerm::DecimalLiteral(Decimal::new(units / power_of_ten(cut)?, digits - cut).ok()?)
             }
-            Self::Double(..) => Value::DoubleLiteral(self.to_f64().into()),
+            Self::Double(..) => ExpressionTerm::DoubleLiteral(self.to_f64().into()),
         })
     }
 

@@ -1,6 +1,6 @@
 //! Builds the arrays of a snapshot from quads.
 //!
-//! Parser threads encode and hash their terms into [`Batch`]es. The [`Assembler`] merges those into one
+//! Parser threads encode and hash their terms into [`QuadBatch`]es. The [`Assembler`] merges those into one
 //! dictionary, and a list of edges for each relation. When it finishes, it renumbers the terms for locality,
 //! and builds the tables of all relations in parallel.
 
@@ -21,7 +21,7 @@ use crate::storage::{Id, NO_TERM, Quad};
 /// Some quads, with term numbers that are local to the batch, so that a thread can fill it without the
 /// dictionary.
 #[derive(Default)]
-pub(crate) struct Batch {
+pub(crate) struct QuadBatch {
     blank_prefix: String,
     keys: Strings,
     hashes: Vec<u32>,
@@ -30,7 +30,7 @@ pub(crate) struct Batch {
     named_graphs: Vec<Id>,
 }
 
-impl Batch {
+impl QuadBatch {
     /// The labels of blank nodes will start with `blank_prefix`.
     pub fn new(blank_prefix: &str) -> Self {
         Self { blank_prefix: blank_prefix.to_owned(), ..Self::default() }
@@ -89,7 +89,7 @@ pub(crate) struct Assembler {
 }
 
 impl Assembler {
-    pub fn add(&mut self, batch: Batch) -> Result<(), TooManyTerms> {
+    pub fn add(&mut self, batch: QuadBatch) -> Result<(), TooManyTerms> {
         let keys = batch.hashes.iter().enumerate();
         let ids = keys.map(|(id, hash)| self.dictionary.intern(batch.keys.get(id), *hash));
         let ids = ids.collect::<Result<Vec<_>, _>>()?;

@@ -12,20 +12,37 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use smallvec::SmallVec;
 
 use super::view::{Relation, SnapshotView};
-use super::{Snapshot, SnapshotData, key};
+use super::{Snapshot, key};
 use crate::algo::csr::Csr;
 use crate::path::Direction;
-use crate::storage::{Backend, Control, Id, Iter, NO_TERM, Pattern, Quad, Scope, Size};
+use crate::storage::{Backend, Control, Id, Iter, NO_TERM, Pattern, Quad, Scope, Size, TermWriter};
+use crate::value::Scalar;
 
 /// A snapshot as the dataset of one query. Clones share their term numbers, and can go to other threads.
 #[derive(Clone)]
 pub(crate) struct Stored<'a>(Arc<StoredState<'a>>);
 
 struct StoredState<'a> {
-    contents: &'a SnapshotData,
+    snapshot: &'a Snapshot,
     view: SnapshotView<'a>,
-    absent: Mutex<AbsentTerms>,
+    absent: Arc<Mutex<AbsentTerms>>,
     control: Arc<Control>,
+}
+
+/// A [`Stored`] that borrows nothing, for a thread that lives as long as the results of its query.
+#[derive(Clone)]
+pub(crate) struct Detached(Snapshot, Arc<Mutex<AbsentTerms>>);
+
+impl Detached {
+    pub fn open(&self, control: Arc<Control>) -> Stored<'_> {
+        let Self(snapshot, absent) = self;
+        Stored(Arc::new(StoredState {
+            snapshot,
+            view: snapshot.0.view(),
+            absent: Arc::clone(absent),
+            control,
+        }))
+    }
 }
 
 /// The terms of the query that are not in the data. Their numbers follow those of the data.
@@ -43,12 +60,11 @@ type RelationNumbers = SmallVec<[usize; 8]>;
 
 impl<'a> Stored<'a> {
     pub fn new(snapshot: &'a Snapshot, control: Arc<Control>) -> Self {
-        Self(Arc::new(StoredState {
-            contents: &snapshot.0,
-            view: snapshot.0.view(),
-            absent: Mutex::default(),
-            control,
-        }))
+        Self(Arc::new(StoredState { snapshot, view: snapshot.0.view(), absent: Arc::default(), control }))
+    }
+
+    pub fn detach(&self) -> Detached {
+        Detached(self.0.snapshot.clone(), Arc::clone(&self.0.absent))
     }
 
     fn view(&self) -> &SnapshotView<'a> {
@@ -64,7 +80,7 @@ impl<'a> Stored<'a> {
     #[inline]
     fn intact<T: Default>(&self, read: Option<T>) -> T {
         read.unwrap_or_else(|| {
-            self.0.control.fail_to_read(self.0.contents.damaged());
+            self.0.control.fail_to_read(self.0.snapshot.damaged());
             T::default()
         })
     }
@@ -157,6 +173,7 @@ impl<'a> Backend<'a> for Stored<'a> {
                 absent.ids.get(key.as_slice()).copied().unwrap_or_else(|| {
                     let id = self.view().counts.terms.saturating_add(absent.keys.len() as Id);
                     let key: Arc<[u8]> = key.as_slice().into();
+                    self.0.control.hold(key.len() + 64);
                     absent.keys.push(Arc::clone(&key));
                     absent.ids.insert(key, id);
                     id
@@ -171,6 +188,28 @@ impl<'a> Backend<'a> for Stored<'a> {
             Some(index) => self.absent().keys.get(index as usize).and_then(|key| key::read([&[], key])),
         };
         self.intact(term.map(Some)).unwrap_or_else(|| BlankNode::default().into())
+    }
+
+    #[inline]
+    fn text(&self, term: Id) -> Option<Scalar<'_>> {
+        key::text(self.view().key(term)?)
+    }
+
+    fn write_terms(&self, terms: &[Id], list: &mut TermWriter) {
+        let (view, mut last) = (self.view(), NO_TERM);
+        for some in terms.chunks(128) {
+            view.prefetch_keys(some);
+            for &term in some {
+                if term == NO_TERM {
+                    list.push(None);
+                } else if term == last {
+                    list.repeat_last();
+                } else if view.key(term).and_then(|key| key::append_to(key, list)).is_none() {
+                    list.push(Some(self.decode(term).as_ref()));
+                }
+                last = term;
+            }
+        }
     }
 
     fn has_default_graph(&self) -> Option<bool> {

@@ -7,6 +7,9 @@
 use oxrdf::vocab::xsd;
 use oxrdf::{BaseDirection, BlankNode, Literal, NamedNode, Term, TermRef, Triple};
 
+use crate::storage::text::{TermKind, TermWriter};
+use crate::value::Scalar;
+
 const IRI: u8 = b'<';
 const BLANK: u8 = b'_';
 const STRING: u8 = b'"';
@@ -98,6 +101,37 @@ pub(super) fn is_compared_by_value(tag: u8) -> bool {
 pub(super) fn integer([head, tail]: [&[u8]; 2]) -> Option<i64> {
     let [TYPED, datatype @ .., BEFORE_VALUE] = head else { return None };
     (datatype == xsd::INTEGER.as_str().as_bytes()).then(|| str::from_utf8(tail).ok()?.parse().ok())?
+}
+
+/// The value of a key, if it is an IRI or a string.
+#[inline]
+pub(super) fn text<'k>([head, tail]: [&'k [u8]; 2]) -> Option<Scalar<'k>> {
+    let checked = |bytes: &'k [u8]| str::from_utf8(bytes).ok();
+    Some(match head {
+        [STRING] => Scalar::string(checked(tail)?),
+        [TAGGED, tag @ .., BEFORE_VALUE] => Scalar::Text(checked(tail)?.into(), checked(tag)?.into()),
+        [IRI, namespace @ ..] => Scalar::Iri(String::from_utf8([namespace, tail].concat()).ok()?.into()),
+        _ => return None,
+    })
+}
+
+/// Appends the term of a key to a list. `None` if it is of a rare kind, which [`read`] must decode.
+#[inline(always)]
+pub(super) fn append_to([head, tail]: [&[u8]; 2], list: &mut TermWriter) -> Option<()> {
+    match head {
+        [IRI, namespace @ ..] => list.push_parts(TermKind::Iri, [namespace, tail], &[]),
+        [STRING] => list.push_parts(TermKind::String, [&[], tail], &[]),
+        [BLANK] => list.push_parts(TermKind::BlankNode, [&[], tail], &[]),
+        [TYPED, datatype @ .., BEFORE_VALUE] if !datatype.is_empty() => {
+            list.push_parts(TermKind::Typed, [&[], tail], datatype)
+        }
+        [TAGGED, .., b'-', b'-', _, _, _, BEFORE_VALUE] => return None,
+        [TAGGED, language @ .., BEFORE_VALUE] => {
+            list.push_parts(TermKind::Tagged(None), [&[], tail], language)
+        }
+        _ => return None,
+    }
+    Some(())
 }
 
 /// Decodes the key that is `head` followed by `tail`. `None` if it is malformed.

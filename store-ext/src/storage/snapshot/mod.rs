@@ -22,7 +22,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::{fmt, io};
 
-pub(crate) use assemble::{Assembler, Batch};
+pub(crate) use assemble::{Assembler, QuadBatch};
 pub(crate) use backend::Stored;
 pub(crate) use dictionary::widened;
 pub(crate) use file::MAGIC;

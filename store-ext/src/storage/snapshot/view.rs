@@ -140,8 +140,18 @@ impl<'a> SnapshotView<'a> {
             .is_some()
     }
 
+    /// Brings the keys of these terms into the processor's cache. Its loops are so short that many misses overlap.
+    pub fn prefetch_keys(&self, terms: &[Id]) {
+        let offsets =
+            || terms.iter().map(|term| self.entry_offsets.get(*term as usize).copied().unwrap_or(0));
+        std::hint::black_box(offsets().fold(0, |all, offset| all ^ offset));
+        std::hint::black_box(
+            offsets().fold(0, |all, offset| all ^ self.entries.get(offset as usize).copied().unwrap_or(0)),
+        );
+    }
+
     /// The head and the tail of a term's key.
-    #[inline]
+    #[inline(always)]
     pub fn key(&self, id: Id) -> Option<[&'a [u8]; 2]> {
         let (head, tail) = self.string(self.entries, self.entry_offsets, id as usize)?.split_first_chunk()?;
         // The heads were checked when the file was opened.

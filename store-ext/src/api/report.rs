@@ -1,0 +1,232 @@
+//! [`Report`] and [`Warning`]: what a query has to say besides its results.
+
+use std::fmt;
+use std::sync::{Arc, Mutex, OnceLock, PoisonError};
+
+use oxrdf::{NamedNode, Term};
+
+use crate::path::{Match, Part, Path, PathKind, StepKind, Value, ValueKind};
+use crate::route::Findings;
+use crate::storage::{Backend, Control, Graph, NO_TERM, Scope};
+
+/// The warnings and statistics of one evaluation. Results are lazy, so read it after them.
+///
+/// ```
+/// use sparpath::{PathEvaluator, RdfInput, Snapshot};
+///
+/// let snapshot = Snapshot::load(RdfInput::reader("example", "<urn:a> <urn:knows> <urn:b> .".as_bytes()))?;
+/// let query = PathEvaluator::new().parse_query("ASK { ?x <urn:knwos>+ ?y }")?.on_snapshot(&snapshot);
+/// let report = query.report();
+/// query.execute()?;
+/// assert_eq!(
+///     report.warnings()[0].to_string(),
+///     "the predicate <urn:knwos> occurs nowhere in the data; the nearest that does is <urn:knows>"
+/// );
+/// # Ok::<_, Box<dyn std::error::Error>>(())
+/// ```
+#[derive(Clone, Default)]
+pub struct Report(Arc<Contents>);
+
+#[derive(Default)]
+struct Contents {
+    control: OnceLock<Arc<Control>>,
+    warnings: Mutex<Vec<Warning>>,
+    trace: Mutex<String>,
+}
+
+/// Something in a query that is allowed, and is probably a mistake.
+#[derive(Debug, Clone, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Warning {
+    /// The result is empty, and a path names a predicate that no triple has.
+    #[non_exhaustive]
+    UnknownPredicate {
+        /// That predicate.
+        predicate: NamedNode,
+        /// The predicate of the data that is spelled most like it.
+        nearest: Option<NamedNode>,
+    },
+    /// A test compares with an IRI that occurs only as a predicate. Alone, an IRI there is a constant.
+    #[non_exhaustive]
+    PredicateAsConstant {
+        /// That IRI.
+        constant: NamedNode,
+    },
+    /// Nothing that a `MATCH` reached has a value for one of its sums.
+    #[non_exhaustive]
+    NoValueToSum {
+        /// The sum, as it was written.
+        sum: String,
+    },
+    /// Of the parallel edges of a triple, one has a value for a sum and another has none.
+    #[non_exhaustive]
+    UnevenParallelEdges {
+        /// The sum, as it was written.
+        sum: String,
+        /// One such triple.
+        triple: Term,
+    },
+    /// A query was stopped in a `MATCH` that can take more than polynomial time.
+    #[non_exhaustive]
+    StoppedInHardSearch {
+        /// The part of the query that made it hard, for people.
+        cause: String,
+    },
+    /// The query reads the default graph, which is empty, and the data has named graphs.
+    #[non_exhaustive]
+    EmptyDefaultGraph,
+}
+
+impl fmt::Display for Warning {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::UnknownPredicate { predicate, nearest } => {
+                write!(f, "the predicate {predicate} occurs nowhere in the data")?;
+                nearest.iter().try_for_each(|nearest| write!(f, "; the nearest that does is {nearest}"))
+            }
+            Self::PredicateAsConstant { constant } => write!(
+                f,
+                "{constant} is compared as a constant, but occurs only as a predicate; to compare with its values, write ./{constant}"
+            ),
+            Self::NoValueToSum { sum } => write!(
+                f,
+                "{sum} is 0 everywhere, since nothing that the search reached has a value for it; SUM(?p, K) reads nodes, and SUM(?p, {{| K |}}) reads edges"
+            ),
+            Self::UnevenParallelEdges { sum, triple } => write!(
+                f,
+                "{triple} has one edge with a value for {sum} and one without, which counts as 0; each annotation makes an edge, and ~ :r adds to one"
+            ),
+            Self::EmptyDefaultGraph => f.write_str(
+                "the default graph is empty, and the data is in named graphs; read them with GRAPH ?g { … }, or with --union-default-graph",
+            ),
+            Self::StoppedInHardSearch { cause } => {
+                write!(f, "the query was stopped in a MATCH that is hard because of {cause}")
+            }
+        }
+    }
+}
+
+impl Report {
+    /// The warnings so far.
+    pub fn warnings(&self) -> Vec<Warning> {
+        self.0.warnings.lock().unwrap_or_else(PoisonError::into_inner).clone()
+    }
+
+    /// How many edges the searches and the triple patterns have read. An edge that is read twice counts twice.
+    ///
+    /// It is complete once the results are used up or dropped. It is 0 for a query that oxigraph ran alone.
+    pub fn edges_read(&self) -> u64 {
+        self.0.control.get().map_or(0, |control| control.edges_read())
+    }
+
+    /// What the run did, as text for people: the method that answered each `MATCH`, and, if the query was
+    /// [explained](crate::BoundPathQuery::explain), the rows and edges of each step. The wording may change between releases.
+    ///
+    /// It is complete once the results are used up or dropped.
+    pub fn trace(&self) -> String {
+        self.0.trace.lock().unwrap_or_else(PoisonError::into_inner).clone()
+    }
+
+    pub(crate) fn add_to_trace(&self, text: &str) {
+        self.0.trace.lock().unwrap_or_else(PoisonError::into_inner).push_str(text);
+    }
+
+    /// `has_failed` says that the query has an error of its own to give.
+    pub(crate) fn note_match(&self, pattern: &Match, findings: &Findings, has_failed: bool) {
+        for (sum, finding) in pattern.spellings.iter().zip(findings.sums.take()) {
+            if finding.was_asked && !finding.has_value {
+                self.warn(Warning::NoValueToSum { sum: sum.clone() });
+            }
+            finding
+                .uneven
+                .into_iter()
+                .for_each(|triple| self.warn(Warning::UnevenParallelEdges { sum: sum.clone(), triple }));
+        }
+        findings
+            .interrupted
+            .take()
+            .into_iter()
+            .filter(|_| !has_failed)
+            .for_each(|cause| self.warn(Warning::StoppedInHardSearch { cause }));
+        let methods = findings.methods.take();
+        if !methods.is_empty() {
+            self.add_to_trace(&format!("answered by {}\n    {}\n", methods.join(", and by "), pattern.text));
+        }
+    }
+
+    pub(crate) fn follow(&self, control: &Arc<Control>) {
+        self.0.control.get_or_init(|| Arc::clone(control));
+    }
+
+    /// Adds the warnings and the edges of a part of the work.
+    pub(crate) fn absorb(&self, part: &Self) {
+        part.warnings().into_iter().for_each(|warning| self.warn(warning));
+        self.0.control.get_or_init(Arc::default).add_edges_read(part.edges_read());
+    }
+
+    /// `is_read` says whether the query reads the default graph.
+    pub(crate) fn check_default_graph(&self, data: &dyn Backend<'_>, is_read: impl FnOnce() -> bool) {
+        let is_empty = |scope| data.quads(&scope, [None; 3]).next().is_none();
+        if !data.has_default_graph().unwrap_or_else(|| !is_empty(Scope::One(NO_TERM)))
+            && is_read()
+            && !is_empty(Scope::Named)
+        {
+            self.warn(Warning::EmptyDefaultGraph);
+        }
+    }
+
+    fn warn(&self, warning: Warning) {
+        let mut warnings = self.0.warnings.lock().unwrap_or_else(PoisonError::into_inner);
+        if !warnings.contains(&warning) {
+            warnings.push(warning);
+        }
+    }
+
+    /// `data` is the whole dataset.
+    pub(crate) fn check_constants(&self, paths: &[Path], data: &Graph<'_>) {
+        // Inside VIA the tested term is a predicate, so there such a constant is what one wants.
+        let outside_via = |part: Part<'_>| !matches!(part, Part::Path(path) if matches!(path.kind(), PathKind::Step(StepKind::Via(_), _)));
+        for part in paths.iter().flat_map(|path| Part::Path(path).walk(outside_via)) {
+            if let Part::Value(Value(ValueKind::Constant(Term::NamedNode(constant)))) = part {
+                let id = data.backend.intern(constant.into());
+                if data.is_predicate(id) && !data.is_node(id) {
+                    self.warn(Warning::PredicateAsConstant { constant: constant.clone() });
+                }
+            }
+        }
+    }
+
+    pub(crate) fn check_predicates(&self, paths: &[Path], data: &Graph<'_>, defined: &[&NamedNode]) {
+        /// A live store has no list of its predicates. The nearest is the nearest in so many quads.
+        const QUADS_SEARCHED: usize = 100_000;
+        let known = std::cell::LazyCell::new(|| -> Vec<NamedNode> {
+            data.predicates(QUADS_SEARCHED)
+                .iter()
+                .filter_map(|id| data.backend.decode(*id).try_into().ok())
+                .collect()
+        });
+        for part in paths.iter().flat_map(|path| Part::Path(path).walk(|_| true)) {
+            if let Part::Path(path) = part
+                && let PathKind::Step(StepKind::Predicate(predicate), _) = path.kind()
+                && !data.is_predicate(data.backend.intern(predicate.into()))
+                && !defined.contains(&predicate)
+                && self.warnings().len() < MOST_WARNINGS
+            {
+                let nearest = known
+                    .iter()
+                    .chain(defined.iter().copied())
+                    .min_by_key(|other| (distance(predicate, other), other.as_str()))
+                    .cloned();
+                self.warn(Warning::UnknownPredicate { predicate: predicate.clone(), nearest });
+            }
+        }
+    }
+}
+
+const MOST_WARNINGS: usize = 100;
+
+/// The local name counts first, since a wrong namespace is as common a slip as a wrong letter.
+fn distance(a: &NamedNode, b: &NamedNode) -> (usize, usize) {
+    let [a, b] = [a, b].map(|iri| iri.as_str().rsplit_once(['/', '#', ':']).unwrap_or(("", iri.as_str())));
+    (strsim::osa_distance(a.1, b.1), strsim::levenshtein(a.0, b.0))
+}
