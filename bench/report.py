@@ -14,7 +14,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from compare import Query, peer_times
+from compare import Query, measure, peer_times
 
 WORKLOAD = Path(__file__).with_name("workload.toml")
 PATH_GROUPS = ("standard", "nested", "data")
@@ -32,9 +32,9 @@ class Run:
 
 
 class Bench:
-    def __init__(self, binary: str, data: Path, work: Path) -> None:
+    def __init__(self, binary: str, data: Path, work: Path, workload: Path = WORKLOAD) -> None:
         self.binary, self.data, self.work = binary, data, work
-        self.workload: dict[str, Any] = tomllib.loads(WORKLOAD.read_text())
+        self.workload: dict[str, Any] = tomllib.loads(workload.read_text())
 
     def queries(self, *wanted: str) -> list[Query]:
         return [query for query in self.workload["queries"] if {query["group"], query["name"]} & set(wanted)]
@@ -92,6 +92,25 @@ def with_ratios(title: str, ours: dict[str, float], peers: dict[str, dict[str, f
     rows.append(["**geometric mean**", "", *(ratio(statistics.geometric_mean(peer.values())) for peer in ratios)])
     rows.append(["**least**", "", *(ratio(min(peer.values())) for peer in ratios)])
     table(title, ["query", "ms", *peers], rows)
+
+
+def whole_questions(bench: Bench, title: str, workload: Path) -> None:
+    bench, ours = Bench(bench.binary, bench.data, bench.work, workload), {}
+    for query in bench.workload["queries"]:
+        prologue = bench.workload["graphs"][query["graph"]]["prologue"]
+        stats = measure(bench.binary, bench.snapshot(bench.file(query)), prologue, query)
+        if stats is None:
+            raise SystemExit(1)
+        ours[query["name"]] = stats["query_ms"]
+    with_ratios(title, ours, {"DuckDB": peer_times("duckdb", bench.data, workload, list(ours))})
+
+
+def reports(bench: Bench) -> None:
+    whole_questions(bench, "Whole questions", WORKLOAD.with_name("reports.toml"))
+
+
+def questions(bench: Bench) -> None:
+    whole_questions(bench, "More whole questions", WORKLOAD.with_name("questions.toml"))
 
 
 def paths(bench: Bench) -> None:
@@ -237,7 +256,7 @@ def shapes(bench: Bench) -> None:
 
 
 def main() -> None:
-    parts = (paths, routes, live, ordinary, loading, threads, reading, scaling, shapes)
+    parts = (reports, questions, paths, routes, live, ordinary, loading, threads, reading, scaling, shapes)
     sections = {section.__name__: section for section in parts}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("binary")
