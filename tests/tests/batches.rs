@@ -196,7 +196,7 @@ fn endless(condition: &str) -> [String; 6] {
         format!("SELECT DISTINCT (?s * 0 AS ?zero) ?t ?u ?v ?w ?z ?y {{ {rows} }}"),
         format!("SELECT (COUNT(*) AS ?n) {{ {rows} }} GROUP BY ?s ?t ?u ?v ?w ?z ?y"),
         format!("SELECT (GROUP_CONCAT(STR(?a)) AS ?all) {{ {rows} }}"),
-        format!("SELECT * {{ ?x :size ?s MINUS {{ SELECT * {{ {rows} }} ORDER BY ?t }} }}"),
+        format!("SELECT * {{ ?x :size ?s MINUS {{ SELECT * {{ {rows} }} ORDER BY ?t OFFSET 1 }} }}"),
         format!("CONSTRUCT {{ ?a ?b <<( ?c ?d <<( ?e ?f ?g )>> )>> }} {{ {rows} }}"),
     ]
 }
