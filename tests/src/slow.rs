@@ -19,8 +19,11 @@ pub type Pairs = BTreeSet<(usize, usize)>;
 pub type Values = BTreeMap<Variable, Term>;
 
 /// Whether oxigraph's own `FILTER` finds the comparison true. That has no order for booleans, so two of those are
-/// compared as 0 and 1.
+/// compared as 0 and 1. It also takes NaN for `<=` itself, which XPath does not.
 pub fn filter_holds(left: &Term, operator: Comparison, right: &Term) -> bool {
+    if left == right && matches!(left, Term::Literal(number) if number.value() == "NaN") {
+        return operator == Comparison::NotEqual;
+    }
     thread_local! {
         static KNOWN: RefCell<HashMap<(Term, Comparison, Term), bool>> = RefCell::default();
         static STORE: Store = Store::new().expect("a store");

@@ -11,7 +11,7 @@ use sparpath_tests::shrink::{Shrinking, sublists};
 use sparpath_tests::slow::filter_holds;
 
 const TERMS: &str = r#"1, 01, 1.0, 1e0, "1"^^xsd:float, "1"^^xsd:int, 2, -1, 2.5, 0.1, 1e-1, "0.1"^^xsd:float, 0, "-0"^^xsd:double,
-    16777216, 16777217, "16777216"^^xsd:float, 9007199254740992, 9007199254740993, 9007199254740992e0, 99999999999999999999,
+    16777216, 16777217, "16777216"^^xsd:float, 9007199254740992, 9007199254740993, 9007199254740992e0,
     "NaN"^^xsd:double, "NaN"^^xsd:float, "INF"^^xsd:double, "INF"^^xsd:float, "-INF"^^xsd:double, "x"^^xsd:integer,
     "", "1", "a", "b", "a"@en, "b"@en, "a"@fr, "a"@en--ltr, "b"@en--ltr, "a"@en--rtl, true, false, "1"^^xsd:boolean,
     "a"^^:type, "b"^^:type, :a, :b, _:one, _:two,

@@ -23,6 +23,17 @@ fn the_cases_pass_on_both_back_ends_with_each_switch() {
     }
 }
 
+/// Some of these need a literal's spelling, which a `Store` does not keep.
+#[test]
+fn the_reported_cases_pass_on_a_snapshot() {
+    let summary =
+        Runner::new().run(Path::new(env!("CARGO_MANIFEST_DIR")).join("../fixtures/reported")).unwrap();
+    assert!(
+        summary.cases().len() >= 15 && summary.cases().iter().all(|case| *case.outcome() == Outcome::Passed),
+        "{summary}"
+    );
+}
+
 /// Runs one case of this type on `:a :p 1, 2, _:x . :b :p 2, _:x .`
 fn outcome(runner: &Runner, folder: &Path, kind: &str, query: &str, result: &str) -> Outcome {
     let manifest = format!(

@@ -29,7 +29,8 @@ fn random_requests_agree_with_oxigraph() {
             format!("WITH {graph} INSERT {{ ?y :r ?x, ?none }} WHERE {{ ?x :q ?y }}"),
             format!("INSERT {{ GRAPH ?y {{ ?x :p ?y }} }} USING {graph} WHERE {{ ?x ?p ?y }}"),
             format!("DELETE WHERE {{ GRAPH ?g {{ ?x {link} ?y }} }}"),
-            format!("COPY DEFAULT TO {graph}"),
+            // oxigraph does not make the graph if nothing is copied.
+            format!("COPY DEFAULT TO {graph} ; CREATE SILENT GRAPH {graph}"),
             format!("MOVE {graph} TO DEFAULT"),
             format!("CREATE GRAPH {graph}"),
             format!("CLEAR GRAPH {graph}"),
@@ -104,4 +105,34 @@ fn load_needs_a_loader_and_cancelling_changes_nothing() {
     token.cancel();
     assert!(update.on_store(&data.store).execute().is_err());
     assert_eq!(data.store.len().unwrap(), 2);
+}
+
+#[test]
+fn a_transfer_reads_its_own_source_whatever_the_dataset() {
+    for (text, expected) in [
+        ("MOVE :g TO :new", &["- a p d", "h - - -", "h a p h", "new - - -", "new a p g"][..]),
+        ("COPY DEFAULT TO :g", &["- a p d", "g - - -", "g a p d", "h - - -", "h a p h"]),
+        ("ADD :g TO DEFAULT", &["- a p d", "- a p g", "g - - -", "g a p g", "h - - -", "h a p h"]),
+        (
+            "MOVE :g TO :g ; MOVE SILENT :absent TO :h",
+            &["- a p d", "g - - -", "g a p g", "h - - -", "h a p h"],
+        ),
+        ("DROP ALL ; COPY DEFAULT TO :new", &["new - - -"]),
+    ] {
+        for is_union in [false, true] {
+            let mut data = Data::new(":a :p :d . :g { :a :p :g } :h { :a :p :h }");
+            let mut update = evaluator().parse_update(text).unwrap();
+            for dataset in update.using_datasets_mut() {
+                if is_union {
+                    dataset.set_default_graph_as_union();
+                } else {
+                    dataset.set_default_graph(vec![sparpath_tests::random::iri("h").into()]);
+                }
+            }
+            data.snapshot = update.clone().on_snapshot(&data.snapshot).execute().unwrap();
+            update.on_store(&data.store).execute().unwrap();
+            assert_eq!(data.ask(ALL), expected, "{text}");
+        }
+    }
+    assert!(!apply(&mut Data::new(":g { :a :p :g }"), "COPY :absent TO :g"));
 }

@@ -16,7 +16,7 @@ use super::execution::{BoundPathQuery, Data};
 use super::update::Loader;
 use crate::bridge::Handler;
 use crate::path::Path;
-use crate::plan::{self, SortKeys, Substitutions};
+use crate::plan::{self, IriVisitor, SortKeys, Substitutions};
 use crate::reach::{Optimization, Settings};
 use crate::storage::Snapshot;
 use crate::syntax::{self, Parsed, Printer, Prologue, Route, SyntaxError};
@@ -92,6 +92,21 @@ impl PathEvaluator {
     /// Answers `SERVICE` for every name that has no handler of its own.
     pub fn with_default_service_handler(self, handler: impl DefaultServiceHandler + 'static) -> Self {
         self.with_handler(Handler::for_others(handler))
+    }
+
+    /// Narrows each `SERVICE` to the values that the query has bound: its handler gets the pattern joined with a
+    /// `VALUES` table of at most so many rows, once for each such table. Without this it gets the pattern as written.
+    ///
+    /// Blank nodes are never sent, so they match no row of the handler.
+    pub fn with_service_batch_size(mut self, rows: NonZeroUsize) -> Self {
+        self.settings.service_batch_size = Some(rows);
+        self
+    }
+
+    /// Lets a query name IRIs that are not valid, such as those that a [lenient](crate::RdfInput::lenient) load has let in.
+    pub fn with_lenient_iris(mut self) -> Self {
+        self.prologue.is_lenient = true;
+        self
     }
 
     fn with_handler(mut self, handler: Handler) -> Self {
@@ -204,7 +219,15 @@ impl PathEvaluator {
         mut self,
         query: &(impl AsRef<str> + ?Sized),
     ) -> Result<PreparedPathQuery, SyntaxError> {
-        let parsed = syntax::parse_query(query.as_ref(), &self.prologue, &[])?;
+        let mut parsed = syntax::parse_query(query.as_ref(), &self.prologue, &[])?;
+        if self.prologue.is_lenient {
+            let queries = parsed
+                .definitions
+                .iter_mut()
+                .map(|definition| &mut definition.query)
+                .chain([&mut parsed.query]);
+            queries.for_each(|query| IriVisitor(syntax::decode_iri).query(query));
+        }
         self.prologue = self.prologue.with_those_of(query.as_ref());
         let dataset = parsed.query.dataset().cloned().map(Into::into).unwrap_or_default();
         Ok(PreparedPathQuery { evaluator: self, parsed, dataset, substitutions: Substitutions::new() })

@@ -11,7 +11,7 @@ use super::evaluator::{PathEvaluator, PreparedPathQuery};
 use super::guarded::Guard;
 use super::report::Report;
 use super::results::{QueryBatches, SolutionBatch, SolutionBatches, by_row, triple_at};
-use crate::bridge;
+use crate::bridge::{self, Handler};
 use crate::exec::{Engine, Environment, Execution, Session, Work};
 use crate::plan::logical::{Form, LogicalPlan};
 use crate::plan::physical::Plan;
@@ -192,20 +192,21 @@ fn native<'a>(
     }
     let paths = logical.paths.clone();
     report.check_constants(&paths, &whole_dataset);
+    report.check_text(&parsed);
 
     let calls = plan::ServiceCalls::of(parsed.definitions.iter().chain([&parsed]).map(|part| &*part.query));
-    if let Some(calls) = &calls {
-        oxigraph =
-            handlers.into_iter().fold(oxigraph, |all, handler| handler.latching(&control, calls).add_to(all));
-    }
+    let handlers = handlers.into_iter().map(Handler::printing);
     // The `FILTER` test of a path may hold a `SERVICE` too.
-    let services = (calls.is_some() || !parsed.is_plain()).then(|| bridge::services(oxigraph.clone()));
+    let services = (calls.is_some() || !parsed.is_plain()).then(|| {
+        bridge::services(handlers.clone().fold(oxigraph.clone(), |all, handler| handler.add_to(all)))
+    });
     let environment = Arc::new(Environment {
         settings,
         library,
         services,
         base: prologue.base,
         reads_less: runs_on.is_some(),
+        notices: Default::default(),
     });
     let session_on =
         |backend| Session::new(Engine::new(backend, Arc::clone(&environment), &dataset), &parsed.definitions);
@@ -219,6 +220,7 @@ fn native<'a>(
             trace.into_iter().for_each(|(steps, work)| {
                 report.add_to_trace(&steps.with_counts(|operator| work.of(operator)))
             });
+            report.note_errors(&engine.environment);
             for (pattern, findings) in engine.findings.take() {
                 report.note_match(&pattern, &findings, own_control.has_failed());
             }
@@ -233,6 +235,9 @@ fn native<'a>(
         explanation.into_iter().for_each(|text| {
             text.push_str("oxigraph runs this query in the order of its text, and calls each search\n")
         });
+        if let Some(calls) = &calls {
+            oxigraph = handlers.fold(oxigraph, |all, handler| handler.latching(&control, calls).add_to(all));
+        }
         return guard(None).results(bridge::by_rows(&parsed, logical, session, oxigraph)).map(Outcome::Rows);
     }
     let plan = planning.plan(logical);

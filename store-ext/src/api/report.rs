@@ -3,11 +3,14 @@
 use std::fmt;
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
-use oxrdf::{NamedNode, Term};
+use oxrdf::{NamedNode, Term, Variable};
 
+use crate::exec::{Environment, Notice};
 use crate::path::{Match, Part, Path, PathKind, StepKind, Value, ValueKind};
+use crate::plan;
 use crate::route::Findings;
 use crate::storage::{Backend, Control, Graph, NO_TERM, Scope};
+use crate::syntax::Parsed;
 
 /// The warnings and statistics of one evaluation. Results are lazy, so read it after them.
 ///
@@ -75,6 +78,29 @@ pub enum Warning {
     /// The query reads the default graph, which is empty, and the data has named graphs.
     #[non_exhaustive]
     EmptyDefaultGraph,
+    /// `GROUP_CONCAT` met a value that is no string, and so had no value for that group.
+    #[non_exhaustive]
+    ConcatenatedNoString,
+    /// `REGEX` or `REPLACE` had no value, since its pattern, flags or replacement are not valid.
+    #[non_exhaustive]
+    InvalidRegex {
+        /// The pattern.
+        pattern: String,
+        /// What is wrong, for people.
+        cause: String,
+    },
+    /// A triple is a query hint for Blazegraph. Here it is an ordinary pattern.
+    #[non_exhaustive]
+    QueryHint {
+        /// Its predicate.
+        predicate: NamedNode,
+    },
+    /// `HAVING` reads a variable that `SELECT` binds only afterwards.
+    #[non_exhaustive]
+    AliasInHaving {
+        /// That variable.
+        variable: Variable,
+    },
 }
 
 impl fmt::Display for Warning {
@@ -99,6 +125,10 @@ impl fmt::Display for Warning {
             Self::EmptyDefaultGraph => f.write_str(
                 "the default graph is empty, and the data is in named graphs; read them with GRAPH ?g { … }, or with --union-default-graph",
             ),
+            Self::ConcatenatedNoString => f.write_str("GROUP_CONCAT has no value where it meets an IRI, a number or anything else but a string; write GROUP_CONCAT(STR(…))"),
+            Self::InvalidRegex { pattern, cause } => write!(f, "the call with the regular expression {pattern:?} has no value: {cause}"),
+            Self::QueryHint { predicate } => write!(f, "{predicate} is a query hint for Blazegraph; here it is a pattern that matches nothing, so remove its triple"),
+            Self::AliasInHaving { variable } => write!(f, "{variable} has no value yet in HAVING, since SELECT binds it afterwards; repeat its expression there"),
             Self::StoppedInHardSearch { cause } => {
                 write!(f, "the query was stopped in a MATCH that is hard because of {cause}")
             }
@@ -162,6 +192,23 @@ impl Report {
     pub(crate) fn absorb(&self, part: &Self) {
         part.warnings().into_iter().for_each(|warning| self.warn(warning));
         self.0.control.get_or_init(Arc::default).add_edges_read(part.edges_read());
+    }
+
+    pub(crate) fn check_text(&self, Parsed { query, .. }: &Parsed) {
+        let hint =
+            plan::query_hint(query).map(|predicate| Warning::QueryHint { predicate: predicate.clone() });
+        let alias = plan::alias_in_having(query)
+            .map(|variable| Warning::AliasInHaving { variable: variable.clone() });
+        hint.into_iter().chain(alias).for_each(|warning| self.warn(warning));
+    }
+
+    pub(crate) fn note_errors(&self, environment: &Environment) {
+        for notice in environment.notices.lock().unwrap_or_else(PoisonError::into_inner).drain(..) {
+            self.warn(match notice {
+                Notice::InvalidRegex { pattern, cause } => Warning::InvalidRegex { pattern, cause },
+                Notice::ConcatenatedNoString => Warning::ConcatenatedNoString,
+            });
+        }
     }
 
     /// `is_read` says whether the query reads the default graph.

@@ -13,7 +13,7 @@ use spareval::{CancellationToken, QueryDatasetSpecification, QueryResults, Query
 use super::evaluator::{PathEvaluator, PreparedPathQuery};
 use super::report::Report;
 use crate::load::RdfInput;
-use crate::plan::{self, Operation, Substitutions};
+use crate::plan::{self, IriVisitor, Operation, Substitutions};
 use crate::storage::Snapshot;
 use crate::syntax::{self, Parsed, SyntaxError};
 use crate::update::{self, CurrentData, PendingSnapshot, UpdateHost, UpdateResult, UpdateTarget, unexpected};
@@ -61,10 +61,11 @@ impl PathEvaluator {
         mut self,
         update: &(impl AsRef<str> + ?Sized),
     ) -> Result<PreparedPathUpdate, SyntaxError> {
-        let parts = syntax::parse_update(update.as_ref(), &self.prologue)?;
-        let stack = parts.first().map_or(0, |part| part.stack);
-        let operations: Vec<_> =
-            stacker::maybe_grow(stack, stack, || parts.into_iter().flat_map(plan::operations).collect());
+        let (parts, stack) = syntax::parse_update(update.as_ref(), &self.prologue)?;
+        let iris = self.prologue.is_lenient.then_some(IriVisitor(syntax::decode_iri));
+        let operations: Vec<_> = stacker::maybe_grow(stack, stack, || {
+            parts.into_iter().flat_map(|part| plan::operations(part, iris)).collect()
+        });
         for operation in &operations {
             if let Operation::Modify(modification) = operation {
                 modification.rows.check_variables(|_| false)?;
@@ -88,7 +89,8 @@ impl PathEvaluator {
 }
 
 impl PreparedPathUpdate {
-    /// The graphs that each `WHERE` reads, to change them.
+    /// The graphs that each `WHERE` reads, to change them. `ADD`, `COPY` and `MOVE` have none: they read the graph that
+    /// they name.
     pub fn using_datasets_mut(&mut self) -> impl Iterator<Item = &mut QueryDatasetSpecification> {
         self.operations.iter_mut().filter_map(|operation| match operation {
             Operation::Modify(modification) => Some(&mut modification.dataset),

@@ -1,14 +1,14 @@
 //! Writes the expressions and aggregates of a logical plan as spargebra's.
 
-use oxrdf::{Literal, Term};
+use oxrdf::Term;
 use spargebra::algebra::{AggregateExpression, AggregateFunction, Expression};
 
 use super::algebra::{Context, Writer};
 use crate::path::deep;
 use crate::plan::VarSet;
 use crate::plan::logical::{Aggregate, AggregateKind, Expr, ExprOp};
+use crate::value::Comparison;
 use crate::value::arithmetic::Arithmetic;
-use crate::value::{Comparison, Function};
 
 type Binary = fn(Box<Expression>, Box<Expression>) -> Expression;
 
@@ -72,16 +72,6 @@ impl Writer<'_> {
                 } else {
                     error()
                 }
-            }
-            // oxigraph makes the argument the label, which a blank node of the data may have.
-            ExprOp::Function(Function::BNode) => {
-                let prefixed = |label| {
-                    Expression::FunctionCall(
-                        Function::Concat,
-                        vec![Literal::from(self.prefix.as_str()).into(), label],
-                    )
-                };
-                Expression::FunctionCall(Function::BNode, operands.map(prefixed).collect())
             }
             ExprOp::Function(function) => Expression::FunctionCall(function.clone(), operands.collect()),
             op => binary(op)

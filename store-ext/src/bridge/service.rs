@@ -1,5 +1,5 @@
 //! `SERVICE`, through oxigraph's evaluator. That holds the caller's handlers, and its own for HTTP if it was built
-//! with one. The errors of a handler go to the query's control, like those of the data.
+//! with one.
 
 use std::sync::Arc;
 
@@ -26,14 +26,14 @@ pub(crate) struct Handler {
     call: Arc<Call>,
 }
 
-/// Has the evaluator run each `SERVICE` as a query of its own.
+/// Has the evaluator run each `SERVICE` as a query of its own. The executor sees to `SILENT`.
 pub(crate) fn services(evaluator: SparqlEvaluator) -> Box<Services> {
     static NO_DATA: std::sync::LazyLock<Dataset> = std::sync::LazyLock::new(Dataset::new);
-    Box::new(move |name, call, base| {
+    Box::new(move |name, call, request, base| {
         let inner = GraphPattern::Service {
             name: name.into(),
-            inner: call.pattern.clone().into(),
-            silent: call.is_silent,
+            inner: call.pattern_for(request).into(),
+            silent: false,
         }
         .into();
         let pattern = GraphPattern::Project {
@@ -81,14 +81,23 @@ impl Handler {
         }
     }
 
+    /// The same handler, given patterns that print rightly, since most send them as they print.
+    pub fn printing(self) -> Self {
+        let call = move |name: &NamedNode, pattern: &GraphPattern, base: Option<&Iri<String>>| {
+            let mut pattern = pattern.clone();
+            make_printable(&mut pattern);
+            (self.call)(name, &pattern, base)
+        };
+        Self { name: self.name, call: Arc::new(call) }
+    }
+
+    /// For a query that oxigraph's evaluator runs: sends the errors to the query's control, like those of the data.
+    ///
     /// A handler is not told which `SERVICE` calls it, so the errors of a name that is `SILENT` anywhere stay oxigraph's.
     pub fn latching(self, control: &Arc<Control>, calls: &ServiceCalls) -> Self {
         let (control, calls) = (Arc::clone(control), calls.clone());
         let call = move |name: &NamedNode, pattern: &GraphPattern, base: Option<&Iri<String>>| {
-            // Most handlers send the pattern as it prints.
-            let mut pattern = pattern.clone();
-            make_printable(&mut pattern);
-            let (rows, control) = ((self.call)(name, &pattern, base), Arc::clone(&control));
+            let (rows, control) = ((self.call)(name, pattern, base), Arc::clone(&control));
             let latch = move |error| {
                 control.fail(error);
                 QueryEvaluationError::Cancelled

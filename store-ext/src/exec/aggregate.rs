@@ -9,7 +9,7 @@ use spareval::{AggregateFunctionAccumulator, QueryEvaluationError};
 use super::batch::Batch;
 use super::column::{Column, Entry, gather};
 use super::keys::{KeyTable, key_columns};
-use super::session::Session;
+use super::session::{Notice, Session};
 use crate::plan::logical::AggregateKind;
 use crate::plan::physical::Aggregation;
 use crate::value::arithmetic::{Arithmetic, is_number};
@@ -35,8 +35,8 @@ enum Extreme {
     Failed,
 }
 
-/// The text so far, and the language tag that all its parts have. `None` after an error.
-type Concatenation = Option<(String, Option<String>)>;
+/// The text so far, and whether it has a part yet. `None` after an error.
+type Concatenation = Option<(String, bool)>;
 
 enum States {
     Counts(Vec<u64>),
@@ -130,20 +130,22 @@ impl Extreme {
 }
 
 /// Appends a string, and returns its length.
-fn concatenate(state: &mut Concatenation, value: Option<Scalar<'_>>, separator: &str) -> usize {
-    let (Some((whole, shared_tag)), Some(Scalar::Text(text, tag))) = (&mut *state, value) else {
-        *state = None;
-        return 0;
-    };
-    match shared_tag {
-        Some(shared) => {
-            whole.push_str(separator);
-            shared.truncate(if *shared == tag { shared.len() } else { 0 });
+fn concatenate(
+    state: &mut Concatenation,
+    value: Option<Scalar<'_>>,
+    separator: &str,
+    session: &Session<'_>,
+) -> usize {
+    match (&mut *state, value) {
+        (Some((whole, has_part)), Some(Scalar::Text(text, _))) => {
+            whole.extend([if std::mem::replace(has_part, true) { separator } else { "" }, &text]);
+            return separator.len() + text.len();
         }
-        None => *shared_tag = Some(tag.into_owned()),
+        (Some(_), Some(_)) => session.notice(Notice::ConcatenatedNoString),
+        _ => (),
     }
-    whole.push_str(&text);
-    separator.len() + text.len()
+    *state = None;
+    0
 }
 
 impl<'s, 'a> Accumulator<'s, 'a> {
@@ -263,7 +265,7 @@ impl<'s, 'a> Accumulator<'s, 'a> {
                 let AggregateKind::GroupConcat(separator) = kind else { return };
                 self.text += groups()
                     .map(|(row, group)| {
-                        concatenate(&mut states[group], session.scalar_at(column, row), separator)
+                        concatenate(&mut states[group], session.scalar_at(column, row), separator, session)
                     })
                     .sum::<usize>();
             }
@@ -290,10 +292,7 @@ impl<'s, 'a> Accumulator<'s, 'a> {
             States::Extremes(extremes) => extremes.into_iter().map(Extreme::finish).collect(),
             States::Samples(samples) => samples.into_iter().collect(),
             States::Concatenations(states) => {
-                let string = |(text, tag): (String, Option<String>)| {
-                    Scalar::Text(text.into(), tag.unwrap_or_default().into())
-                };
-                states.into_iter().map(|state| state.map(string).into()).collect()
+                states.into_iter().map(|state| state.map(|(text, _)| Scalar::string(text)).into()).collect()
             }
             States::Custom(states) => {
                 let terms = states.into_iter().map(|state| state?.finish());

@@ -3,18 +3,23 @@
 //! The general method, which is here, walks the tree for each row. `vector.rs` is tried first. An expression of one
 //! variable is computed once for each term that comes again.
 
+use std::cell::Cell;
+use std::rc::Rc;
+
 use oxrdf::Term;
 use smallvec::SmallVec;
+use spareval::QueryEvaluationError;
 
 use super::batch::{Batch, rows_where};
 use super::column::{Column, Entry, RowIndex};
 use super::query::Run;
+use super::session::Notice;
 use super::vector::{Arena, Vectors};
 use crate::plan::Var;
 use crate::plan::logical::{Expr, ExprOp};
 use crate::storage::{Id, NO_TERM};
 use crate::value::arithmetic::with_sign;
-use crate::value::{Comparison, Function, RegexCache, Scalar, on_scalars, reads_terms};
+use crate::value::{Comparison, Function, RegexCache, RegexFault, Scalar, on_scalars, reads_terms};
 
 /// Fewer rows go one by one.
 const FEW_ROWS: usize = 4;
@@ -34,6 +39,7 @@ pub(super) struct Expression<'a> {
     root: Compiled,
     /// The variable on which alone its value depends, if there is one.
     only_variable: Option<Var>,
+    regex_fault: Rc<Cell<Option<RegexFault>>>,
 }
 
 /// One row of a batch, with all that an expression may read.
@@ -44,14 +50,14 @@ struct RowView<'r, 'a> {
     row: usize,
 }
 
-fn compile(expression: &Expr, run: &Run<'_>) -> Compiled {
+fn compile(expression: &Expr, run: &Run<'_>, fault: &Rc<Cell<Option<RegexFault>>>) -> Compiled {
     match expression {
         Expr::Variable(variable) => Compiled::Variable(*variable),
         Expr::Constant(term) => Compiled::Constant(run.session.intern(term), term.clone().into()),
         Expr::Call(op, operands) => Compiled::Call(
             op.clone(),
-            operands.iter().map(|operand| compile(operand, run)).collect(),
-            RegexCache::default(),
+            operands.iter().map(|operand| compile(operand, run, fault)).collect(),
+            RegexCache::new(fault),
         ),
         Expr::Exists(_) => unreachable!("the planner turns each EXISTS into a join"),
     }
@@ -59,10 +65,11 @@ fn compile(expression: &Expr, run: &Run<'_>) -> Compiled {
 
 impl<'a> Expression<'a> {
     pub fn new(expression: &Expr, run: &Run<'a>) -> Self {
-        let usage = expression.usage();
+        let (usage, regex_fault) = (expression.usage(), Rc::default());
         Self {
             run: run.clone(),
-            root: compile(expression, run),
+            root: compile(expression, run, &regex_fault),
+            regex_fault,
             only_variable: usage.mentioned.only().filter(|_| !usage.is_volatile),
         }
     }
@@ -77,7 +84,7 @@ impl<'a> Expression<'a> {
                 self.for_each_row(rows, |row| row.truth(&self.root) == Some(true)).collect()
             })
         };
-        match self.different_terms(rows) {
+        let selected = match self.different_terms(rows) {
             Some((terms, places)) => {
                 let truths = select(&terms);
                 rows_where(rows.len, |row| truths[places[row] as usize])
@@ -86,7 +93,9 @@ impl<'a> Expression<'a> {
                 let truths = select(rows);
                 rows_where(rows.len, |row| truths[row])
             }
-        }
+        };
+        self.report_fault();
+        selected
     }
 
     /// Its value in each row. An error is no value.
@@ -104,13 +113,34 @@ impl<'a> Expression<'a> {
                 .flatten()
                 .unwrap_or_else(|| self.for_each_row(rows, |row| row.entry(&self.root)).collect())
         };
-        match &self.root {
+        let column = match &self.root {
             Compiled::Variable(variable) => {
                 rows.column(*variable).cloned().unwrap_or_else(|| Column::unbound(rows.len))
             }
             _ => self
                 .different_terms(rows)
                 .map_or_else(|| evaluate(rows), |(terms, places)| evaluate(&terms).take(&places)),
+        };
+        self.report_fault();
+        column
+    }
+
+    fn report_fault(&self) {
+        match self.regex_fault.take() {
+            Some(RegexFault::Invalid { pattern, cause }) => {
+                self.run.session.notice(Notice::InvalidRegex { pattern, cause })
+            }
+            Some(RegexFault::TooCostly { pattern }) => self
+                .run
+                .session
+                .control()
+                .fail(QueryEvaluationError::Unexpected(
+                format!(
+                    "the regular expression {pattern:?} is too large, or backtracks too often; simplify it"
+                )
+                .into(),
+            )),
+            None => (),
         }
     }
 

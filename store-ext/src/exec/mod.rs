@@ -58,4 +58,4 @@ mod vector;
 pub(crate) use batch::Batch;
 pub(crate) use pipeline::{Operator, Pipeline};
 pub(crate) use query::{Execution, Run, Work};
-pub(crate) use session::{Engine, Environment, Services, Session};
+pub(crate) use session::{Engine, Environment, Notice, Services, Session};

@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 use std::cell::{OnceCell, RefCell};
 use std::rc::Rc;
-use std::sync::Arc;
+use std::sync::{Arc, Mutex, PoisonError};
 
 use oxiri::Iri;
 use oxrdf::{GraphName, NamedNode, Term, TermRef};
@@ -14,7 +14,7 @@ use super::column::{Column, Entry};
 use super::path_filter::PathFilters;
 use crate::path::Match;
 use crate::plan::Statistics;
-use crate::plan::logical::{Argument, ServiceCall};
+use crate::plan::logical::{Argument, ServiceCall, ServiceRequest};
 use crate::reach::{Searcher, Settings, Values};
 use crate::route::Findings;
 use crate::storage::{Backend, Control, Graph, Id, NO_TERM, Reservation, Scope};
@@ -33,6 +33,7 @@ const WORTH_CACHING: usize = 256;
 pub(crate) type Services = dyn Fn(
         NamedNode,
         &ServiceCall,
+        ServiceRequest,
         Option<&Iri<String>>,
     ) -> Result<QuerySolutionIter<'static>, QueryEvaluationError>
     + Send
@@ -47,6 +48,14 @@ pub(crate) struct Environment {
     pub base: Option<Iri<String>>,
     /// Whether operators read only the triples that a row needs, and no whole lists of neighbours.
     pub reads_less: bool,
+    pub notices: Mutex<Vec<Notice>>,
+}
+
+/// An expression error that the user should hear of.
+#[derive(PartialEq)]
+pub(crate) enum Notice {
+    InvalidRegex { pattern: String, cause: String },
+    ConcatenatedNoString,
 }
 
 /// The graphs that a query reads.
@@ -282,6 +291,15 @@ impl<'a> Session<'a> {
             let known = backend.text(term).or_else(|| backend.integer(term).map(Into::into));
             known.unwrap_or_else(|| self.values().of(term).clone().into())
         })
+    }
+
+    pub(super) fn notice(&self, notice: Notice) {
+        /// The patterns may come from the data.
+        const MOST_NOTICES: usize = 5;
+        let mut notices = self.engine.environment.notices.lock().unwrap_or_else(PoisonError::into_inner);
+        if notices.len() < MOST_NOTICES && !notices.contains(&notice) {
+            notices.push(notice);
+        }
     }
 
     /// The value in a row of a column.

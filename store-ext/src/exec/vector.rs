@@ -383,7 +383,7 @@ impl<'v> Vectors<'v, '_> {
             }
             (Function::Regex, [pattern, flags @ ..]) => {
                 regexes.with(pattern, flags.first().copied(), |regex| {
-                    test(&|(text, _)| (!self.session.halted()).then(|| regex.is_match(text)))
+                    test(&|(text, _)| (!self.session.halted()).then(|| regex.is_match(text))?)
                 })?
             }
             (_, [part]) => {

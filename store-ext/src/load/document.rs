@@ -2,7 +2,7 @@
 
 use std::cell::Cell;
 use std::collections::BTreeMap;
-use std::io::{self, BufReader, Cursor, Read};
+use std::io::{self, Cursor, Read};
 use std::rc::Rc;
 
 use oxigraph::io::{RdfFormat, RdfParseError, RdfParser, ReaderQuadParser};
@@ -11,6 +11,7 @@ use super::check::{CheckedReader, JsonDepth, TripleTermDepth};
 use super::compression::decompressed;
 use super::encoding::as_utf8;
 use super::input::Options;
+use super::lines::LinesRead;
 use super::repair::RepairingReader;
 use super::sink::QuadSink;
 use super::{LoadError, Loaded, OnPart, Stream, json, lines, peek, sniff, xml};
@@ -35,6 +36,8 @@ pub(super) struct Document<'a> {
     /// Whether a lenient load has met a graph's `{` so far. It cannot go on after an error then, since the parser
     /// forgets which graph it was in.
     has_graphs: Rc<Cell<bool>>,
+    /// In XML, the line and the column that were read last. The errors of its parser have none.
+    position: xml::SharedPosition,
 }
 
 impl<'a> Document<'a> {
@@ -47,13 +50,16 @@ impl<'a> Document<'a> {
         options: &'a Options,
     ) -> Result<Self, LoadError> {
         let failed = |cause| LoadError::io(name, cause);
-        let (start, stream) =
-            decompressed(bytes).and_then(as_utf8).and_then(|text| peek(text, START)).map_err(failed)?;
+        let (start, stream) = decompressed(bytes)
+            .and_then(|bytes| as_utf8(bytes, options.encoding.as_deref()))
+            .and_then(|text| peek(text, START))
+            .map_err(failed)?;
         let sniffed = || stacker::maybe_grow(STACK, STACK, || sniff::format_of(&start, extension));
         let format = options.format.map_or_else(sniffed, Ok).map_err(|what| LoadError::new(name, what))?;
-        let has_graphs = Rc::new(Cell::new(false));
+        let (has_graphs, position) = (Rc::new(Cell::new(false)), xml::SharedPosition::default());
+        let base_iri = options.base_iri.as_deref().or(own_iri);
         let stream: Stream<'_> = match format {
-            RdfFormat::RdfXml => xml::prepared(stream).map_err(failed)?,
+            RdfFormat::RdfXml => xml::prepared(stream, base_iri, Rc::clone(&position)).map_err(failed)?,
             RdfFormat::JsonLd { .. } => {
                 Box::new(CheckedReader { stream, checker: JsonDepth::default(), line: 1 })
             }
@@ -67,16 +73,7 @@ impl<'a> Document<'a> {
                 Box::new(CheckedReader { stream, checker: TripleTermDepth::default(), line: 1 })
             }
         };
-        Ok(Self {
-            name,
-            options,
-            format,
-            stream,
-            lines_before: 0,
-            base_iri: options.base_iri.as_deref().or(own_iri),
-            start,
-            has_graphs,
-        })
+        Ok(Self { name, options, format, stream, lines_before: 0, base_iri, start, has_graphs, position })
     }
 
     /// Whether its start reads as RDF. This decides on a file of a folder whose extension does not.
@@ -85,7 +82,12 @@ impl<'a> Document<'a> {
     }
 
     pub fn parser(&self) -> Result<RdfParser, LoadError> {
-        let mut parser = RdfParser::from_format(self.format);
+        let parser = self.strict_parser(self.format)?;
+        Ok(if self.options.lenient { parser.lenient() } else { parser })
+    }
+
+    pub fn strict_parser(&self, format: RdfFormat) -> Result<RdfParser, LoadError> {
+        let mut parser = RdfParser::from_format(format);
         if let Some(base) = self.base_iri {
             let invalid =
                 |cause| LoadError::new(self.name, format!("the base <{base}> is not a valid IRI: {cause}"));
@@ -94,7 +96,7 @@ impl<'a> Document<'a> {
         if let Some(graph) = &self.options.graph {
             parser = parser.with_default_graph(graph.clone());
         }
-        Ok(if self.options.lenient { parser.lenient() } else { parser })
+        Ok(parser)
     }
 
     /// Hands `add` the parts of the document, in order.
@@ -104,19 +106,22 @@ impl<'a> Document<'a> {
         threads: usize,
         add: &mut OnPart<'_, G>,
     ) -> Result<Loaded, LoadError> {
-        let mut first_error = None;
+        let (mut loaded, mut first_error) = (Loaded::default(), None);
         if matches!(self.format, RdfFormat::NTriples | RdfFormat::NQuads) {
             match lines::read(&mut self, blank_prefix, threads, add)? {
-                Ok(loaded) => return Ok(loaded),
-                Err(error) if self.options.format.is_some() => return Err(error),
-                // All before was whole statements, so the rest may be Turtle.
-                Err(error) => (first_error, self.format) = (Some(error), RdfFormat::TriG),
+                LinesRead::All(loaded) => return Ok(loaded),
+                LinesRead::Start(_, Some(error)) if self.options.format.is_some() => return Err(error),
+                LinesRead::Start(start, error) => {
+                    (loaded, first_error, self.format) = (start, error, RdfFormat::TriG)
+                }
             }
         }
-        stacker::maybe_grow(STACK, STACK, || self.read_in_sequence(blank_prefix, add)).map_err(|error| {
+        let rest = stacker::maybe_grow(STACK, STACK, || self.read_in_sequence(blank_prefix, add));
+        loaded.absorb(rest.map_err(|error| {
             let line = |error: &LoadError| error.position().map_or(u64::MAX, |(line, _)| line);
-            first_error.filter(|first| line(first) + 1 >= line(&error)).unwrap_or(error)
-        })
+            first_error.filter(|first| line(first).saturating_add(1) >= line(&error)).unwrap_or(error)
+        })?);
+        Ok(loaded)
     }
 
     /// Parses the rest of the stream on this thread.
@@ -125,8 +130,8 @@ impl<'a> Document<'a> {
         blank_prefix: &str,
         add: &mut OnPart<'_, G>,
     ) -> Result<Loaded, LoadError> {
-        let (parser, position) = (self.parser()?, Cell::new(None));
-        let Self { name, options, format, mut stream, lines_before, start, has_graphs, .. } = self;
+        let parser = self.parser()?;
+        let Self { name, options, format, mut stream, lines_before, start, has_graphs, position, .. } = self;
         let (is_xml, is_json) = (format == RdfFormat::RdfXml, matches!(format, RdfFormat::JsonLd { .. }));
         let mut ignored_keys = Vec::new();
         if is_json && !options.lenient {
@@ -137,17 +142,13 @@ impl<'a> Document<'a> {
             stream = Box::new(Cursor::new(whole));
         }
         let recovers = options.lenient && matches!(format, RdfFormat::Turtle | RdfFormat::TriG);
-        let stream: Box<dyn Read> = if is_xml {
-            Box::new(xml::TagByTag { reader: BufReader::new(stream), position: &position })
-        } else {
-            stream
-        };
         let (mut parser, mut loaded, mut part) =
             (parser.for_reader(stream), Loaded::default(), G::new(blank_prefix));
         let (mut add, mut prefixes, mut is_empty) =
             (|part| add(part).map_err(|cause| LoadError::new(name, cause)), BTreeMap::new(), true);
         while let Some(quad) = parser.next() {
             match quad {
+                Ok(quad) if is_xml => part.push(xml::without_placeholders(quad)),
                 Ok(quad) => part.push(quad),
                 Err(RdfParseError::Syntax(cause)) if recovers && !has_graphs.get() => {
                     loaded.skip(LoadError::syntax(name, &cause, lines_before))?;

@@ -1,5 +1,5 @@
-//! Converts text to UTF-8 from the encoding that its byte-order mark or its XML declaration names. No other
-//! encoding is guessed.
+//! Converts text to UTF-8 from the encoding that its byte-order mark, the caller or its XML declaration names, in this
+//! order. No other encoding is guessed.
 
 use std::io::{self, BufRead, BufReader, Read};
 
@@ -20,7 +20,7 @@ pub(super) const CONVERT: &str =
 /// ```
 pub fn read_text(reader: impl Read) -> io::Result<String> {
     let mut bytes = Vec::new();
-    as_utf8(decompressed(Box::new(reader))?)?.take(MAX_TEXT as u64 + 1).read_to_end(&mut bytes)?;
+    as_utf8(decompressed(Box::new(reader))?, None)?.take(MAX_TEXT as u64 + 1).read_to_end(&mut bytes)?;
     if bytes.len() > MAX_TEXT {
         return Err(io::Error::other(format!("a query or an update holds at most {} MiB", MAX_TEXT >> 20)));
     }
@@ -33,7 +33,7 @@ pub fn read_text(reader: impl Read) -> io::Result<String> {
 
 /// The stream as UTF-8, without its byte-order mark. A stream that is taken to be UTF-8 already is not validated
 /// here.
-pub(super) fn as_utf8(stream: Stream<'_>) -> io::Result<Stream<'_>> {
+pub(super) fn as_utf8<'a>(stream: Stream<'a>, label: Option<&str>) -> io::Result<Stream<'a>> {
     let (start, mut whole) = peek(stream, 256)?;
     let (encoding, mark) = match start[..] {
         [0xFF, 0xFE, 0, 0, ..] | [0, 0, 0xFE, 0xFF, ..] => {
@@ -41,7 +41,8 @@ pub(super) fn as_utf8(stream: Stream<'_>) -> io::Result<Stream<'_>> {
         }
         [1..0x80, 0, 1..0x80, 0, ..] => (UTF_16LE, 0),
         [0, 1..0x80, 0, 1..0x80, ..] => (UTF_16BE, 0),
-        _ => Encoding::for_bom(&start).map_or_else(|| declared(&start).map(|encoding| (encoding, 0)), Ok)?,
+        _ => Encoding::for_bom(&start)
+            .map_or_else(|| declared(&start, label).map(|encoding| (encoding, 0)), Ok)?,
     };
     whole.read_exact(&mut [0; 3][..mark])?;
     if encoding == UTF_8 {
@@ -51,11 +52,13 @@ pub(super) fn as_utf8(stream: Stream<'_>) -> io::Result<Stream<'_>> {
     Ok(Box::new(Transcoder { source: BufReader::new(whole), decoder, text: Vec::new(), given: 0 }))
 }
 
-fn declared(start: &[u8]) -> io::Result<&'static Encoding> {
-    let Some(label) = xml::declared_encoding(start) else { return Ok(UTF_8) };
+fn declared(start: &[u8], given: Option<&str>) -> io::Result<&'static Encoding> {
+    let Some(label) = given.map(str::as_bytes).or_else(|| xml::declared_encoding(start)) else {
+        return Ok(UTF_8);
+    };
     let unknown =
         || io::Error::other(format!("the encoding {} is not known; save it as UTF-8", label.escape_ascii()));
-    // A declaration that can be read as ASCII is not in UTF-16, whatever it says.
+    // UTF-16 was told by its first bytes, so this is not UTF-16, whatever the label says.
     Ok(Encoding::for_label_no_replacement(label).ok_or_else(unknown)?.output_encoding())
 }
 

@@ -63,7 +63,7 @@ impl LoadError {
     pub(super) fn io(name: &str, cause: io::Error) -> Self {
         let line =
             cause.get_ref().and_then(|inner| inner.downcast_ref::<LimitError>()).map(|refusal| refusal.line);
-        if cause.kind() == io::ErrorKind::OutOfMemory {
+        if matches!(cause.kind(), io::ErrorKind::OutOfMemory | io::ErrorKind::InvalidData) {
             return Self::with_fix(name, &cause.to_string());
         }
         Self { line, ..Self::new(name, cause) }

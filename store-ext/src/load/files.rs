@@ -9,16 +9,24 @@ use super::{LoadError, compression};
 
 /// The `file:` IRI of a path.
 pub(super) fn file_iri(path: &Path) -> Option<String> {
+    let absolute = path.canonicalize().or_else(|_| std::path::absolute(path)).ok()?;
+    let text = absolute.to_string_lossy().replace(std::path::MAIN_SEPARATOR, "/");
+    Some(format!("file:///{}", escaped(text.trim_start_matches("//?").trim_start_matches('/'))))
+}
+
+/// A path with `/`, as a part of an IRI.
+pub(super) fn escaped(path: &str) -> impl std::fmt::Display {
     const ESCAPED: &AsciiSet =
         &CONTROLS.add(b' ').add(b'"').add(b'#').add(b'%').add(b'<').add(b'>').add(b'?');
     const ALL_ESCAPED: &AsciiSet =
         &ESCAPED.add(b'[').add(b']').add(b'^').add(b'`').add(b'{').add(b'|').add(b'}').add(b'\\');
-    let absolute = path.canonicalize().or_else(|_| std::path::absolute(path)).ok()?;
-    let text = absolute.to_string_lossy().replace(std::path::MAIN_SEPARATOR, "/");
-    Some(format!(
-        "file:///{}",
-        utf8_percent_encode(text.trim_start_matches("//?").trim_start_matches('/'), ALL_ESCAPED)
-    ))
+    utf8_percent_encode(path, ALL_ESCAPED)
+}
+
+/// Whether a member of a zip archive is a file that is not hidden. macOS keeps its own data under `__MACOSX`.
+pub(super) fn is_shown_member(name: &str) -> bool {
+    let is_hidden = |part: &str| part == "__MACOSX" || part.starts_with('.') && !matches!(part, "." | "..");
+    !name.ends_with(['/', '\\']) && !name.split(['/', '\\']).any(is_hidden)
 }
 
 /// The extension that gives a file's format, in lower case: `ttl` for `data.TTL.gz`.

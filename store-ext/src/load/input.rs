@@ -1,17 +1,16 @@
 //! [`RdfInput`]: where a document comes from, and how to read it.
 
-use std::fs::File;
-use std::io::{self, Read};
+use std::io::Read;
 use std::path::{Path, PathBuf};
 
 use oxigraph::io::RdfFormat;
 use oxrdf::NamedNode;
 
-use super::document::Document;
+use super::loader::{LoadProgress, Loader};
 use super::sink::QuadSink;
-use super::{LoadError, OnPart, Stream, files, sniff};
+use super::{LoadError, OnPart, Stream, files};
 
-/// RDF to load: a file, a folder or a stream.
+/// RDF to load: a file, a folder, a zip archive or a stream.
 ///
 /// It may be in any format that oxigraph reads, compressed with gzip, bzip2, xz or zstd, and in UTF-8, UTF-16 or
 /// the encoding that its XML declares. Its content says which. Loading opens nothing else, and never the network.
@@ -26,14 +25,9 @@ pub struct RdfInput<'a> {
 pub(super) struct Options {
     pub format: Option<RdfFormat>,
     pub base_iri: Option<String>,
+    pub encoding: Option<String>,
     pub graph: Option<NamedNode>,
     pub lenient: bool,
-}
-
-#[derive(Default)]
-struct LoadProgress<'a> {
-    bytes: u64,
-    notify: Option<Box<dyn FnMut(u64) + 'a>>,
 }
 
 enum InputSource<'a> {
@@ -49,6 +43,7 @@ pub struct Loaded {
     pub(super) first_skipped: Option<LoadError>,
     pub(super) ignored_files: Vec<PathBuf>,
     pub(super) ignored_keys: Vec<String>,
+    pub(super) empty_documents: Vec<String>,
     /// The line of the last error, and the number of errors on that line.
     pub(super) on_last_line: (u64, u64),
 }
@@ -69,7 +64,7 @@ impl Loaded {
         self.first_skipped.as_ref()
     }
 
-    /// The files of a folder that were not loaded, since neither their names nor their starts say that they are RDF.
+    /// The files of a folder or an archive that were not loaded, since neither their names nor their starts say that they are RDF.
     pub fn ignored_files(&self) -> &[PathBuf] {
         &self.ignored_files
     }
@@ -77,6 +72,11 @@ impl Loaded {
     /// Keys of JSON-LD that gave no triple, since no context of their document defines them.
     pub fn ignored_keys(&self) -> &[String] {
         &self.ignored_keys
+    }
+
+    /// The names of the documents that gave no triple.
+    pub fn empty_documents(&self) -> &[String] {
+        &self.empty_documents
     }
 
     pub(super) fn absorb(&mut self, later: Self) {
@@ -104,7 +104,8 @@ impl Loaded {
 }
 
 impl<'a> RdfInput<'a> {
-    /// A file, whose `file:` IRI is its base; or a folder, for the RDF files in it and below it that are not hidden.
+    /// A file, whose `file:` IRI is its base; or a folder or a zip archive, for the RDF files in it and below it that
+    /// are not hidden.
     pub fn file(path: impl AsRef<Path>) -> Self {
         Self::new(path.as_ref().display().to_string(), InputSource::File(path.as_ref().to_owned()))
     }
@@ -122,6 +123,14 @@ impl<'a> RdfInput<'a> {
     #[must_use]
     pub fn with_format(mut self, format: RdfFormat) -> Self {
         self.options.format = Some(format);
+        self
+    }
+
+    /// Decodes it from this encoding, such as `ISO-8859-1`, unless it has a byte-order mark. This is for the `charset`
+    /// of an HTTP response, which overrules an XML declaration.
+    #[must_use]
+    pub fn with_encoding(mut self, label: impl Into<String>) -> Self {
+        self.options.encoding = Some(label.into());
         self
     }
 
@@ -171,51 +180,13 @@ impl<'a> RdfInput<'a> {
         let mut declaration = G::new("");
         options.graph.iter().for_each(|graph| declaration.declare(graph));
         add(declaration).map_err(|cause| LoadError::new(&name, cause))?;
-        let path = match source {
-            InputSource::File(path) => path,
-            InputSource::Reader(stream) => {
-                let bytes = Box::new(CountingReader { stream, progress: &mut progress });
-                return Document::open(&name, bytes, "", None, &options)?.read(&blank_prefix(), threads, add);
-            }
-        };
-        let (is_folder, mut loaded) = (path.is_dir(), Loaded::default());
-        let files = if is_folder { files::under(&path)? } else { vec![path] };
-        for file in &files {
-            let (name, extension, iri) =
-                (file.display().to_string(), files::extension(file), files::file_iri(file));
-            let stream = Box::new(File::open(file).map_err(|cause| LoadError::io(&name, cause))?);
-            let bytes = Box::new(CountingReader { stream, progress: &mut progress });
-            let document = Document::open(&name, bytes, &extension, iri.as_deref(), &options);
-            if !is_folder
-                || sniff::EXTENSIONS.contains(&&*extension)
-                || document.as_ref().is_ok_and(Document::is_surely_rdf)
-            {
-                loaded.absorb(document?.read(&blank_prefix(), threads, add)?);
-            } else {
-                loaded.ignored_files.push(file.clone());
-            }
+        let mut loader =
+            Loader { options: &options, threads, blank_prefix, add, loaded: Loaded::default(), documents: 0 };
+        match source {
+            InputSource::File(path) if path.is_dir() => loader.folder(&name, &path, &mut progress)?,
+            InputSource::File(path) => loader.file(&name, &path, &mut progress)?,
+            InputSource::Reader(stream) => loader.stream(&name, stream, None, &mut progress)?,
         }
-        if loaded.ignored_files.len() == files.len() {
-            return Err(LoadError::new(
-                &name,
-                "this folder holds no RDF file; a database of oxigraph is opened with --location",
-            ));
-        }
-        Ok(loaded)
-    }
-}
-
-/// A stream that reports how many bytes have been read from it.
-struct CountingReader<'p, 'a> {
-    stream: Stream<'a>,
-    progress: &'p mut LoadProgress<'a>,
-}
-
-impl Read for CountingReader<'_, '_> {
-    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        let (length, LoadProgress { bytes, notify }) = (self.stream.read(buffer)?, &mut *self.progress);
-        *bytes += length as u64;
-        notify.iter_mut().for_each(|notify| notify(*bytes));
-        Ok(length)
+        Ok(loader.loaded)
     }
 }

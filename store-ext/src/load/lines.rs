@@ -3,12 +3,16 @@
 //! No statement spans lines, so the stream is cut at line ends into chunks. It is read in rounds of several chunks
 //! for each thread. A chunk first goes to the lenient parser, which is faster, with the checks of
 //! [`validity`](super::validity), and to the strict parser only if that fails.
+//!
+//! Turtle may start with any number of lines that are N-Triples. So where a chunk is not, the rest is left to the
+//! parser of Turtle. A lenient load must first tell Turtle from damaged N-Triples.
 
 use std::io::{self, Cursor, Read};
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Mutex, PoisonError};
 
-use oxigraph::io::RdfParser;
+use oxigraph::io::{RdfFormat, RdfParser, RdfSyntaxError};
+use oxrdf::{NamedOrBlankNode, Quad, Term};
 
 use super::check::{LimitError, MAX_TOKEN};
 use super::document::Document;
@@ -19,6 +23,7 @@ use crate::algo::parallel;
 
 const CHUNK_BYTES: u64 = 1 << 18;
 const CHUNKS_PER_THREAD: usize = 12;
+const OLD_RDF_STAR: &str = "`<< s p o >>` is the older RDF-star syntax; in RDF 1.2, write `_:r <http://www.w3.org/1999/02/22-rdf-syntax-ns#reifies> <<( s p o )>>`, and `_:r` in this place";
 
 struct Chunk {
     bytes: Vec<u8>,
@@ -64,48 +69,131 @@ impl<R: Read> Chunks<R> {
     }
 }
 
-/// Parses a chunk with the lenient parser. `None` means that the chunk may be invalid, and the strict parser must
-/// decide.
-fn parse_quickly<G: QuadSink>(chunk: &Chunk, parser: &RdfParser, blank_prefix: &str) -> Option<G> {
-    (!may_hold_surrogates(&chunk.bytes)).then_some(())?;
-    let (mut part, mut validity) = (G::new(blank_prefix), TermValidator::default());
-    for quad in parser.clone().lenient().for_slice(&chunk.bytes) {
-        part.push(quad.ok().filter(|quad| validity.passes(quad.as_ref()))?);
-    }
-    Some(part)
+/// The quads of a chunk, and its errors.
+struct ParsedChunk<G> {
+    part: G,
+    errors: Loaded,
+    has_named_graphs: bool,
+    /// Whether a lenient load should read it as Turtle.
+    is_turtle: bool,
 }
 
-/// Parses a chunk with the document's own parser, and counts its errors. Unless `lenient`, it stops at the first.
-fn parse<G: QuadSink>(
-    chunk: &Chunk,
-    parser: &RdfParser,
-    name: &str,
-    blank_prefix: &str,
-    lenient: bool,
-) -> Result<(G, Loaded), LoadError> {
-    let (mut part, mut errors) = (G::new(blank_prefix), Loaded::default());
-    for quad in parser.clone().for_slice(&chunk.bytes) {
-        match quad {
-            Ok(quad) => part.push(quad),
-            Err(cause) => errors.skip(LoadError::syntax(name, &cause, chunk.lines_before))?,
-        }
-        if errors.skipped > 0 && !lenient {
-            break;
+/// How the chunks of one document are parsed.
+struct ChunkParser<'a> {
+    name: &'a str,
+    blank_prefix: &'a str,
+    parser: RdfParser,
+    is_lenient: bool,
+    /// The strict parser of Turtle, if the load is lenient and the format was not given.
+    turtle: Option<RdfParser>,
+}
+
+impl ChunkParser<'_> {
+    fn empty<G: QuadSink>(&self) -> ParsedChunk<G> {
+        ParsedChunk {
+            part: G::new(self.blank_prefix),
+            errors: Loaded::default(),
+            has_named_graphs: false,
+            is_turtle: false,
         }
     }
-    Ok((part, errors))
+
+    /// Uses the lenient parser. `None` means that the chunk may be invalid, and the strict parser must decide.
+    fn parse_quickly<G: QuadSink>(&self, chunk: &Chunk) -> Option<ParsedChunk<G>> {
+        (!may_hold_surrogates(&chunk.bytes)).then_some(())?;
+        let (mut parsed, mut validity) = (self.empty::<G>(), TermValidator::default());
+        for quad in self.parser.clone().lenient().for_slice(&chunk.bytes) {
+            parsed.part.push(quad.ok().filter(|quad| validity.passes(quad.as_ref()))?);
+        }
+        Some(parsed)
+    }
+
+    /// Uses the document's own parser, and counts the errors. Unless the load is lenient, it stops at the first.
+    fn parse<G: QuadSink>(&self, chunk: &Chunk) -> Result<ParsedChunk<G>, LoadError> {
+        let (mut parsed, mut quads, mut is_suspect, mut skipped) = (self.empty::<G>(), 0, false, Ok(()));
+        for quad in self.parser.clone().for_slice(&chunk.bytes) {
+            match quad {
+                Ok(quad) => {
+                    parsed.has_named_graphs |= !quad.graph_name.is_default_graph();
+                    (quads, is_suspect) = (quads + 1, is_suspect || has_relative_iri(&quad));
+                    parsed.part.push(quad);
+                }
+                Err(cause) => (skipped, is_suspect) = (parsed.errors.skip(self.error(chunk, &cause)), true),
+            }
+            if skipped.is_err() || parsed.errors.skipped > 0 && !self.is_lenient {
+                break;
+            }
+        }
+        parsed.is_turtle =
+            is_suspect && self.turtle.as_ref().is_some_and(|turtle| is_turtle(chunk, turtle, quads));
+        skipped.or_else(|error| if parsed.is_turtle { Ok(()) } else { Err(error) }).map(|()| parsed)
+    }
+
+    fn error(&self, chunk: &Chunk, cause: &RdfSyntaxError) -> LoadError {
+        let error = LoadError::syntax(self.name, cause, chunk.lines_before);
+        match cause.location().and_then(|place| chunk.bytes.get(place.start.offset as usize..)) {
+            Some([b'<', b'<', next, ..]) if *next != b'(' => error.replacing_cause(OLD_RDF_STAR.to_owned()),
+            _ => error,
+        }
+    }
+}
+
+/// Whether it has an IRI with no scheme. Turtle resolves those, and the lenient parser of N-Triples keeps them.
+fn has_relative_iri(quad: &Quad) -> bool {
+    let is_relative = |iri: &str| iri.bytes().find(|byte| b":/?#".contains(byte)) != Some(b':');
+    let (mut subject, mut predicate, mut object) = (&quad.subject, &quad.predicate, &quad.object);
+    loop {
+        if matches!(subject, NamedOrBlankNode::NamedNode(iri) if is_relative(iri.as_str()))
+            || is_relative(predicate.as_str())
+        {
+            return true;
+        }
+        match object {
+            Term::Triple(triple) => {
+                (subject, predicate, object) = (&triple.subject, &triple.predicate, &triple.object)
+            }
+            Term::NamedNode(iri) => return is_relative(iri.as_str()),
+            Term::Literal(literal) => return is_relative(literal.datatype().as_str()),
+            Term::BlankNode(_) => return false,
+        }
+    }
+}
+
+/// Whether the chunk gives more as Turtle than the `quads` that it gave line by line, or as many with no error. It may
+/// end inside a statement.
+fn is_turtle(chunk: &Chunk, turtle: &RdfParser, quads: usize) -> bool {
+    const MAX_ERRORS: usize = 1000;
+    let (mut read, mut errors) = (0, 0);
+    for quad in turtle.clone().for_slice(&chunk.bytes) {
+        match quad {
+            Ok(_) => read += 1,
+            Err(cause) if cause.to_string().to_lowercase().contains("unexpected end") => break,
+            Err(_) if errors == MAX_ERRORS => return false,
+            Err(_) => errors += 1,
+        }
+    }
+    read > quads || read == quads && errors == 0
+}
+
+/// How far a document was read line by line.
+pub(super) enum LinesRead {
+    All(Loaded),
+    /// Up to a chunk that may be Turtle, where the document now stands. The error is the one that stopped a strict load.
+    Start(Loaded, Option<LoadError>),
 }
 
 /// Hands `add` the parts in the order of the file. While one thread adds a round, the others parse the next.
-///
-/// The inner error is one of syntax. The document is then left at the start of the first line that was not added.
 pub(super) fn read<G: QuadSink>(
     document: &mut Document<'_>,
     blank_prefix: &str,
     threads: usize,
     add: &mut OnPart<'_, G>,
-) -> Result<Result<Loaded, LoadError>, LoadError> {
-    let (name, parser, lenient) = (document.name, document.parser()?, document.options.lenient);
+) -> Result<LinesRead, LoadError> {
+    let (name, lenient) = (document.name, document.options.lenient);
+    let may_be_turtle = lenient && document.options.format.is_none();
+    let turtle = may_be_turtle.then(|| document.strict_parser(RdfFormat::TriG)).transpose()?;
+    let parser = ChunkParser { name, blank_prefix, parser: document.parser()?, is_lenient: lenient, turtle };
+    let mut has_named_graphs = false;
     let reader = std::mem::replace(&mut document.stream, Box::new(io::empty()));
     let mut source = Chunks { reader, carried: Vec::new(), lines: 0 };
     let mut add = |part| add(part).map_err(|cause| LoadError::new(name, cause));
@@ -131,14 +219,13 @@ pub(super) fn read<G: QuadSink>(
             || (),
             |(), job| match job.checked_sub(1) {
                 Some(number) => {
-                    let quickly = is_plain
-                        .load(Ordering::Relaxed)
-                        .then(|| parse_quickly(&chunks[number], &parser, blank_prefix));
+                    let quickly =
+                        is_plain.load(Ordering::Relaxed).then(|| parser.parse_quickly(&chunks[number]));
                     let strictly = || {
                         is_plain.store(false, Ordering::Relaxed);
-                        parse(&chunks[number], &parser, name, blank_prefix, lenient)
+                        parser.parse(&chunks[number])
                     };
-                    quickly.flatten().map_or_else(strictly, |part| Ok((part, Loaded::default()))).map(Some)
+                    quickly.flatten().map_or_else(strictly, Ok).map(Some)
                 }
                 None => {
                     let (add, batches) = &mut *adding.lock().unwrap_or_else(PoisonError::into_inner);
@@ -147,20 +234,23 @@ pub(super) fn read<G: QuadSink>(
             },
         );
         for outcome in outcomes {
-            let Some((part, mut errors)) = outcome? else { continue };
-            if let Some(error) = errors.first_skipped.take_if(|_| !lenient) {
+            let Some(mut chunk): Option<ParsedChunk<G>> = outcome? else { continue };
+            let error = chunk.errors.first_skipped.take_if(|_| !lenient);
+            // Lines that name a graph are N-Quads, whatever follows.
+            has_named_graphs |= chunk.has_named_graphs && document.options.graph.is_none();
+            if error.is_some() || chunk.is_turtle && !has_named_graphs {
                 let unread = &chunks[parsed.len()..];
                 document.lines_before = unread[0].lines_before;
                 let bytes: Vec<u8> =
                     unread.iter().flat_map(|chunk| &chunk.bytes).chain(&source.carried).copied().collect();
                 document.stream = Box::new(Cursor::new(bytes).chain(source.reader));
-                return parsed.into_iter().try_for_each(add).map(|()| Err(error));
+                return parsed.into_iter().try_for_each(add).map(|()| LinesRead::Start(loaded, error));
             }
-            loaded.absorb(errors);
-            parsed.push(part);
+            loaded.absorb(chunk.errors);
+            parsed.push(chunk.part);
         }
         if chunks.is_empty() {
-            return Ok(Ok(loaded));
+            return Ok(LinesRead::All(loaded));
         }
     }
 }

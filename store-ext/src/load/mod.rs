@@ -1,6 +1,6 @@
 //! Loads RDF files into a [`Snapshot`] or an oxigraph `Store`, with oxigraph's parsers.
 //!
-//! A document passes as a stream through [`compression`], [`encoding`] and the limits of [`check`] to a parser.
+//! [`loader`] finds the documents of an input. Each passes as a stream through [`compression`], [`encoding`] and the limits of [`check`] to a parser.
 //! [`sniff`] picks the format from its first bytes, and [`document`] puts these stages together. The quads are
 //! collected in parts, each a [`sink::QuadSink`]. [`lines`] parses N-Triples and N-Quads on all cores.
 
@@ -13,6 +13,7 @@ mod files;
 mod input;
 mod json;
 mod lines;
+mod loader;
 mod repair;
 mod sink;
 mod sniff;

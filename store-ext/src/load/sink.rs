@@ -17,6 +17,8 @@ pub(crate) trait QuadSink: Send + Sized {
 
     /// Whether it is time to hand this part on and start another.
     fn is_full(&self) -> bool;
+
+    fn has_quads(&self) -> bool;
 }
 
 impl QuadSink for QuadBatch {
@@ -35,6 +37,10 @@ impl QuadSink for QuadBatch {
 
     fn is_full(&self) -> bool {
         Self::is_full(self)
+    }
+
+    fn has_quads(&self) -> bool {
+        Self::has_quads(self)
     }
 }
 
@@ -82,5 +88,9 @@ impl QuadSink for QuadList {
 
     fn is_full(&self) -> bool {
         self.quads.len() >= 1 << 13
+    }
+
+    fn has_quads(&self) -> bool {
+        !self.quads.is_empty()
     }
 }

@@ -35,7 +35,7 @@ pub(super) fn format_of(start: &[u8], extension: &str) -> Result<RdfFormat, Stri
     let text = start.trim_ascii_start();
     if !starts_as(RdfFormat::TriG, text) {
         if let Some(root) = xml::root(text) {
-            return other_xml_format(root).map_or(Ok(RdfFormat::RdfXml), Err);
+            return other_xml_format(root, extension).map_or(Ok(RdfFormat::RdfXml), Err);
         }
         if let Some(what) = other_format(text) {
             return Err(what);
@@ -109,7 +109,7 @@ fn other_format(text: &[u8]) -> Option<String> {
 }
 
 /// The message for XML that is not RDF/XML. `root` is the first tag, without its brackets.
-fn other_xml_format(root: &[u8]) -> Option<String> {
+fn other_xml_format(root: &[u8], extension: &str) -> Option<String> {
     let name = root.split(|byte| byte.is_ascii_whitespace() || *byte == b'/').next()?;
     Some(match name.rsplit(|byte| *byte == b':').next()?.to_ascii_lowercase().as_slice() {
         b"html" | b"head" | b"body" => {
@@ -119,6 +119,8 @@ fn other_xml_format(root: &[u8]) -> Option<String> {
         b"ontology" if find(root, b":about").is_none() => not_rdf("OWL/XML"),
         b"sparql" => "these are the results of a query, not RDF; a CONSTRUCT query gives RDF".to_owned(),
         b"trix" => "this is TriX; convert it to TriG or N-Quads".to_owned(),
+        // A single node element needs no `rdf:RDF` around it. Most XML would pass for one, so the name must say so.
+        _ if matches!(extension, "rdf" | "rdfs" | "owl") && find(root, b"xmlns").is_some() => return None,
         _ if !root.is_empty()
             && find(root, b"22-rdf-syntax-ns#").is_none()
             && find(root, b"xmlns:rdf").is_none()

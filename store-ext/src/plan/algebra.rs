@@ -282,3 +282,41 @@ impl ServiceCalls {
         })
     }
 }
+
+/// The first predicate that is one of Blazegraph's query hints.
+pub(crate) fn query_hint(query: &Query) -> Option<&NamedNode> {
+    let triples = descendants(Item::Pattern(pattern_of(query)), false).flat_map(|item| match item {
+        Item::Pattern(GraphPattern::Bgp { patterns }) => &patterns[..],
+        _ => &[],
+    });
+    triples.into_iter().find_map(|triple| match &triple.predicate {
+        NamedNodePattern::NamedNode(iri)
+            if iri.as_str().starts_with("http://www.bigdata.com/queryHints#") =>
+        {
+            Some(iri)
+        }
+        _ => None,
+    })
+}
+
+/// The first variable that a `HAVING` reads, and that only its `SELECT` binds, which comes later.
+pub(crate) fn alias_in_having(query: &Query) -> Option<&Variable> {
+    descendants(Item::Pattern(pattern_of(query)), false).find_map(|item| {
+        let Item::Pattern(GraphPattern::Project { inner, .. }) = item else { return None };
+        let (mut pattern, mut aliases) = (&**inner, Vec::new());
+        while let GraphPattern::Extend { inner, .. } | GraphPattern::OrderBy { inner, .. } = pattern {
+            aliases.extend(if let GraphPattern::Extend { variable, .. } = pattern {
+                Some(variable)
+            } else {
+                None
+            });
+            pattern = inner;
+        }
+        let GraphPattern::Filter { expr, inner } = pattern else { return None };
+        matches!(**inner, GraphPattern::Group { .. }).then_some(())?;
+        descendants(Item::Expression(expr), true).find_map(|item| match item {
+            Item::Expression(Expression::Variable(read)) if aliases.contains(&read) => Some(read),
+            _ => None,
+        })
+    })
+}

@@ -8,6 +8,7 @@ use std::sync::Arc;
 use super::logical::{AggregateKind, Argument, Expr, ExprOp, Node, Written};
 use super::physical::{
     Aggregation, JoinKind, JoinMethod, JoinPlan, Modifier, Physical, PhysicalOp, Plan, SearchMethod,
+    ServicePlan,
 };
 use super::{Names, Statistics, Var};
 use crate::path::{Direction, Mode, Ranking, deep};
@@ -339,7 +340,12 @@ impl Explainer<'_, '_> {
             PhysicalOp::Values(table) => {
                 (format!("values of {}", self.variables(table.variables.iter().copied())), None)
             }
-            PhysicalOp::Service(call) => (format!("ask the service {}", self.argument(&call.name)), None),
+            PhysicalOp::Service(ServicePlan { call, keys, .. }) => {
+                let keys: Vec<_> = keys.iter().map(|column| call.variables[*column].0.to_string()).collect();
+                let joined =
+                    if keys.is_empty() { String::new() } else { format!(", and join on {}", keys.join(" ")) };
+                (format!("ask the service {}{joined}", self.argument(&call.name)), None)
+            }
             PhysicalOp::NamedGraphs { .. } => ("find the graph".to_owned(), None),
             PhysicalOp::Unify(from, to) => {
                 (format!("bind {} to {}", self.variable(*to), self.variable(*from)), None)

@@ -12,6 +12,7 @@
 mod algebra;
 mod explanation;
 mod export;
+mod iris;
 mod large;
 pub(crate) mod logical;
 mod names;
@@ -24,11 +25,14 @@ mod variable;
 
 use std::collections::BTreeMap;
 
-pub(crate) use algebra::{ServiceCalls, SortKeys, order_of, reads_default_graph, template_predicates};
+pub(crate) use algebra::{
+    ServiceCalls, SortKeys, alias_in_having, order_of, query_hint, reads_default_graph, template_predicates,
+};
 pub(crate) use explanation::Explanation;
 pub(crate) use export::{
     Occurrence, Reached, Replacement, reached_by, variables_of_query, with_plain_patterns,
 };
+pub(crate) use iris::IriVisitor;
 pub(crate) use large::is_large;
 use logical::LogicalPlan;
 use oxrdf::{Term, Variable};

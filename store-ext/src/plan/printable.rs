@@ -2,7 +2,7 @@
 
 use std::mem::take;
 
-use oxrdf::Literal;
+use oxrdf::{BlankNode, Literal, Variable};
 use spargebra::algebra::{Expression, GraphPattern};
 
 use super::algebra::{inside_mut, operands_mut};
@@ -19,6 +19,14 @@ pub(crate) fn make_printable(pattern: &mut GraphPattern) {
             enclose(pattern);
         }
     };
+    // With no variable it would be printed as `*`, which takes in those that stand for blank nodes.
+    if let Project { inner, variables } = pattern
+        && variables.is_empty()
+    {
+        let mut hides = false;
+        inner.on_in_scope_variable(|_| hides = true);
+        variables.extend(hides.then(|| Variable::new_unchecked(BlankNode::default().into_string())));
+    }
     match pattern {
         Service { inner, .. } => deep(|| make_printable(inner)),
         Join { left, right } => {

@@ -6,8 +6,8 @@ use spargebra::algebra::{GraphPattern, GraphTarget};
 use spargebra::term::{self, GraphNamePattern, NamedNodePattern, QuadPattern, TermPattern, TriplePattern};
 use spargebra::{GraphUpdateOperation, Query};
 
-use super::algebra;
-use crate::syntax::{Parsed, ParsedUpdate, StackSafeQuery};
+use super::{IriVisitor, algebra};
+use crate::syntax::{Parsed, ParsedUpdate, StackSafeQuery, Transfer, UpdatePart};
 
 #[derive(Clone)]
 pub(crate) enum Operation {
@@ -16,6 +16,7 @@ pub(crate) enum Operation {
         insert: Vec<Quad>,
     },
     Modify(Box<Modification>),
+    Transfer(Transfer),
     Load {
         source: NamedNode,
         destination: GraphName,
@@ -52,9 +53,12 @@ pub(crate) struct Modification {
 #[derive(Clone)]
 pub(crate) struct Template(Vec<(TriplePattern, GraphNamePattern)>);
 
-pub(crate) fn operations(
-    ParsedUpdate { update, extensions, placeholders, stack }: ParsedUpdate,
-) -> Vec<Operation> {
+/// `iris` is shown each IRI that spargebra has parsed.
+pub(crate) fn operations(part: UpdatePart, iris: Option<IriVisitor>) -> Vec<Operation> {
+    let ParsedUpdate { update, extensions, placeholders, stack } = match part {
+        UpdatePart::Operations(parsed) => parsed,
+        UpdatePart::Transfer(transfer) => return vec![Operation::Transfer(transfer)],
+    };
     let operation = |operation| match operation {
         GraphUpdateOperation::InsertData { data } => {
             let quad = |quad: term::Quad| {
@@ -68,7 +72,11 @@ pub(crate) fn operations(
             };
             Operation::Data { delete: data.into_iter().map(quad).collect(), insert: Vec::new() }
         }
-        GraphUpdateOperation::DeleteInsert { delete, insert, using, pattern } => {
+        GraphUpdateOperation::DeleteInsert { delete, insert, mut using, mut pattern } => {
+            if let Some(iris) = iris {
+                iris.dataset(&mut using);
+                iris.pattern(&mut pattern);
+            }
             let delete = delete.into_iter().map(|quad| QuadPattern {
                 subject: quad.subject.into(),
                 predicate: quad.predicate,
@@ -109,7 +117,41 @@ pub(crate) fn operations(
             Operation::Clear { graphs: graphs(graph), drops: true, silent }
         }
     };
-    update.operations.into_iter().map(operation).collect()
+    let mut operations: Vec<_> = update.operations.into_iter().map(operation).collect();
+    iris.into_iter().for_each(|iris| operations.iter_mut().for_each(|operation| operation.visit(iris)));
+    operations
+}
+
+impl Operation {
+    /// Visits its IRIs, but for those of a `WHERE`.
+    fn visit(&mut self, iris: IriVisitor) {
+        let graph = |name: &mut GraphName| {
+            if let GraphName::NamedNode(iri) = name {
+                iris.0(iri)
+            }
+        };
+        match self {
+            Self::Data { delete, insert } => delete.iter_mut().chain(insert).for_each(|quad| {
+                iris.parts(&mut quad.subject, &mut quad.predicate, &mut quad.object);
+                graph(&mut quad.graph_name);
+            }),
+            Self::Modify(modification) => {
+                for (triple, graph) in modification.delete.0.iter_mut().chain(&mut modification.insert.0) {
+                    iris.triple(triple);
+                    if let GraphNamePattern::NamedNode(iri) = graph {
+                        iris.0(iri);
+                    }
+                }
+            }
+            Self::Load { source, destination, .. } => {
+                iris.0(source);
+                graph(destination);
+            }
+            Self::Create { graph, .. } => iris.0(graph),
+            Self::Clear { graphs: Graphs::One(name), .. } => graph(name),
+            Self::Clear { .. } | Self::Transfer(_) => (),
+        }
+    }
 }
 
 fn graph_name(name: term::GraphName) -> GraphName {

@@ -79,6 +79,8 @@ pub(crate) struct Settings {
     pub threads: Option<NonZeroUsize>,
     pub work_budget: Option<u64>,
     pub batch_size: Option<NonZeroUsize>,
+    /// The most rows of values that are sent along with a `SERVICE`, if any are.
+    pub service_batch_size: Option<NonZeroUsize>,
 }
 
 impl Settings {

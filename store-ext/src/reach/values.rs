@@ -16,9 +16,9 @@ use spareval::ExpressionTerm;
 
 use crate::algo::sets::NodeMap;
 use crate::storage::{Backend, Id, NO_TERM, Scope};
-use crate::value::Comparison;
 use crate::value::arithmetic::double;
-use crate::value::compare::{duration, holds, is_opaque, order};
+use crate::value::compare::{duration, has_unknown_value, holds, is_opaque, order};
+use crate::value::{Comparison, value_of};
 
 /// A cache of the decoded values of terms, for one query.
 pub(crate) struct Values<'a> {
@@ -34,8 +34,7 @@ pub(crate) struct Values<'a> {
 
 /// Whether a term can be `=` to no other.
 fn equals_only_itself(value: &ExpressionTerm) -> bool {
-    is_opaque(value)
-        || matches!(value, ExpressionTerm::StringLiteral(_) | ExpressionTerm::OtherTypedLiteral { .. })
+    is_opaque(value) || has_unknown_value(value) || matches!(value, ExpressionTerm::StringLiteral(_))
 }
 
 impl<'a> Values<'a> {
@@ -61,7 +60,7 @@ impl<'a> Values<'a> {
     /// The value of a term.
     #[inline]
     pub fn of(&self, term: Id) -> &ExpressionTerm {
-        self.known(term).unwrap_or_else(|| self.remember(term, self.backend.decode(term).into()))
+        self.known(term).unwrap_or_else(|| self.remember(term, value_of(self.backend.decode(term))))
     }
 
     /// Records the value of a term, so that it need not be decoded.
@@ -145,12 +144,8 @@ impl<'a> Values<'a> {
             let against = |other: &Id| {
                 order(value, self.of(*other)).filter(|_| discriminant(value) == discriminant(self.of(*other)))
             };
-            let unordered = matches!(
-                value,
-                ExpressionTerm::NamedNode(_)
-                    | ExpressionTerm::BlankNode(_)
-                    | ExpressionTerm::OtherTypedLiteral { .. }
-            );
+            let unordered = has_unknown_value(value)
+                || matches!(value, ExpressionTerm::NamedNode(_) | ExpressionTerm::BlankNode(_));
             if !unordered && kept.iter().all(|other| against(other).is_none_or(|order| order == beyond)) {
                 kept.retain(|other| against(other).is_none());
                 kept.push(term);
@@ -204,7 +199,7 @@ impl EqualityIndex {
     fn new(values: &Values<'_>, terms: impl Iterator<Item = Id>) -> Self {
         let mut index = Self { numbers: Vec::new(), has_floats: false, others: FxHashMap::default() };
         for term in terms.take_while(|_| !values.backend.control().halted()) {
-            let value = values.known(term).cloned().unwrap_or_else(|| values.backend.decode(term).into());
+            let value = values.known(term).cloned().unwrap_or_else(|| value_of(values.backend.decode(term)));
             index.has_floats |= matches!(value, ExpressionTerm::FloatLiteral(_));
             match double(&value).map(f64::from) {
                 Some(number) => index.numbers.extend((!number.is_nan()).then_some((number, term))),

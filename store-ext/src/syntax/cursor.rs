@@ -9,6 +9,7 @@ use oxrdf::{BaseDirection, Literal, NamedNode, Variable};
 
 use super::error::{SyntaxError, SyntaxErrorKind};
 use super::lexer::{Token, TokenKind, token_at};
+use super::prefixes;
 
 pub(super) type SyntaxResult<T> = Result<T, SyntaxError>;
 
@@ -18,6 +19,8 @@ pub(crate) struct Prologue {
     pub base: Option<Iri<String>>,
     pub prefixes: BTreeMap<String, String>,
     pub aggregates: Vec<NamedNode>,
+    /// Whether IRIs that are not valid are accepted.
+    pub is_lenient: bool,
 }
 
 impl Prologue {
@@ -191,33 +194,47 @@ impl<'t> Cursor<'t> {
     pub fn iri(&mut self) -> SyntaxResult<NamedNode> {
         let token = self.next;
         let name_error = |message: String| self.error(SyntaxErrorKind::Name, message, token.span());
-        let iri = match (token.kind, token.text.split_once(':')) {
-            (TokenKind::Iri, _) => {
-                let written = self.unescaped(token, 1)?;
-                match &self.prologue.base {
-                    Some(base) => base.resolve(&written),
-                    None => Iri::parse(written),
-                }
-            }
+        let (written, base) = match (token.kind, token.text.split_once(':')) {
+            (TokenKind::Iri, _) => (self.unescaped(token, 1)?, self.prologue.base.as_ref()),
             (TokenKind::PrefixedName, Some((prefix, local))) => {
                 let namespace = self.prologue.prefixes.get(prefix).ok_or_else(|| {
                     name_error(format!("the prefix `{prefix}:` is not declared"))
-                        .with_hint(format!("start the query with PREFIX {prefix}: <…>"))
+                        .with_hint(prefixes::hint(prefix, self.undeclared_prefixes()))
                 })?;
-                Iri::parse(format!("{namespace}{}", local.replace('\\', "")))
+                (format!("{namespace}{}", local.replace('\\', "")), None)
             }
             _ => return Err(self.expected("an IRI")),
         };
-        let iri = iri.map_err(|cause| {
-            let error = name_error(format!("this IRI is not valid: {cause}"));
-            if token.text.contains(':') {
-                error
-            } else {
-                error.with_hint("write it in full, or declare a BASE")
+        let iri = match base.map_or_else(|| Iri::parse(written.clone()), |base| base.resolve(&written)) {
+            Ok(iri) => iri,
+            Err(_) if self.prologue.is_lenient => match base {
+                Some(base) if !written.contains(':') => base.resolve_unchecked(&written),
+                _ => Iri::parse_unchecked(written),
+            },
+            Err(cause) => {
+                return Err(name_error(format!("this IRI is not valid: {cause}")).with_hint(
+                    match token.text {
+                        "<>" => "declare a BASE; or, where `<>|!<>` stands for any predicate, write `_`",
+                        text if text.contains(':') => {
+                            "percent-encode it; or, if the data has it so, query with --lenient"
+                        }
+                        _ => "write it in full, or declare a BASE",
+                    },
+                ));
             }
-        })?;
+        };
         self.take();
         Ok(iri.into())
+    }
+
+    /// The prefixes of the next tokens that are not declared.
+    fn undeclared_prefixes(&self) -> impl Iterator<Item = &'t str> {
+        let tokens =
+            std::iter::successors(Some(self.next), |token| Some(token_at(self.text, token.end(), false)));
+        let names = tokens.take(1000).filter(|token| token.kind == TokenKind::PrefixedName);
+        names
+            .filter_map(|name| name.text.split(':').next())
+            .filter(|prefix| !self.prologue.prefixes.contains_key(*prefix))
     }
 
     pub fn literal(&mut self) -> SyntaxResult<Literal> {

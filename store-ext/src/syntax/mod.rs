@@ -8,6 +8,7 @@
 //! - [`lexer`] and [`cursor`] read tokens and terms.
 //! - [`path`], [`test`](mod@test), [`selection`] and [`clause`] are the grammar of the extensions, by recursive
 //!   descent.
+//! - [`repair`] mends the places where spargebra departs from SPARQL's grammar.
 //! - [`scope`] tracks the variables that are bound, and [`size`] refuses a text that is too large to parse safely.
 //! - [`print`](mod@print) writes a path as text, and [`route`] reads and writes the literal of a route.
 
@@ -16,7 +17,9 @@ mod cursor;
 mod error;
 mod lexer;
 mod path;
+mod prefixes;
 mod print;
+mod repair;
 mod route;
 mod scan;
 mod scope;
@@ -35,13 +38,14 @@ pub(crate) use cursor::Prologue;
 pub use error::{SyntaxError, SyntaxErrorKind};
 use oxrdf::{BlankNode, NamedNode, Term, Variable};
 pub(crate) use print::Printer;
+pub(crate) use repair::decode_iri;
 pub(crate) use route::StoredStep;
 pub use route::{NotARoute, Route, RouteStep};
 pub(crate) use scope::VariableOrigin;
 pub(crate) use size::{LARGEST_STACK, MAX_TEXT, stack_needed};
 use spargebra::SparqlParser;
 pub(crate) use stack_safe::StackSafeQuery;
-pub(crate) use update::{ParsedUpdate, parse_update};
+pub(crate) use update::{ParsedUpdate, Transfer, UpdatePart, parse_update};
 
 use crate::path::{MAX_SLOTS, Match, Path, PathExpr, Test, lower, lower_routes};
 use cursor::Cursor;

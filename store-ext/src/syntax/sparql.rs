@@ -3,13 +3,12 @@
 //! spargebra reports an error only as text, with a position in the edited query and a list of the tokens that it
 //! expected. This file turns that into a short message at the right place of the user's own text.
 
-use std::ops::Range;
-
 use spargebra::{SparqlParser, SparqlSyntaxError};
 
 use super::cursor::{Cursor, Prologue, SyntaxResult};
 use super::error::{SyntaxError, SyntaxErrorKind};
-use super::lexer::{TokenKind, token_at};
+use super::lexer::TokenKind;
+use super::repair::{self, Edit};
 
 /// spargebra's parser with these declarations.
 pub(super) fn parser(prologue: &Prologue) -> SparqlParser {
@@ -21,62 +20,56 @@ pub(super) fn parser(prologue: &Prologue) -> SparqlParser {
     prologue.aggregates.iter().cloned().fold(parser, SparqlParser::with_custom_aggregate_function)
 }
 
-/// spargebra drops the alias of `GROUP BY (?x AS ?y)`. These edits write `COALESCE(?x)` there, which means the same.
-fn group_alias_edits(text: &str) -> Vec<(Range<usize>, String)> {
-    let mut edits = Vec::new();
-    if !text.as_bytes().windows(5).any(|word| word.eq_ignore_ascii_case(b"GROUP")) {
-        return edits;
-    }
-    let (mut token, mut is_in_group_by, mut opened) = (token_at(text, 0, false), false, 0);
-    while token.kind != TokenKind::End {
-        is_in_group_by = token.is("GROUP") || is_in_group_by && !token.is_any(&["SELECT", "BIND", "UNNEST"]);
-        if is_in_group_by && token.kind == TokenKind::Variable && opened > 0 {
-            let following =
-                std::iter::successors(Some(token), |token| Some(token_at(text, token.end(), false)));
-            if following.skip(1).take(opened).find(|next| !next.is(")")).is_some_and(|next| next.is("AS")) {
-                edits.push((token.span(), format!("COALESCE({})", token.text)));
-            }
-        }
-        opened = if token.is("(") { opened + 1 } else { 0 };
-        token = token_at(text, token.end(), false);
-    }
-    edits
-}
-
 /// Parses `text`, if it is standard SPARQL.
 pub(super) fn parse_plain<T>(
     text: &str,
     prologue: &Prologue,
     parse: fn(SparqlParser, &str) -> Result<T, SparqlSyntaxError>,
 ) -> Option<T> {
-    if group_alias_edits(text).is_empty() {
-        parse(parser(prologue), text).ok()
-    } else {
-        parse_edited(text, Vec::new(), prologue, parse).ok()
+    parse_repaired(text, &mut Vec::new(), prologue, parse).ok()?.ok()
+}
+
+fn with_edits(text: &str, edits: &[Edit]) -> String {
+    let (mut edited, mut copied) = (String::new(), 0);
+    for (span, replacement) in edits {
+        edited.extend([&text[copied..span.start], replacement]);
+        copied = span.end;
     }
+    edited + &text[copied..]
+}
+
+/// Parses `text` with these edits, to which it adds the repairs. The inner error is spargebra's.
+fn parse_repaired<T>(
+    text: &str,
+    edits: &mut Vec<Edit>,
+    prologue: &Prologue,
+    parse: fn(SparqlParser, &str) -> Result<T, SparqlSyntaxError>,
+) -> SyntaxResult<Result<T, SparqlSyntaxError>> {
+    edits.sort_by_key(|(span, _)| span.start);
+    let repairs = repair::find(text, prologue, edits)?;
+    let mut attempt = |more: Vec<Edit>| {
+        edits.extend(more);
+        edits.sort_by_key(|(span, _)| span.start);
+        parse(parser(prologue), &with_edits(text, edits))
+    };
+    Ok(match attempt(repairs.edits) {
+        Err(_) if !repairs.for_aliases.is_empty() => attempt(repairs.for_aliases),
+        outcome => outcome,
+    })
 }
 
 /// Parses `text` with each span replaced. An error points into `text` itself.
 pub(super) fn parse_edited<T>(
     text: &str,
-    mut edits: Vec<(Range<usize>, String)>,
+    mut edits: Vec<Edit>,
     prologue: &Prologue,
     parse: fn(SparqlParser, &str) -> Result<T, SparqlSyntaxError>,
 ) -> SyntaxResult<T> {
-    let mut aliases = group_alias_edits(text);
-    aliases.retain(|(alias, _)| !edits.iter().any(|(span, _)| span.contains(&alias.start)));
-    edits.append(&mut aliases);
-    edits.sort_by_key(|(span, _)| span.start);
-    let (mut edited, mut copied) = (String::new(), 0);
-    for (span, replacement) in &edits {
-        edited.extend([&text[copied..span.start], replacement]);
-        copied = span.end;
-    }
-    edited.push_str(&text[copied..]);
-    let report = match parse(parser(prologue), &edited) {
+    let report = match parse_repaired(text, &mut edits, prologue, parse)? {
         Ok(parsed) => return Ok(parsed),
         Err(error) => error.to_string(),
     };
+    let mut edited = with_edits(text, &edits);
     let original = |offset: usize| {
         let mut offset = offset;
         for (span, replacement) in &edits {

@@ -3,7 +3,7 @@
 //! spargebra's `Clone` and `Drop` recurse, so a deep query would overflow a small stack. This wrapper grows the
 //! stack first.
 
-use std::ops::Deref;
+use std::ops::{Deref, DerefMut};
 
 use spargebra::Query;
 use spargebra::algebra::GraphPattern;
@@ -37,6 +37,12 @@ impl Deref for StackSafeQuery {
 
     fn deref(&self) -> &Query {
         &self.query
+    }
+}
+
+impl DerefMut for StackSafeQuery {
+    fn deref_mut(&mut self) -> &mut Query {
+        &mut self.query
     }
 }
 

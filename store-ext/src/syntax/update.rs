@@ -1,9 +1,11 @@
 //! Parses a SPARQL Update, which may have extensions in each `WHERE`.
 //!
-//! A text that spargebra accepts is parsed whole. Otherwise each operation is scanned and parsed on its own.
+//! A text that spargebra accepts is parsed whole. Otherwise each operation is scanned and parsed on its own. So is a
+//! text with a [`Transfer`].
 
 use std::ops::Range;
 
+use oxrdf::GraphName;
 use rustc_hash::FxHashMap;
 use spargebra::{SparqlParser, Update};
 
@@ -21,21 +23,50 @@ pub(crate) struct ParsedUpdate {
     pub stack: usize,
 }
 
+/// `ADD`, `COPY` or `MOVE`. spargebra rewrites these into a `DROP` and a `WHERE`, which loses triples if the source is
+/// missing, or if the caller chooses the graphs that a `WHERE` reads.
+#[derive(Clone)]
+pub(crate) struct Transfer {
+    pub source: GraphName,
+    pub destination: GraphName,
+    pub clears_destination: bool,
+    pub drops_source: bool,
+    pub silent: bool,
+}
+
+pub(crate) enum UpdatePart {
+    Operations(ParsedUpdate),
+    Transfer(Transfer),
+}
+
+const TRANSFERS: [&str; 3] = ["ADD", "MOVE", "COPY"];
+
 pub(super) const OPERATIONS: [&str; 10] =
     ["INSERT", "DELETE", "WITH", "LOAD", "CLEAR", "DROP", "CREATE", "ADD", "MOVE", "COPY"];
 
-pub(crate) fn parse_update(text: &str, prologue: &Prologue) -> SyntaxResult<Vec<ParsedUpdate>> {
+/// Also gives the stack that the update needs.
+pub(crate) fn parse_update(text: &str, prologue: &Prologue) -> SyntaxResult<(Vec<UpdatePart>, usize)> {
     let (stack, placeholders) = (size::stack_needed(text)?, Placeholders::new());
-    let parsed =
-        |update, extensions| ParsedUpdate { update, extensions, placeholders: placeholders.clone(), stack };
+    let parsed = |update, extensions| {
+        UpdatePart::Operations(ParsedUpdate { update, extensions, placeholders: placeholders.clone(), stack })
+    };
     stacker::maybe_grow(stack, stack, || {
-        if let Some(update) = sparql::parse_plain(text, prologue, SparqlParser::parse_update) {
-            return Ok(vec![parsed(update, Vec::new())]);
+        if !super::keywords(text)
+            .any(|word| TRANSFERS.iter().any(|transfer| word.eq_ignore_ascii_case(transfer)))
+            && let Some(update) = sparql::parse_plain(text, prologue, SparqlParser::parse_update)
+        {
+            return Ok((vec![parsed(update, Vec::new())], stack));
         }
         // spargebra takes no PREFIX after the first operation, which the standard allows.
         let (mut scanner, mut parts, mut labels) =
             (Scanner::new(Cursor::new(text, prologue.clone()), &[]), Vec::new(), FxHashMap::default());
         while let Some(span) = scanner.operation()? {
+            if token_at(text, span.start, false).is_any(&TRANSFERS) {
+                let mut cursor = Cursor::new(&text[..span.end], scanner.cursor.prologue.clone());
+                cursor.seek(span.start);
+                parts.push(UpdatePart::Transfer(transfer(&mut cursor)?));
+                continue;
+            }
             refuse_shared_labels(&scanner.cursor, &span, &mut labels)?;
             let (extensions, places): (Vec<_>, Vec<_>) = scanner.extensions.drain(..).unzip();
             let edits = [(0..span.start, String::new())].into_iter().chain(placeholder_edits(
@@ -50,7 +81,28 @@ pub(crate) fn parse_update(text: &str, prologue: &Prologue) -> SyntaxResult<Vec<
                 extensions,
             ));
         }
-        Ok(parts)
+        Ok((parts, stack))
+    })
+}
+
+fn transfer(cursor: &mut Cursor<'_>) -> SyntaxResult<Transfer> {
+    let graph = |cursor: &mut Cursor<'_>| {
+        if cursor.eat("DEFAULT") {
+            return Ok(GraphName::DefaultGraph);
+        }
+        cursor.eat("GRAPH");
+        cursor.iri().map(Into::into)
+    };
+    let (keyword, silent, source) = (cursor.take(), cursor.eat("SILENT"), graph(cursor)?);
+    cursor.expect("TO")?;
+    let destination = graph(cursor)?;
+    cursor.expect_end("`;` or the end of the update")?;
+    Ok(Transfer {
+        source,
+        destination,
+        clears_destination: !keyword.is("ADD"),
+        drops_source: keyword.is("MOVE"),
+        silent,
     })
 }
 

@@ -17,7 +17,8 @@ pub(crate) use target::{CurrentData, UpdateTarget};
 
 use crate::load::{QuadList, RdfInput, rename_blank_nodes};
 use crate::plan::{Graphs, Modification, Operation};
-use crate::syntax::Parsed;
+use crate::storage::name_of;
+use crate::syntax::{Parsed, Transfer};
 
 pub(crate) type UpdateResult<T> = Result<T, UpdateEvaluationError>;
 
@@ -59,6 +60,7 @@ pub(crate) fn apply(
             (delete, insert)
         }
         Operation::Modify(modification) => changes(*modification, target, host)?,
+        Operation::Transfer(transfer) => (Vec::new(), transferred(transfer, target)?),
         Operation::Load { source, destination, silent } => match load(&source, &destination, host) {
             Err(_) if silent => Default::default(),
             loaded => {
@@ -116,6 +118,32 @@ fn changes(
         insert.fill(row, &mut fresh, &mut inserted);
     })?;
     Ok((deleted, inserted))
+}
+
+/// Clears the graphs that an `ADD`, a `COPY` or a `MOVE` clears, and gives the quads that it then inserts.
+fn transferred(transfer: Transfer, target: &mut impl UpdateTarget) -> UpdateResult<Vec<Quad>> {
+    let Transfer { source, destination, clears_destination, drops_source, silent } = transfer;
+    if source == destination {
+        return Ok(Vec::new());
+    } else if let GraphName::NamedNode(graph) = &source
+        && !target.has_graph(graph.as_ref())?
+    {
+        let fails = clears_destination && !silent;
+        return if fails {
+            Err(UpdateEvaluationError::GraphDoesNotExist(graph.clone()))
+        } else {
+            Ok(Vec::new())
+        };
+    }
+    let mut quads = target.quads_of(&source)?;
+    quads.iter_mut().for_each(|quad| quad.graph_name = destination.clone());
+    let cleared = [(clears_destination, &destination), (drops_source, &source)];
+    target.clear(
+        cleared.into_iter().filter(|(clears, _)| *clears).map(|(_, graph)| graph.clone()).collect(),
+        true,
+    )?;
+    name_of(&destination).into_iter().for_each(|name| target.create(name));
+    Ok(quads)
 }
 
 /// The quads that a `LOAD` inserts. The whole document is read first, so one that fails inserts nothing.

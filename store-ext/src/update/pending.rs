@@ -70,6 +70,13 @@ impl UpdateTarget for PendingSnapshot {
         changes.removed.insert(quad);
     }
 
+    fn quads_of(&mut self, graph: &GraphName) -> UpdateResult<Vec<Quad>> {
+        self.build()?;
+        let quads =
+            self.base.quads().filter(|quad| !quad.as_ref().is_ok_and(|quad| quad.graph_name != *graph));
+        quads.collect::<Result<_, _>>().map_err(unexpected)
+    }
+
     fn graphs(&self) -> UpdateResult<Vec<NamedOrBlankNode>> {
         Ok(self.graphs.iter().cloned().collect())
     }

@@ -21,6 +21,9 @@ pub(crate) trait UpdateTarget {
 
     fn remove(&mut self, quad: Quad);
 
+    /// The quads of one graph.
+    fn quads_of(&mut self, graph: &GraphName) -> UpdateResult<Vec<Quad>>;
+
     /// The names of the named graphs.
     fn graphs(&self) -> UpdateResult<Vec<NamedOrBlankNode>>;
 
@@ -44,6 +47,10 @@ impl UpdateTarget for Transaction<'_> {
 
     fn remove(&mut self, quad: Quad) {
         Transaction::remove(self, &quad);
+    }
+
+    fn quads_of(&mut self, graph: &GraphName) -> UpdateResult<Vec<Quad>> {
+        Ok(self.quads_for_pattern(None, None, None, Some(graph.as_ref())).collect::<Result<_, _>>()?)
     }
 
     fn graphs(&self) -> UpdateResult<Vec<NamedOrBlankNode>> {

@@ -1,9 +1,13 @@
 //! SPARQL's `+`, `-`, `*` and `/`. Numbers of two types are first promoted to the wider one.
 
+use ethnum::I256;
 use oxsdatatypes::{Decimal, Double, Float, Integer};
 use spareval::ExpressionTerm::{self, DecimalLiteral, DoubleLiteral, FloatLiteral, IntegerLiteral};
 
-use super::{Scalar, rare};
+use super::{Numeral, Scalar, rare};
+
+/// A decimal is a whole number of 10⁻¹⁸. This many make 1.
+const ONE: i128 = 10_i128.pow(18);
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(crate) enum Arithmetic {
@@ -25,7 +29,7 @@ fn decimal(value: &ExpressionTerm) -> Option<Decimal> {
     match value {
         IntegerLiteral(number) => Some((*number).into()),
         DecimalLiteral(number) => Some(*number),
-        _ => None,
+        _ => Numeral::of(value)?.decimal(),
     }
 }
 
@@ -34,7 +38,7 @@ fn float(value: &ExpressionTerm) -> Option<Float> {
         IntegerLiteral(number) => Some((*number).into()),
         DecimalLiteral(number) => Some((*number).into()),
         FloatLiteral(number) => Some(*number),
-        _ => None,
+        _ => Some((Numeral::of(value)?.double() as f32).into()),
     }
 }
 
@@ -45,7 +49,7 @@ pub(crate) fn double(value: &ExpressionTerm) -> Option<Double> {
         DecimalLiteral(number) => Some((*number).into()),
         FloatLiteral(number) => Some((*number).into()),
         DoubleLiteral(number) => Some(*number),
-        _ => None,
+        _ => Some(Numeral::of(value)?.double().into()),
     }
 }
 
@@ -61,17 +65,26 @@ pub(super) fn promote(left: &ExpressionTerm, right: &ExpressionTerm) -> Option<P
 }
 
 /// The decimal of so many 10⁻¹⁸.
-fn of_units(units: i128) -> Decimal {
+pub(super) fn of_units(units: i128) -> Decimal {
     Decimal::from_be_bytes(units.to_be_bytes())
 }
 
-/// A decimal in units of 10⁻⁹, if it is a whole number of those. The product of two needs no division, where
-/// oxigraph's takes dozens.
+pub(super) fn units(number: Decimal) -> i128 {
+    i128::from_be_bytes(number.to_be_bytes())
+}
+
+/// A product, rounded to 18 digits. oxigraph gives none if it has more.
+fn product(left: Decimal, right: Decimal) -> Option<Decimal> {
+    let exact = I256::from(units(left)) * units(right);
+    ((exact + exact.signum() * (ONE / 2)) / ONE).try_into().ok().map(of_units)
+}
+
+/// A decimal in units of 10⁻⁹, if it is a whole number of those. The product of two needs no division.
 #[inline]
 fn billionths(number: Decimal) -> Option<i64> {
     /// The inverse of 5⁹ modulo 2⁶⁴. Multiplying by it divides a multiple of 5⁹ exactly.
     const INVERSE: i64 = -8_194_354_213_138_031_507;
-    let units = i128::from_be_bytes(number.to_be_bytes());
+    let units = units(number);
     let quotient = ((units >> 9) as i64).wrapping_mul(INVERSE);
     (i128::from(quotient) * 1_000_000_000 == units).then_some(quotient)
 }
@@ -79,7 +92,7 @@ fn billionths(number: Decimal) -> Option<i64> {
 /// The quotient of two integers, cut after 18 digits.
 #[inline]
 pub(crate) fn quotient(left: i64, right: i64) -> Option<Decimal> {
-    (i128::from(left) * 10_i128.pow(18)).checked_div(right.into()).map(of_units)
+    (i128::from(left) * ONE).checked_div(right.into()).map(of_units)
 }
 
 impl Arithmetic {
@@ -105,9 +118,13 @@ impl Arithmetic {
             Self::Subtract => left.checked_sub(right),
             Self::Multiply => match billionths(left).zip(billionths(right)) {
                 Some((left, right)) => Some(of_units(i128::from(left) * i128::from(right))),
-                None => left.checked_mul(right),
+                None => product(left, right),
             },
-            Self::Divide => left.checked_div(right),
+            Self::Divide => (I256::from(units(left)) * ONE)
+                .checked_div(units(right).into())?
+                .try_into()
+                .ok()
+                .map(of_units),
         }
     }
 
@@ -144,7 +161,9 @@ impl Arithmetic {
 }
 
 pub(crate) fn is_number(value: &Scalar<'_>) -> bool {
-    matches!(value, Scalar::Other(IntegerLiteral(_) | DecimalLiteral(_) | FloatLiteral(_) | DoubleLiteral(_)))
+    let Scalar::Other(value) = value else { return false };
+    matches!(value, IntegerLiteral(_) | DecimalLiteral(_) | FloatLiteral(_) | DoubleLiteral(_))
+        || Numeral::of(value).is_some()
 }
 
 /// The unary `-` if `negates`, and else the unary `+`.
@@ -162,6 +181,6 @@ pub(crate) fn with_sign(value: &Scalar<'_>, negates: bool) -> Option<Scalar<'sta
         DurationLiteral(duration) => DurationLiteral(duration.checked_neg()?),
         YearMonthDurationLiteral(duration) => YearMonthDurationLiteral(duration.checked_neg()?),
         DayTimeDurationLiteral(duration) => DayTimeDurationLiteral(duration.checked_neg()?),
-        _ => return None,
+        _ => DecimalLiteral(decimal(value)?.checked_neg()?),
     }))
 }

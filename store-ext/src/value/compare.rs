@@ -5,7 +5,9 @@ use std::cmp::Ordering;
 use oxsdatatypes::Duration;
 use spareval::ExpressionTerm;
 
+use super::Numeral;
 use super::arithmetic::{Promoted, promote};
+use super::numeral::exact_order;
 
 /// One of SPARQL's six comparison operators.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
@@ -57,7 +59,10 @@ pub(crate) fn outcome(left: &ExpressionTerm, operator: Comparison, right: &Expre
     match operator {
         Comparison::Equal => equal(left, right),
         Comparison::NotEqual => equal(left, right).map(|equal| !equal),
-        _ => order(left, right).map(|order| operator.accepts(order)),
+        // NaN is in no order with any number, and that is no error.
+        _ => order(left, right)
+            .map(|order| operator.accepts(order))
+            .or_else(|| numeric_order(left, right).map(|_| false)),
     }
 }
 
@@ -76,6 +81,11 @@ pub(crate) fn is_opaque(value: &ExpressionTerm) -> bool {
             | ExpressionTerm::LangStringLiteral { .. }
             | ExpressionTerm::DirLangStringLiteral { .. }
     )
+}
+
+/// Whether it is a literal of an unknown datatype, or one whose spelling its datatype does not allow.
+pub(crate) fn has_unknown_value(value: &ExpressionTerm) -> bool {
+    matches!(value, ExpressionTerm::OtherTypedLiteral { .. }) && Numeral::of(value).is_none()
 }
 
 /// The first pair of objects that are not both triple terms. `None` if the triples differ on the way there.
@@ -99,9 +109,7 @@ fn equal(left: &ExpressionTerm, right: &ExpressionTerm) -> Option<bool> {
     match (left, right) {
         _ if is_no_plain_literal(left) || is_no_plain_literal(right) => Some(left == right),
         // Two spellings of an unknown datatype may or may not be one value.
-        (ExpressionTerm::OtherTypedLiteral { .. }, _) | (_, ExpressionTerm::OtherTypedLiteral { .. }) => {
-            (left == right).then_some(true)
-        }
+        _ if has_unknown_value(left) || has_unknown_value(right) => (left == right).then_some(true),
         _ => Some(match (numeric_order(left, right), duration(left), duration(right)) {
             (Some(order), ..) => order == Some(Ordering::Equal),
             (_, Some(a), Some(b)) => a == b,
@@ -115,7 +123,9 @@ pub(crate) fn order(left: &ExpressionTerm, right: &ExpressionTerm) -> Option<Ord
     if let (ExpressionTerm::IntegerLiteral(a), ExpressionTerm::IntegerLiteral(b)) = (left, right) {
         return Some(a.cmp(b));
     }
-    if left == right {
+    if let Some(order) = numeric_order(left, right) {
+        return order;
+    } else if left == right {
         return Some(Ordering::Equal);
     }
     let (left, right) = innermost(left, right)?;
@@ -159,6 +169,9 @@ pub(crate) fn duration(value: &ExpressionTerm) -> Option<Duration> {
 
 /// If both are numbers, their order in the wider of their types.
 fn numeric_order(left: &ExpressionTerm, right: &ExpressionTerm) -> Option<Option<Ordering>> {
+    if let Some(order) = exact_order(left, right) {
+        return Some(Some(order));
+    }
     Some(match promote(left, right)? {
         Promoted::Integers(a, b) => a.partial_cmp(&b),
         Promoted::Decimals(a, b) => a.partial_cmp(&b),

@@ -6,8 +6,8 @@
 use std::sync::{Arc, OnceLock};
 
 use oxiri::Iri;
-use oxrdf::vocab::xsd;
-use oxrdf::{BlankNode, Literal, NamedNode, NamedNodeRef, Term, Triple};
+use oxrdf::vocab::{rdf, xsd};
+use oxrdf::{Literal, NamedNode, Term, Triple};
 use oxsdatatypes::DateTime;
 use rustc_hash::FxHashMap;
 use spareval::ExpressionTerm::{
@@ -17,32 +17,11 @@ use spareval::{AggregateFunctionAccumulator, QueryEvaluationError};
 pub(crate) use spargebra::algebra::Function;
 
 use super::scalar::split_tag;
-use super::{RegexCache, Scalar, arithmetic, rare, strings};
+use super::{Numeral, RegexCache, Scalar, arithmetic, cast, rare, strings};
 
 pub(crate) type CustomFunction = Arc<dyn Fn(&[Term]) -> Option<Term> + Send + Sync>;
 pub(crate) type CustomAggregate =
     Arc<dyn Fn() -> Box<dyn AggregateFunctionAccumulator + Send + Sync> + Send + Sync>;
-
-/// The datatypes whose IRIs are also functions, which cast to them.
-const CASTS: [NamedNodeRef<'static>; 17] = [
-    xsd::STRING,
-    xsd::BOOLEAN,
-    xsd::DOUBLE,
-    xsd::FLOAT,
-    xsd::INTEGER,
-    xsd::DECIMAL,
-    xsd::DATE,
-    xsd::TIME,
-    xsd::DATE_TIME,
-    xsd::DURATION,
-    xsd::YEAR_MONTH_DURATION,
-    xsd::DAY_TIME_DURATION,
-    xsd::G_YEAR,
-    xsd::G_YEAR_MONTH,
-    xsd::G_MONTH,
-    xsd::G_MONTH_DAY,
-    xsd::G_DAY,
-];
 
 /// What the functions of one evaluation depend on besides their arguments.
 #[derive(Clone, Default)]
@@ -51,8 +30,6 @@ pub(crate) struct Library {
     pub aggregates: FxHashMap<NamedNode, CustomAggregate>,
     /// The value of `NOW()`, fixed at its first call.
     now: OnceLock<DateTime>,
-    /// What the label of each `BNODE(name)` starts with, so that it is no blank node of the data.
-    label_prefix: OnceLock<BlankNode>,
 }
 
 /// Whether a function goes through [`Library::on_terms`].
@@ -64,7 +41,7 @@ pub(crate) fn reads_terms(function: &Function) -> bool {
 impl Library {
     /// Refuses a call of a function that is neither the caller's nor a cast.
     pub fn check(&self, name: &NamedNode, arguments: usize) -> Result<(), QueryEvaluationError> {
-        match (self.functions.contains_key(name), CASTS.contains(&name.as_ref()), arguments) {
+        match (self.functions.contains_key(name), cast::is_cast(name), arguments) {
             (true, ..) | (_, true, 1) => Ok(()),
             (_, true, actual) => Err(QueryEvaluationError::UnsupportedCustomFunctionArity {
                 name: name.clone(),
@@ -82,7 +59,8 @@ impl Library {
             }
             (Function::Datatype, [Term::Literal(literal)]) => literal.datatype().into(),
             (Function::StrDt, [Term::Literal(text), Term::NamedNode(datatype)])
-                if text.datatype() == xsd::STRING =>
+                if text.datatype() == xsd::STRING
+                    && ![rdf::LANG_STRING, rdf::DIR_LANG_STRING].contains(&datatype.as_ref()) =>
             {
                 Literal::new_typed_literal(text.value(), datatype.clone()).into()
             }
@@ -91,10 +69,8 @@ impl Library {
             }
             (Function::Object, [Term::Triple(triple)]) => triple.object.clone(),
             (Function::Now, _) => Literal::from(*self.now.get_or_init(DateTime::now)).into(),
-            (Function::BNode, [Term::Literal(name)]) if name.datatype() == xsd::STRING => {
-                let prefix = self.label_prefix.get_or_init(BlankNode::default);
-                BlankNode::new(format!("{}{}", prefix.as_str(), name.value())).ok()?.into()
-            }
+            (Function::Custom(name), [term]) => cast::cast(term.clone(), name)?,
+            (Function::StrDt, _) => return None,
             _ => rare::call(function, arguments)?,
         })
     }
@@ -160,6 +136,8 @@ fn is_literal(value: &Scalar<'_>) -> bool {
 fn on_number_or_date(function: &Function, arguments: &[Scalar<'_>]) -> Option<ExpressionTerm> {
     use Function::{Abs, Ceil, Day, Floor, Hours, Month, Round, Year};
     let [Scalar::Other(value)] = arguments else { return None };
+    let cut = Numeral::of(value).and_then(Numeral::decimal).map(DecimalLiteral);
+    let value = cut.as_ref().unwrap_or(value);
     Some(match (function, value) {
         (Abs, IntegerLiteral(number)) => IntegerLiteral(number.checked_abs()?),
         (Abs, DecimalLiteral(number)) => DecimalLiteral(number.checked_abs()?),

@@ -50,7 +50,11 @@ impl Number {
             }
             ExpressionTerm::FloatLiteral(float) => Self::Double((*float).into(), 0.0),
             ExpressionTerm::DoubleLiteral(double) => Self::Double((*double).into(), 0.0),
-            _ => return None,
+            _ => {
+                let numeral = super::Numeral::of(value)?;
+                let cut = numeral.decimal().and_then(|cut| Self::of(&ExpressionTerm::DecimalLiteral(cut)));
+                cut.unwrap_or(Self::Double(numeral.double(), 0.0))
+            }
         })
     }
 

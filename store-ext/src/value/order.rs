@@ -8,7 +8,8 @@ use std::borrow::Cow;
 use oxsdatatypes::Decimal;
 use spareval::ExpressionTerm;
 
-use super::arithmetic::double;
+use super::Numeral;
+use super::arithmetic::{double, units};
 use super::compare::duration;
 use super::scalar::{Scalar, owned};
 
@@ -18,8 +19,8 @@ pub(crate) enum SortKey<'t> {
     Unbound,
     BlankNode(Cow<'t, str>),
     Iri(Cow<'t, str>),
-    /// The nearest double, as bits in the same order, and the exact value in units of 10⁻¹⁸.
-    Number(u64, i128),
+    /// The nearest double, as bits in the same order, and the exact value in units of 10⁻¹⁸. A [`Numeral`] adds its digits.
+    Number(u64, i128, Digits),
     Boolean(bool),
     /// The number of its datatype, and its place on the time line.
     Time(u8, i128),
@@ -32,12 +33,11 @@ pub(crate) enum SortKey<'t> {
     Triple(Box<[SortKey<'static>]>),
 }
 
+/// The key of a [`Numeral`], or 0 and no digits for any other number.
+type Digits = (i64, Box<[i8]>);
+
 /// 365.2425 days / 12, in units of 10⁻¹⁸ seconds.
 const AVERAGE_MONTH: i128 = 2_629_746 * 10_i128.pow(18);
-
-fn units(number: Decimal) -> i128 {
-    i128::from_be_bytes(number.to_be_bytes())
-}
 
 /// Bits that order as the numbers do. Both zeros are one, and NaN comes last.
 fn ordered_bits(number: f64) -> u64 {
@@ -62,13 +62,19 @@ impl<'t> SortKey<'t> {
         let time = |datatype: u8, bytes: [u8; 18]| {
             Self::Time(datatype, bytes.first_chunk().map_or(0, |seconds| i128::from_be_bytes(*seconds)))
         };
-        if let Some(nearest) = double(&value) {
+        if let Some(numeral) = Numeral::of(&value) {
+            let (nearest, cut) = match numeral.decimal() {
+                Some(cut) => (oxsdatatypes::Double::from(cut).into(), units(cut)),
+                None => (numeral.double(), numeral.integer().signum() * i128::MAX),
+            };
+            return Self::Number(ordered_bits(nearest), cut, numeral.key());
+        } else if let Some(nearest) = double(&value) {
             let exact = match value {
                 IntegerLiteral(integer) => integer.into(),
                 DecimalLiteral(decimal) => decimal,
                 _ => Decimal::try_from(nearest).unwrap_or_default(),
             };
-            return Self::Number(ordered_bits(nearest.into()), units(exact));
+            return Self::Number(ordered_bits(nearest.into()), units(exact), Digits::default());
         }
         match value {
             BlankNode(blank) => Self::BlankNode(blank.into_string().into()),
@@ -105,7 +111,7 @@ impl<'t> SortKey<'t> {
             Self::Unbound => SortKey::Unbound,
             Self::BlankNode(label) => SortKey::BlankNode(owned(label)),
             Self::Iri(iri) => SortKey::Iri(owned(iri)),
-            Self::Number(nearest, exact) => SortKey::Number(nearest, exact),
+            Self::Number(nearest, exact, digits) => SortKey::Number(nearest, exact, digits),
             Self::Boolean(boolean) => SortKey::Boolean(boolean),
             Self::Time(datatype, seconds) => SortKey::Time(datatype, seconds),
             Self::Duration(seconds) => SortKey::Duration(seconds),
@@ -151,7 +157,7 @@ pub(crate) fn abbreviations<'k>(keys: &'k [SortKey<'_>]) -> impl Iterator<Item =
         let mut bytes = [0; 16];
         bytes[0] = key.kind();
         match key {
-            SortKey::Number(nearest, _) => bytes[1..9].copy_from_slice(&nearest.to_be_bytes()),
+            SortKey::Number(nearest, ..) => bytes[1..9].copy_from_slice(&nearest.to_be_bytes()),
             SortKey::Time(datatype, seconds) => {
                 bytes[1] = *datatype;
                 bytes[2..].copy_from_slice(&(seconds.cast_unsigned() ^ 1 << 127).to_be_bytes()[..14]);

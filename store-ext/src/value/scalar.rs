@@ -7,6 +7,7 @@ use oxsdatatypes::Boolean;
 use spareval::ExpressionTerm;
 
 use super::compare::{self, Comparison};
+use super::{Numeral, value_of};
 
 /// A value. Text is borrowed from the data where it can be, so that reading a string allocates nothing.
 ///
@@ -52,7 +53,7 @@ impl<'t> Scalar<'t> {
             ExpressionTerm::DecimalLiteral(number) => Boolean::from(*number),
             ExpressionTerm::FloatLiteral(number) => Boolean::from(*number),
             ExpressionTerm::DoubleLiteral(number) => Boolean::from(*number),
-            _ => return None,
+            _ => return Numeral::of(value).map(|_| true),
         }))
     }
 
@@ -147,7 +148,7 @@ impl From<ExpressionTerm> for Scalar<'_> {
 
 impl From<Term> for Scalar<'_> {
     fn from(term: Term) -> Self {
-        ExpressionTerm::from(term).into()
+        value_of(term).into()
     }
 }
 

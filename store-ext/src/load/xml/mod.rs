@@ -1,15 +1,21 @@
 //! Prepares RDF/XML for oxigraph's parser, which leaves out some of what XML asks of a reader.
 //!
 //! This adds declared encodings, normalised line ends, either kind of quotes around an entity, a limit on the
-//! expansion of entities, positions for errors, and an error for a file that is cut short.
+//! expansion of entities, positions for errors, and an error for a file that is cut short. [`normalize`] rewrites the
+//! valid forms that the parser gets wrong.
 
+mod literal;
 mod markup;
+mod normalize;
 mod prolog;
 
 use std::cell::Cell;
 use std::io::{self, BufRead, BufReader, Cursor, Read};
+use std::rc::Rc;
 
 use markup::MarkupChecker;
+use normalize::Normalizer;
+pub(super) use normalize::without_placeholders;
 use prolog::Prolog;
 
 use super::check::{CheckedReader, LimitError, line_ends};
@@ -17,6 +23,9 @@ use super::{Stream, peek};
 
 /// The most bytes that may stand before the first element.
 const MAX_PROLOG: usize = 1 << 20;
+
+/// A line and a column, once something has been read.
+pub(super) type SharedPosition = Rc<Cell<Option<(u64, u64)>>>;
 
 pub(super) fn declared_encoding(start: &[u8]) -> Option<&[u8]> {
     let declaration = start.trim_ascii_start().strip_prefix(b"<?xml")?.split(|byte| *byte == b'>').next()?;
@@ -38,7 +47,11 @@ pub(super) fn root(start: &[u8]) -> Option<&[u8]> {
 }
 
 /// The same document, which is already UTF-8, in the form that the parser takes.
-pub(super) fn prepared(stream: Stream<'_>) -> io::Result<Stream<'_>> {
+pub(super) fn prepared<'a>(
+    stream: Stream<'a>,
+    base_iri: Option<&str>,
+    position: SharedPosition,
+) -> io::Result<Stream<'a>> {
     let (start, mut whole) = peek(Box::new(PlainLineEnds { stream, after_return: false }), MAX_PROLOG)?;
     let unclosed = || {
         LimitError::at(
@@ -54,9 +67,11 @@ pub(super) fn prepared(stream: Stream<'_>) -> io::Result<Stream<'_>> {
     let lines = line_ends(&start[..prolog.length]);
     let opening = format!("<!DOCTYPE RDF [{declarations}]>{}", "\n".repeat(lines as usize));
     let checker = MarkupChecker::new(
-        entities.into_iter().map(|(name, value)| (name.into_bytes(), value.len())).collect(),
+        entities.iter().map(|(name, value)| (name.clone().into_bytes(), value.len())).collect(),
     );
-    Ok(Box::new(Cursor::new(opening).chain(CheckedReader { stream: whole, checker, line: 1 + lines })))
+    let checked = Cursor::new(opening).chain(CheckedReader { stream: whole, checker, line: 1 + lines });
+    let source = PositionTracker { reader: BufReader::new(checked), position };
+    Ok(Box::new(Normalizer::new(source, entities, base_iri)))
 }
 
 /// A stream with each CR and CRLF turned into LF, as XML requires.
@@ -82,25 +97,33 @@ impl Read for PlainLineEnds<'_> {
     }
 }
 
-/// A stream that gives one tag at a time, and tracks the line and the column. The parser's errors have no position,
-/// but fed like this it fails at the tag that was read last.
-pub(super) struct TagByTag<'p, R> {
-    pub reader: BufReader<R>,
-    pub position: &'p Cell<Option<(u64, u64)>>,
+/// A stream that tracks the line and the column of the last byte that was taken from it.
+struct PositionTracker<R> {
+    reader: BufReader<R>,
+    position: SharedPosition,
 }
 
-impl<R: Read> Read for TagByTag<'_, R> {
-    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        let available = self.reader.fill_buf()?;
-        let length = memchr::memchr(b'>', available).map_or(available.len(), |end| end + 1).min(buffer.len());
-        buffer[..length].copy_from_slice(&available[..length]);
-        self.reader.consume(length);
+impl<R: Read> BufRead for PositionTracker<R> {
+    fn fill_buf(&mut self) -> io::Result<&[u8]> {
+        self.reader.fill_buf()
+    }
+
+    fn consume(&mut self, length: usize) {
         let advance = |(line, column), byte: &u8| match byte {
             b'\n' => (line + 1, 0),
             0x80..0xC0 => (line, column),
             _ => (line, column + 1),
         };
-        self.position.set(Some(buffer[..length].iter().fold(self.position.get().unwrap_or((1, 0)), advance)));
+        let taken = self.reader.buffer().iter().take(length);
+        self.position.set(Some(taken.fold(self.position.get().unwrap_or((1, 0)), advance)));
+        self.reader.consume(length);
+    }
+}
+
+impl<R: Read> Read for PositionTracker<R> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        let length = self.fill_buf()?.read(buffer)?;
+        self.consume(length);
         Ok(length)
     }
 }

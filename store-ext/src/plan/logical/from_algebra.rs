@@ -9,7 +9,7 @@ use oxrdf::{BlankNode, Term, Triple, Variable};
 use rustc_hash::FxHashMap;
 use spareval::QueryEvaluationError;
 use spargebra::Query;
-use spargebra::algebra::{AggregateExpression, AggregateFunction, Expression, GraphPattern, OrderExpression};
+use spargebra::algebra::{AggregateExpression, AggregateFunction, GraphPattern, OrderExpression};
 use spargebra::term::{GroundTerm, NamedNodePattern, TermPattern, TriplePattern};
 
 use super::{
@@ -19,10 +19,9 @@ use super::{
 use crate::path::{Path, PathExpr, lower};
 use crate::plan::{Names, Substitutions, Var, VarSet, algebra};
 use crate::syntax::{Construct, Extension, Parsed, VariableOrigin};
-use crate::value::arithmetic::Arithmetic;
-use crate::value::{Comparison, Function, Library};
+use crate::value::Library;
 
-type Translated<T> = Result<T, QueryEvaluationError>;
+pub(super) type Translated<T> = Result<T, QueryEvaluationError>;
 
 /// A query as a tree of our own.
 pub(crate) struct LogicalPlan {
@@ -187,16 +186,18 @@ pub(crate) fn ground(term: &TermPattern) -> Option<Term> {
     })
 }
 
-struct Translator<'q> {
+pub(super) struct Translator<'q> {
     parsed: &'q Parsed,
     substitutions: &'q Substitutions,
-    library: &'q Library,
-    names: Names,
+    pub library: &'q Library,
+    pub names: Names,
     /// What each name stands for in the current sub-select.
     scope: FxHashMap<Variable, Var>,
     blank_nodes: FxHashMap<BlankNode, Var>,
     /// Whether the next projection is that of the whole query, which hides nothing from the caller.
-    is_outermost: bool,
+    pub is_outermost: bool,
+    /// Set while an expression may ask for a [salt](Self::expression_on), and then that variable if it has.
+    pub salt: Option<Option<Var>>,
     /// The substituted variables that occur anywhere.
     mentioned: Vec<Variable>,
     paths: Vec<Path>,
@@ -214,6 +215,7 @@ impl<'q> Translator<'q> {
             scope,
             blank_nodes,
             is_outermost: true,
+            salt: None,
             mentioned,
             paths,
         }
@@ -228,7 +230,7 @@ impl<'q> Translator<'q> {
         self.mentioned.contains(name)
     }
 
-    fn variable(&mut self, name: &Variable) -> Var {
+    pub fn variable(&mut self, name: &Variable) -> Var {
         self.scope.get(name).copied().unwrap_or_else(|| {
             self.mentioned.extend(self.substitutions.contains_key(name).then(|| name.clone()));
             // spargebra gives random names to the variables that it makes, such as those for aggregates.
@@ -282,7 +284,7 @@ impl<'q> Translator<'q> {
         [subject, TemplatePart::Argument(self.name(&triple.predicate)), object]
     }
 
-    fn boxed(&mut self, pattern: &GraphPattern) -> Translated<Box<Logical>> {
+    pub fn boxed(&mut self, pattern: &GraphPattern) -> Translated<Box<Logical>> {
         self.pattern(pattern).map(Box::new)
     }
 
@@ -291,7 +293,9 @@ impl<'q> Translator<'q> {
         let op = match pattern {
             Bgp { .. } | Path { .. } | Join { .. } => return self.join(pattern),
             Filter { expr, inner } => {
-                return Ok(self.pattern(inner)?.filter(self.expression(expr)?.conjuncts()));
+                let mut inner = self.pattern(inner)?;
+                let filter = self.expression_on(&mut inner, expr, &mut None)?;
+                return Ok(inner.filter(filter.conjuncts()));
             }
             LeftJoin { left, right, expression } => {
                 let (left, right) = (self.boxed(left)?, self.boxed(right)?);
@@ -314,11 +318,7 @@ impl<'q> Translator<'q> {
                 LogicalOp::Union(branches)
             }
             Graph { name, inner } => LogicalOp::Graph { name: self.name(name), inner: self.boxed(inner)? },
-            Extend { inner, variable, expression } => LogicalOp::Extend {
-                inner: self.boxed(inner)?,
-                expression: self.expression(expression)?,
-                variable: self.variable(variable),
-            },
+            Extend { .. } => return self.extensions(pattern),
             Values { variables, bindings } => self.values(variables, bindings),
             Service { name, inner, silent } => self.service(name, inner, *silent),
             Project { inner, variables } => self.project(inner, variables)?,
@@ -337,6 +337,21 @@ impl<'q> Translator<'q> {
             }
         };
         Ok(op.into())
+    }
+
+    /// A chain of `BIND`s, or the expressions of a `SELECT`.
+    fn extensions(&mut self, mut pattern: &GraphPattern) -> Translated<Logical> {
+        let mut chain = Vec::new();
+        while let GraphPattern::Extend { inner, variable, expression } = pattern {
+            chain.push((variable, expression));
+            pattern = inner;
+        }
+        let (mut rows, mut salt) = (self.pattern(pattern)?, None);
+        for (name, expression) in chain.into_iter().rev() {
+            let expression = self.expression_on(&mut rows, expression, &mut salt)?;
+            rows = LogicalOp::Extend { inner: rows.into(), expression, variable: self.variable(name) }.into();
+        }
+        Ok(rows)
     }
 
     fn values(&mut self, variables: &[Variable], bindings: &[Vec<Option<GroundTerm>>]) -> LogicalOp {
@@ -434,11 +449,17 @@ impl<'q> Translator<'q> {
                 }
                 // The parser made this table only to declare the variables of a `MATCH` to spargebra.
                 GraphPattern::Values { bindings, .. }
-                    if bindings.first().is_some_and(|row| row.iter().any(declares)) =>
-                {
-                    ()
-                }
+                    if bindings.first().is_some_and(|row| row.iter().any(declares)) => {}
                 other => members.push(self.pattern(other)?),
+            }
+        }
+        // A `SERVICE` waits for the pattern that names its endpoint, even if that is written after it.
+        let mut later = VarSet::default();
+        for place in (0..members.len()).rev() {
+            later |= &members[place].usage.certain;
+            if matches!(&members[place].op, LogicalOp::Service(call) if call.name.variable().is_some_and(|name| later.contains(name)))
+            {
+                members[place..].rotate_left(1);
             }
         }
         Ok(Logical::join(members, Vec::new()))
@@ -542,57 +563,5 @@ impl<'q> Translator<'q> {
         let outputs =
             extension.outputs().iter().map(|(name, is_certain)| (self.variable(name), *is_certain)).collect();
         RoutesAtom { construct: extension.construct.clone(), outputs, parameters, start_filter: None }
-    }
-
-    fn expression(&mut self, expression: &Expression) -> Translated<Expr> {
-        use Expression::*;
-        let op = match expression {
-            NamedNode(iri) => return Ok(Expr::Constant(iri.clone().into())),
-            Literal(literal) => return Ok(Expr::Constant(literal.clone().into())),
-            Variable(name) => return Ok(Expr::Variable(self.variable(name))),
-            Bound(name) => return Ok(Expr::Call(ExprOp::Bound, vec![Expr::Variable(self.variable(name))])),
-            Exists(pattern) => {
-                self.is_outermost = false;
-                return Ok(Expr::Exists(self.boxed(pattern)?));
-            }
-            Or(..) => ExprOp::Or,
-            And(..) => ExprOp::And,
-            Not(_) => ExprOp::Not,
-            Equal(..) => ExprOp::Compare(Comparison::Equal),
-            Greater(..) => ExprOp::Compare(Comparison::Greater),
-            GreaterOrEqual(..) => ExprOp::Compare(Comparison::GreaterOrEqual),
-            Less(..) => ExprOp::Compare(Comparison::Less),
-            LessOrEqual(..) => ExprOp::Compare(Comparison::LessOrEqual),
-            SameTerm(..) => ExprOp::SameTerm,
-            In(..) => ExprOp::In,
-            Add(..) => ExprOp::Arithmetic(Arithmetic::Add),
-            Subtract(..) => ExprOp::Arithmetic(Arithmetic::Subtract),
-            Multiply(..) => ExprOp::Arithmetic(Arithmetic::Multiply),
-            Divide(..) => ExprOp::Arithmetic(Arithmetic::Divide),
-            UnaryPlus(_) => ExprOp::Plus,
-            UnaryMinus(_) => ExprOp::Minus,
-            If(..) => ExprOp::If,
-            Coalesce(_) => ExprOp::Coalesce,
-            FunctionCall(function, arguments) => {
-                if let Function::Custom(name) = function {
-                    self.library.check(name, arguments.len())?;
-                }
-                ExprOp::Function(function.clone())
-            }
-        };
-        let mut operands: Vec<Expr> = Vec::new();
-        for operand in algebra::operands(expression) {
-            match (self.expression(operand)?, &op) {
-                (Expr::Call(inner, more), ExprOp::Or | ExprOp::And) if inner == op && operands.is_empty() => {
-                    operands = more
-                }
-                (Expr::Call(inner, more), ExprOp::Or | ExprOp::And) if inner == op => operands.extend(more),
-                (Expr::Call(ExprOp::Compare(Comparison::Equal), sides), ExprOp::Not) => {
-                    return Ok(Expr::Call(ExprOp::Compare(Comparison::NotEqual), sides));
-                }
-                (operand, _) => operands.push(operand),
-            }
-        }
-        Ok(Expr::Call(op, operands))
     }
 }

@@ -7,7 +7,9 @@
 mod atom;
 mod expression;
 mod from_algebra;
+mod from_expression;
 mod plain;
+mod service;
 
 use std::sync::Arc;
 
@@ -16,7 +18,7 @@ pub(crate) use expression::{Aggregate, AggregateKind, Expr, ExprOp};
 pub(crate) use from_algebra::{Form, LogicalPlan, TemplatePart, ground};
 use oxrdf::Term;
 pub(super) use plain::{holds_off_graph, typed};
-use spargebra::algebra::GraphPattern;
+pub(crate) use service::{ServiceCall, ServiceRequest};
 
 use super::{Var, VarSet};
 
@@ -95,15 +97,6 @@ pub(crate) enum LogicalOp {
 pub(crate) struct InlineData {
     pub variables: Vec<Var>,
     pub rows: Vec<Vec<Option<Term>>>,
-}
-
-/// A `SERVICE`. Its pattern is another engine's to run, so it stays as it was parsed.
-pub(crate) struct ServiceCall {
-    pub name: Argument,
-    pub pattern: GraphPattern,
-    pub is_silent: bool,
-    /// The variables that its rows may bind.
-    pub variables: Vec<(oxrdf::Variable, Var)>,
 }
 
 /// What a pattern does with variables.

@@ -101,7 +101,7 @@ pub(crate) enum PhysicalOp {
     /// Takes a triple term apart, or makes it from its parts.
     TripleTerm(Var, [Argument; 3]),
     Values(Arc<InlineData>),
-    Service(Arc<ServiceCall>),
+    Service(ServicePlan),
     /// Binds its graph to each named one, or checks that it is one. Only those in which `node` occurs are wanted.
     NamedGraphs {
         node: Option<Argument>,
@@ -210,6 +210,15 @@ pub(crate) struct Aggregation {
     pub arguments: Vec<Var>,
 }
 
+#[derive(Clone)]
+pub(crate) struct ServicePlan {
+    pub call: Arc<ServiceCall>,
+    /// The columns that every row binds, here and at the endpoint.
+    pub keys: Vec<usize>,
+    /// Whether it gets a single row in the whole query, so that no reply need be kept.
+    pub runs_once: bool,
+}
+
 impl PhysicalOp {
     /// The operator for a `MATCH` or an `UNNEST`, of which only these variables are `read`.
     pub fn of_routes(mut atom: RoutesAtom, read: &VarSet, repeats: Repeats, names: &mut Names) -> Self {
@@ -231,6 +240,7 @@ impl PhysicalOp {
     /// Whether it does better on all its rows at once than on a batch at a time.
     pub fn wants_all_rows(&self) -> bool {
         matches!(self, Self::Collapse | Self::Search(_, SearchMethod::CountEnds))
+            || matches!(self, Self::Service(service) if !service.keys.is_empty())
     }
 
     /// The pipelines inside it.

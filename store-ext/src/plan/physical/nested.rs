@@ -64,7 +64,7 @@ impl Planner<'_, '_> {
         let rows = stream.estimate.rows;
         match &pattern.op {
             _ if pattern.usage.is_volatile => false,
-            LogicalOp::Service(_) => false,
+            LogicalOp::Service(call) => !call.keys(&(shared & &stream.certain)).is_empty(),
             LogicalOp::Values(table) => shared.is_empty() || table.rows.len() <= 1,
             _ if pattern.is_modifier() => {
                 !shared.is_empty() && rows * ROWS_PER_RESTART < self.alone(pattern, context).cost
@@ -88,10 +88,16 @@ impl Planner<'_, '_> {
         let is_exists = matches!(kind, JoinKind::Semi | JoinKind::Anti | JoinKind::Mark(_));
         let keeps_pairs = matches!(kind, JoinKind::Inner | JoinKind::Left(_));
 
+        let certain = match &pattern.op {
+            LogicalOp::Service(call) if !call.is_silent => {
+                call.keys(&usage.possible).into_iter().map(|column| call.variables[column].1).collect()
+            }
+            _ => usage.certain.clone(),
+        };
         let mut sent = &(&usage.mentioned & &stream.possible) - &substituted(context);
         if let JoinKind::Minus(shared) = &kind {
             // A value that is sent in comes back in every row, so only one that the right side binds too may go.
-            sent = &(&(&sent & shared) & &(&stream.certain & &usage.certain)) - &usage.parameters;
+            sent = &(&(&sent & shared) & &(&stream.certain & &certain)) - &usage.parameters;
         }
         if !is_exists {
             sent = &sent - &hidden(stream, pattern, context);
@@ -123,7 +129,7 @@ impl Planner<'_, '_> {
             _ if is_exists => VarSet::default(),
             _ => &usage.possible & &(&(&reading.needed | &context.pinned) | &stream.possible),
         };
-        let sure = &(&returned & &stream.certain) & &usage.certain;
+        let sure = &(&returned & &stream.certain) & &certain;
         if matches!(kind, JoinKind::Minus(_)) && !sure.is_empty() {
             kind = JoinKind::Anti;
         }

@@ -12,7 +12,7 @@ use rustc_hash::FxHashMap;
 
 use super::effect::TrialKey;
 use super::estimate::Estimate;
-use super::{JoinKind, Physical, PhysicalOp, Pipeline, Plan};
+use super::{JoinKind, Physical, PhysicalOp, Pipeline, Plan, ServicePlan};
 use crate::plan::logical::{Argument, Expr, Form, Logical, LogicalOp, LogicalPlan};
 use crate::plan::{Names, PlanOptions, Statistics, Var, VarSet};
 use crate::reach::{Searcher, Trial};
@@ -227,7 +227,15 @@ impl<'a> Planner<'_, 'a> {
                 self.members(stream, &Vec::from_iter(members), &Vec::from_iter(filters), context)
             }
             Values(table) => self.leaf(stream, pattern, PhysicalOp::Values(Arc::clone(table)), context),
-            Service(call) => self.leaf(stream, pattern, PhysicalOp::Service(Arc::clone(call)), context),
+            Service(call) => {
+                let (keys, runs_once) = (call.keys(&stream.certain), context.runs_once && stream.is_single);
+                self.leaf(
+                    stream,
+                    pattern,
+                    PhysicalOp::Service(ServicePlan { call: Arc::clone(call), keys, runs_once }),
+                    context,
+                )
+            }
             LeftJoin { left, right, filters } => {
                 self.join(stream, left, &before(right, &context.reading(filters)));
                 self.nested(stream, right, JoinKind::Left(Vec::new()), filters, context);

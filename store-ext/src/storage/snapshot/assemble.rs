@@ -40,6 +40,10 @@ impl QuadBatch {
         self.quads.len() >= 1 << 13
     }
 
+    pub fn has_quads(&self) -> bool {
+        !self.quads.is_empty()
+    }
+
     fn intern(&mut self, term: TermRef<'_>) -> Id {
         let start = self.keys.bytes.len();
         key::write(term, &self.blank_prefix, &mut self.keys.bytes);

@@ -168,7 +168,10 @@ fn replace(path: &Path, write: impl FnOnce(&File) -> io::Result<()>) -> io::Resu
         tempfile::Builder::new().prefix(".sparpath").make_in(folder, |name| File::create_new(name))?;
     write(partial.as_file())?;
     partial.as_file().sync_all()?;
-    partial.persist(path).map(drop).map_err(|failure| failure.error)
+    partial.persist(path).map_err(|failure| failure.error)?;
+    // The new name is on the disk only once its folder is. Not every system can sync one.
+    let _ = File::open(folder).and_then(|folder| folder.sync_all());
+    Ok(())
 }
 
 fn write(header: &Header, pieces: Vec<&[u8]>, mut file: impl Write) -> io::Result<()> {
