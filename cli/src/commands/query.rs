@@ -66,7 +66,7 @@ fn load_and_run(arguments: &QueryArguments, text: Text, cancellation: Cancellati
         );
         output::write_quads(
             Some(file),
-            rdf::Writer::new(format, names.prefixes())?,
+            rdf::Writer::new(format, names.prefixes()),
             quads.into_iter().map(Ok),
         )?;
     }
@@ -122,15 +122,15 @@ impl<'a> Job<'a> {
             let prefixes = data::prefixes_of(&snapshot);
             (Data::Snapshot(snapshot), prefixes)
         };
-        let base = arguments.text.query_base.as_ref();
+        let base = arguments.text.base();
         let mut stock = SparqlEvaluator::new()
             .with_cancellation_token(cancellation.clone())
             .with_default_service_handler(Services { is_allowed: true });
         stock = prefixes.iter().rev().try_fold(stock, |all, (name, iri)| all.with_prefix(name, iri))?;
-        stock = base.into_iter().try_fold(stock, |stock, base| stock.with_base_iri(base.as_str()))?;
-        let mut evaluator = data::evaluator(&prefixes, base)?
-            .with_cancellation_token(cancellation)
-            .with_default_service_handler(Services { is_allowed: true });
+        stock = base.iter().try_fold(stock, |stock, base| stock.with_base_iri(base.as_str()))?;
+        let evaluator = data::evaluator(&prefixes, base.as_ref(), arguments.data.lenient)?;
+        let mut evaluator =
+            Services { is_allowed: true }.add_to(evaluator.with_cancellation_token(cancellation));
         evaluator = arguments.data.threads.into_iter().fold(evaluator, PathEvaluator::with_threads);
         evaluator = arguments.limits.work_budget.into_iter().fold(evaluator, PathEvaluator::with_work_budget);
         evaluator = arguments.batch_size.into_iter().fold(evaluator, PathEvaluator::with_batch_size);

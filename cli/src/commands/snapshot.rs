@@ -19,7 +19,7 @@ pub fn build(arguments: BuildArguments) -> Result<()> {
     arguments.data.refuse_to_overwrite(&arguments.output)?;
     arguments.limits.limits().enforce();
     let mut snapshot = data::snapshot(&arguments.data)?;
-    let evaluator = data::evaluator(&data::prefixes_of(&snapshot), None)?;
+    let evaluator = data::evaluator(&data::prefixes_of(&snapshot), None, arguments.data.lenient)?;
     for content in arguments.index {
         let text = Text { content, origin: "--index".to_owned() };
         let path = evaluator.parse_path(&text.content).map_err(|error| text.locate(error))?;
@@ -30,8 +30,10 @@ pub fn build(arguments: BuildArguments) -> Result<()> {
 
 pub fn info(arguments: InfoArguments) -> Result<()> {
     let snapshot = Snapshot::open(&arguments.snapshot)?;
-    let (inventory, names) =
-        (snapshot.inventory()?, data::evaluator(&data::prefixes_of(&snapshot), None)?.parse_query("ASK {}")?);
+    let (inventory, names) = (
+        snapshot.inventory()?,
+        data::evaluator(&data::prefixes_of(&snapshot), None, false)?.parse_query("ASK {}")?,
+    );
     let mut out = io::BufWriter::new(io::stdout().lock());
     writeln!(
         out,

@@ -13,7 +13,11 @@ pub fn run(arguments: TranslateArguments) -> Result<()> {
         bail!(UsageError("--facts needs --to datalog, and --data".to_owned()));
     }
     let (text, snapshot) = (arguments.text.read(&arguments.data)?, data::snapshot(&arguments.data)?);
-    let evaluator = data::evaluator(&data::prefixes_of(&snapshot), arguments.text.query_base.as_ref())?;
+    let evaluator = data::evaluator(
+        &data::prefixes_of(&snapshot),
+        arguments.text.base().as_ref(),
+        arguments.data.lenient,
+    )?;
     let query = evaluator.parse_query(&text.content).and_then(|query| query.check().map(|()| query));
     let query = query.map_err(|error| text.locate(error))?;
     output::to(None, None, |out| {

@@ -39,11 +39,9 @@ fn parse(
     prefixes: Prefixes,
     cancellation: CancellationToken,
 ) -> Result<PreparedPathUpdate> {
-    let evaluator =
-        data::evaluator(&prefixes, arguments.update_base.as_ref())?.with_cancellation_token(cancellation);
-    let evaluator = evaluator
-        .with_default_service_handler(Services { is_allowed: true })
-        .with_loader(remote::fetch_or_open);
+    let evaluator = data::evaluator(&prefixes, arguments.base().as_ref(), arguments.data.lenient)?;
+    let evaluator = evaluator.with_cancellation_token(cancellation).with_loader(remote::fetch_or_open);
+    let evaluator = Services { is_allowed: true }.add_to(evaluator);
     let evaluator = arguments.data.threads.into_iter().fold(evaluator, PathEvaluator::with_threads);
     let evaluator = arguments.limits.work_budget.into_iter().fold(evaluator, PathEvaluator::with_work_budget);
     evaluator.parse_update(&text.content).map_err(|error| text.locate(error))
@@ -96,11 +94,11 @@ fn on_files(
         Some(file) if is_snapshot => file::save(&after, file)?,
         _ => {
             // With no named graph, TriG is Turtle.
-            let writer = rdf::Writer::new(format.unwrap_or(RdfFormat::TriG), after.prefixes())?;
+            let writer = rdf::Writer::new(format.unwrap_or(RdfFormat::TriG), after.prefixes());
             let own_iri = target
                 .filter(|_| arguments.data.base.is_none())
                 .and_then(|file| RdfInput::file(file).base_iri());
-            let writer = own_iri.iter().try_fold(writer, |writer, iri| writer.at(iri))?;
+            let writer = own_iri.into_iter().fold(writer, rdf::Writer::at);
             output::write_quads(target, writer, after.quads().map(|quad| Ok(quad?)))?;
         }
     }

@@ -95,7 +95,7 @@ pub struct TextArguments {
     /// A file that holds the query
     #[arg(long, value_name = "FILE", group = "text", value_hint = ValueHint::FilePath)]
     pub query_file: Option<PathBuf>,
-    /// The base of the query's relative IRIs
+    /// The base of the query's relative IRIs [default: the IRI of --query-file]
     #[arg(long, value_name = "IRI", value_parser = iri)]
     pub query_base: Option<NamedNode>,
 }
@@ -161,7 +161,7 @@ pub struct UpdateArguments {
     /// A file that holds the update
     #[arg(long, value_name = "FILE", group = "text", value_hint = ValueHint::FilePath)]
     pub update_file: Option<PathBuf>,
-    /// The base of the update's relative IRIs
+    /// The base of the update's relative IRIs [default: the IRI of --update-file]
     #[arg(long, value_name = "IRI", value_parser = iri)]
     pub update_base: Option<NamedNode>,
     /// The file for all the new data: RDF, or a snapshot if it ends with .sparpath [default: standard output]

@@ -7,6 +7,7 @@ use std::time::Duration;
 use anyhow::{Result, bail};
 use indicatif::{ProgressBar, ProgressDrawTarget, ProgressFinish, ProgressStyle};
 use oxigraph::model::NamedNode;
+use oxigraph::sparql::QueryResults;
 use oxigraph::store::Store;
 use sparpath::{
     BoundPathQuery, LoadError, Loaded, PathEvaluator, PreparedPathQuery, RdfInput, Snapshot, SnapshotBuilder,
@@ -92,23 +93,41 @@ impl DataArguments {
                     loaded.skipped()
                 ));
             }
-            warn_of_ignored(
-                "files that are not RDF",
+            warn_of_each("no triple was found in", loaded.empty_documents().iter());
+            warn_of_each(
+                "skipped files that are not RDF:",
                 loaded.ignored_files().iter().map(|file| file.display()),
             );
-            warn_of_ignored("keys of JSON-LD that no @context defines", loaded.ignored_keys().iter());
+            warn_of_each("skipped keys of JSON-LD that no @context defines:", loaded.ignored_keys().iter());
             prefixes.extend(loaded.prefixes().map(|(name, iri)| (name.to_owned(), iri.to_owned())));
         }
         Ok(prefixes)
     }
 }
 
-fn warn_of_ignored(what: &str, mut names: impl ExactSizeIterator<Item = impl std::fmt::Display>) {
+fn warn_of_each(what: &str, mut names: impl ExactSizeIterator<Item = impl std::fmt::Display>) {
     let first: Vec<_> = names.by_ref().take(3).map(|name| name.to_string()).collect();
     let more = if names.len() == 0 { String::new() } else { format!(", and {} more", names.len()) };
     if !first.is_empty() {
-        warn(format_args!("skipped {what}: {}{more}", first.join(", ")));
+        warn(format_args!("{what} {}{more}", first.join(", ")));
     }
+}
+
+/// Warns of each `owl:imports` whose ontology is not in the data. Loading follows none.
+fn warn_of_imports<'d>(bind: impl FnOnce(PreparedPathQuery) -> BoundPathQuery<'d>) -> Result<()> {
+    const MISSING: &str = "PREFIX owl: <http://www.w3.org/2002/07/owl#>
+        SELECT DISTINCT ?imported {
+            [] owl:imports ?imported
+            FILTER NOT EXISTS { ?imported a owl:Ontology } FILTER NOT EXISTS { [] owl:versionIRI ?imported }
+        } ORDER BY ?imported";
+    let mut query = PathEvaluator::new().parse_query(MISSING)?;
+    query.dataset_mut().set_default_graph_as_union();
+    if let QueryResults::Solutions(rows) = bind(query).execute()? {
+        let rows = rows.collect::<Result<Vec<_>, _>>()?;
+        let missing: Vec<_> = rows.iter().filter_map(|row| row.get("imported")).collect();
+        warn_of_each("owl:imports is not followed; to use what it names, add the file of", missing.iter());
+    }
+    Ok(())
 }
 
 /// A callback that shows the bytes read so far. It draws only on a terminal, and clears itself when it is dropped.
@@ -153,7 +172,9 @@ pub fn snapshot(arguments: &DataArguments) -> Result<Snapshot> {
     let mut builder =
         arguments.threads.into_iter().fold(SnapshotBuilder::new(), SnapshotBuilder::with_threads);
     arguments.load_each(|input| builder.load(input))?;
-    Ok(builder.build())
+    let snapshot = builder.build();
+    warn_of_imports(|query| query.on_snapshot(&snapshot))?;
+    Ok(snapshot)
 }
 
 /// The data as an oxigraph store, with its prefixes.
@@ -164,6 +185,7 @@ pub fn store(arguments: &DataArguments) -> Result<(Store, Prefixes)> {
     let store = Store::new()?;
     let Some(snapshot) = saved(arguments)? else {
         let prefixes = arguments.load_each(|input| input.load_into(&store))?;
+        warn_of_imports(|query| query.on_store(&store))?;
         return Ok((store, prefixes));
     };
     snapshot.named_graphs()?.iter().try_for_each(|name| store.insert_named_graph(name))?;
@@ -177,8 +199,9 @@ pub fn prefixes_of(snapshot: &Snapshot) -> Prefixes {
 
 /// The evaluator that every command starts from. It runs plain paths on our search too. Of two prefixes with one
 /// name, the first wins.
-pub fn evaluator(prefixes: &Prefixes, base: Option<&NamedNode>) -> Result<PathEvaluator> {
+pub fn evaluator(prefixes: &Prefixes, base: Option<&NamedNode>, is_lenient: bool) -> Result<PathEvaluator> {
     let evaluator = PathEvaluator::new().with_native_plain_paths();
+    let evaluator = if is_lenient { evaluator.with_lenient_iris() } else { evaluator };
     let evaluator =
         prefixes.iter().rev().try_fold(evaluator, |all, (name, iri)| all.with_prefix(name, iri))?;
     Ok(base.into_iter().try_fold(evaluator, |evaluator, base| evaluator.with_base_iri(base.as_str()))?)

@@ -5,7 +5,8 @@ use std::io::{self, IsTerminal};
 use std::path::PathBuf;
 
 use anyhow::{Context, Result, bail};
-use sparpath::{SyntaxError, read_text};
+use oxigraph::model::NamedNode;
+use sparpath::{RdfInput, SyntaxError, read_text};
 
 use super::args::{DataArguments, TextArguments, UpdateArguments};
 use super::data::is_standard_input;
@@ -59,13 +60,27 @@ impl Text {
     }
 }
 
+/// The base that was given, or else the IRI of the text's file.
+fn base(given: Option<&NamedNode>, file: Option<&PathBuf>) -> Option<NamedNode> {
+    let own = || NamedNode::new(RdfInput::file(file.filter(|file| file.is_file())?).base_iri()?).ok();
+    given.cloned().or_else(own)
+}
+
 impl TextArguments {
+    pub fn base(&self) -> Option<NamedNode> {
+        base(self.query_base.as_ref(), self.query_file.as_ref())
+    }
+
     pub fn read(&self, data: &DataArguments) -> Result<Text> {
         Text::read("query", self.query.as_ref().or(self.positional.as_ref()), self.query_file.as_ref(), data)
     }
 }
 
 impl UpdateArguments {
+    pub fn base(&self) -> Option<NamedNode> {
+        base(self.update_base.as_ref(), self.update_file.as_ref())
+    }
+
     pub fn read(&self) -> Result<Text> {
         Text::read(
             "update",

@@ -58,6 +58,8 @@ fn replace_at<T>(file: &Path, write: impl FnOnce(&Path) -> Result<T>) -> Result<
         .try_for_each(|old| fs::set_permissions(&partial, old.permissions()))
         .with_context(cannot_write)?;
     guard::uninterrupted(|| fs::rename(&partial, &target)).with_context(cannot_write)?;
+    // The new name is on the disk only once its folder is. Not every system can sync one.
+    let _ = File::open(folder).and_then(|folder| folder.sync_all());
     Ok(written)
 }
 

@@ -12,6 +12,7 @@ use sparpath::{PreparedPathQuery, QueryBatches};
 use super::diagnostic::UsageError;
 use super::drawing::{self, Language};
 use super::escape::{Escapes, EscapingWriter, without_formula};
+use super::rdf::names::{has_unfit_label, with_fit_labels};
 use super::{file, rdf, table};
 
 /// A format for results, as the user names it.
@@ -158,15 +159,19 @@ pub fn serialize(
                 .serialize_solutions_to_writer(&mut out, variables.clone())?;
             for batch in batches {
                 let batch = batch?;
-                for row in batch.rows() {
+                for (row, terms) in batch.rows().zip(batch.rows()) {
                     let cells = variables.iter().zip(row).filter_map(|(name, term)| Some((name, term?)));
-                    if escapes_formulas && format == QueryResultsFormat::Csv {
-                        let cells: Vec<_> =
-                            cells.map(|(name, term)| (name, without_formula(&term.into_owned()))).collect();
-                        writer.serialize(cells.iter().map(|(name, term)| (*name, term)))?;
-                    } else {
-                        writer.serialize(cells)?;
-                    }
+                    let change = match format {
+                        QueryResultsFormat::Csv if escapes_formulas => without_formula,
+                        QueryResultsFormat::Tsv if terms.flatten().any(has_unfit_label) => with_fit_labels,
+                        _ => {
+                            writer.serialize(cells)?;
+                            continue;
+                        }
+                    };
+                    let cells: Vec<_> =
+                        cells.map(|(name, term)| (name, change(&term.into_owned()))).collect();
+                    writer.serialize(cells.iter().map(|(name, term)| (*name, term)))?;
                 }
                 count += batch.len() as u64;
             }
@@ -175,7 +180,7 @@ pub fn serialize(
         }
         (QueryBatches::Graph(triples), Format::Standard(_, Some(format))) => {
             let quads = triples.map(|triple| Ok(triple?.in_graph(GraphName::DefaultGraph)));
-            return rdf::Writer::new(format, names.prefixes())?.write(quads, out);
+            return rdf::Writer::new(format, names.prefixes()).write(quads, out);
         }
         (QueryBatches::Graph(_), _) => bail!(UsageError(
             "this query gives a graph: choose an RDF results format, such as ttl or nt".to_owned()

@@ -57,6 +57,7 @@ impl Pool {
             union_default_graph: arguments.union_default_graph,
             allows_service: arguments.allow_service,
             allows_load: arguments.allow_load,
+            is_lenient: arguments.data.lenient,
             is_database: arguments.data.location.is_some(),
         };
         let pool = Self {

@@ -7,7 +7,7 @@ use mediatype::{MediaType, ReadParams, names};
 use oxigraph::model::NamedNode;
 use percent_encoding::percent_decode;
 
-use super::wire::{Failure, Operation};
+use super::wire::{Failure, Operation, RequestedDataset};
 
 /// What a request asks for.
 pub enum ProtocolRequest {
@@ -42,14 +42,12 @@ pub fn read(request: &Parts, body: Vec<u8>, base: String) -> Result<ProtocolRequ
                 ["utf-8", "utf8", "us-ascii"].contains(&&*charset.unquoted_str().to_lowercase())
             })
         };
-        match content_type
-            .filter(is_utf8)
-            .map(|media_type| media_type.essence().to_string().to_lowercase())
-            .as_deref()
-        {
+        let is_utf8 = content_type.as_ref().is_some_and(is_utf8);
+        match content_type.map(|media_type| media_type.essence().to_string().to_lowercase()).as_deref() {
+            // A form is ASCII, whatever charset a client adds.
             Some("application/x-www-form-urlencoded") => all.extend(parameters(&body)?),
-            Some("application/sparql-query") => all.push(("query".to_owned(), text(body)?)),
-            Some("application/sparql-update") => all.push(("update".to_owned(), text(body)?)),
+            Some("application/sparql-query") if is_utf8 => all.push(("query".to_owned(), text(body)?)),
+            Some("application/sparql-update") if is_utf8 => all.push(("update".to_owned(), text(body)?)),
             _ => {
                 return Err(Failure::new(
                     415,
@@ -61,7 +59,8 @@ pub fn read(request: &Parts, body: Vec<u8>, base: String) -> Result<ProtocolRequ
     let mut take =
         |name: &str| all.extract_if(.., |(key, _)| key == name).map(|(_, value)| value).collect::<Vec<_>>();
     let (mut queries, mut updates) = (take("query"), take("update"));
-    let mut operation = |text: String, names: [&str; 2]| {
+    let mut operation = |text: String, names: [&str; 2], union: &str| {
+        let is_union = take(union).iter().any(|value| !matches!(&**value, "false" | "0"));
         let graphs =
             names.map(|name| take(name).into_iter().filter(|iri| !iri.is_empty()).collect::<Vec<_>>());
         graphs.iter().flatten().try_for_each(|iri| {
@@ -69,7 +68,12 @@ pub fn read(request: &Parts, body: Vec<u8>, base: String) -> Result<ProtocolRequ
                 .map(drop)
                 .map_err(|cause| bad(format_args!("the graph <{iri}> is no absolute IRI: {cause}")))
         })?;
-        let dataset = Some(graphs).filter(|graphs| graphs.iter().any(|iris| !iris.is_empty()));
+        let [default, named] = graphs;
+        let dataset = match (default.is_empty() && named.is_empty(), is_union) {
+            (true, _) => is_union.then_some(RequestedDataset::Union),
+            (false, false) => Some(RequestedDataset::Graphs { default, named }),
+            (false, true) => return Err(bad(format_args!("a request with {union} names no graphs"))),
+        };
         Ok(Operation { text: text.trim_start_matches('\u{feff}').to_owned(), base: base.clone(), dataset })
     };
     match (queries.pop(), updates.pop()) {
@@ -81,12 +85,14 @@ pub fn read(request: &Parts, body: Vec<u8>, base: String) -> Result<ProtocolRequ
         (None, None) => Ok(ProtocolRequest::Description),
         (Some(_), None) if path == "/update" => Err(bad("send a query to /query or /sparql")),
         (Some(query), None) => {
-            operation(query, ["default-graph-uri", "named-graph-uri"]).map(ProtocolRequest::Query)
+            operation(query, ["default-graph-uri", "named-graph-uri"], "union-default-graph")
+                .map(ProtocolRequest::Query)
         }
         (None, Some(_)) if path == "/query" => Err(bad("send an update to /update or /sparql")),
         (None, Some(_)) if !is_post => Err(Failure::new(405, "an update is sent with POST")),
         (None, Some(update)) => {
-            operation(update, ["using-graph-uri", "using-named-graph-uri"]).map(ProtocolRequest::Update)
+            operation(update, ["using-graph-uri", "using-named-graph-uri"], "using-union-graph")
+                .map(ProtocolRequest::Update)
         }
     }
 }

@@ -25,6 +25,7 @@ use crate::output::escape::escape_controls_in_lines;
 type Response = hyper::Response<UnsyncBoxBody<Bytes, Failure>>;
 
 const METHODS: &str = "GET, HEAD, POST, OPTIONS";
+const PAGE_METHODS: &str = "GET, HEAD, OPTIONS";
 const WARNING: &str = "sparpath-warning";
 const MAX_WARNINGS: usize = 5;
 /// For so long, the rest of a refused body is read and thrown away.
@@ -51,12 +52,11 @@ fn whole(status: u16, content_type: Option<&str>, body: impl Into<Bytes>) -> Res
 }
 
 fn refusal(Failure { status, message }: Failure) -> Response {
-    let mut response =
-        whole(status, Some("text/plain; charset=utf-8"), escape_controls_in_lines(&message) + "\n");
-    if status == 405 {
-        set(&mut response, header::ALLOW, METHODS);
-    }
-    response
+    whole(status, Some("text/plain; charset=utf-8"), escape_controls_in_lines(&message) + "\n")
+}
+
+fn is_endpoint(path: &str) -> bool {
+    matches!(path, "/query" | "/update" | "/sparql")
 }
 
 impl Server {
@@ -75,6 +75,15 @@ impl Server {
             Err(failure) => refusal(failure),
             Ok(caller) => {
                 let mut response = self.route(&request, &mut body, &caller).await.unwrap_or_else(refusal);
+                if response.status() == StatusCode::METHOD_NOT_ALLOWED
+                    || request.method == Method::OPTIONS && response.status().is_success()
+                {
+                    set(
+                        &mut response,
+                        header::ALLOW,
+                        if is_endpoint(request.uri.path()) { METHODS } else { PAGE_METHODS },
+                    );
+                }
                 if let Some(origin) = caller.origin {
                     response.headers_mut().insert(header::ACCESS_CONTROL_ALLOW_ORIGIN, origin);
                     set(&mut response, header::ACCESS_CONTROL_ALLOW_METHODS, METHODS);
@@ -101,10 +110,8 @@ impl Server {
         caller: &Caller,
     ) -> Result<Response, Failure> {
         let path = request.uri.path();
-        let (is_endpoint, file) =
-            (matches!(path, "/query" | "/update" | "/sparql"), pages::file(path, &self.pool.prefixes));
-        match (&request.method, file) {
-            (_, None) if !is_endpoint => {
+        match (&request.method, pages::file(path, &self.pool.prefixes)) {
+            (_, None) if !is_endpoint(path) => {
                 Err(Failure::new(404, "there is nothing here; the endpoints are /query, /update and /sparql"))
             }
             (&Method::OPTIONS, _) => Ok(whole(204, None, "")),

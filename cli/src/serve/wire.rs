@@ -28,6 +28,7 @@ pub struct Setup {
     pub allows_service: bool,
     pub allows_load: bool,
     pub is_database: bool,
+    pub is_lenient: bool,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -51,8 +52,18 @@ pub enum Task {
 pub struct Operation {
     pub text: String,
     pub base: String,
-    /// The default graphs and the named ones, if the request names any.
-    pub dataset: Option<[Vec<String>; 2]>,
+    pub dataset: Option<RequestedDataset>,
+}
+
+/// The graphs that the parameters of a request ask for.
+#[derive(Serialize, Deserialize)]
+pub enum RequestedDataset {
+    Graphs {
+        default: Vec<String>,
+        named: Vec<String>,
+    },
+    /// The default graph is the union of all graphs.
+    Union,
 }
 
 /// What the server needs for the headers of a response.

@@ -13,7 +13,7 @@ use oxigraph::sparql::{
 use sparpath::{MatchError, PathEvaluator, PreparedPathUpdate, QueryBatches, Report, Snapshot};
 
 use super::accept;
-use super::wire::{self, Failure, Head, Message, Operation, Setup, Task};
+use super::wire::{self, Failure, Head, Message, Operation, RequestedDataset, Setup, Task};
 use crate::input::data::{self, Data};
 use crate::input::database;
 use crate::input::remote::{self, Forbidden, Services};
@@ -113,15 +113,15 @@ impl Request<'_> {
     fn evaluator(&self, base: &str) -> Result<PathEvaluator> {
         let prefixes =
             if let Data::Snapshot(snapshot) = self.data { data::prefixes_of(snapshot) } else { Vec::new() };
-        let evaluator = data::evaluator(&prefixes, NamedNode::new(base).ok().as_ref())?
-            .with_cancellation_token(self.cancellation.clone());
         let evaluator =
-            evaluator.with_default_service_handler(Services { is_allowed: self.setup.allows_service });
+            data::evaluator(&prefixes, NamedNode::new(base).ok().as_ref(), self.setup.is_lenient)?
+                .with_cancellation_token(self.cancellation.clone());
+        let evaluator = Services { is_allowed: self.setup.allows_service }.add_to(evaluator);
         let evaluator = self.setup.threads.into_iter().fold(evaluator, PathEvaluator::with_threads);
         let evaluator = self.setup.work_budget.into_iter().fold(evaluator, PathEvaluator::with_work_budget);
         Ok(if self.setup.allows_load {
             evaluator.with_loader(|iri| {
-                if iri.as_str().starts_with("file:") {
+                if remote::after_file_scheme(iri).is_some() {
                     Err(Forbidden::Files.into())
                 } else {
                     remote::fetch(iri)
@@ -133,13 +133,13 @@ impl Request<'_> {
     }
 
     /// Applies the graphs that the request names, or else `--union-default-graph`.
-    fn choose_graphs(&self, dataset: &mut QueryDatasetSpecification, asked: Option<&[Vec<String>; 2]>) {
+    fn choose_graphs(&self, dataset: &mut QueryDatasetSpecification, asked: Option<&RequestedDataset>) {
         let iris =
             |names: &[String]| names.iter().map(NamedNode::new_unchecked).collect::<Vec<_>>().into_iter();
-        if let Some([default, named]) = asked {
+        if let Some(RequestedDataset::Graphs { default, named }) = asked {
             dataset.set_default_graph(iris(default).map(Into::into).collect());
             dataset.set_available_named_graphs(iris(named).map(Into::into).collect());
-        } else if self.setup.union_default_graph && dataset.is_default_dataset() {
+        } else if asked.is_some() || self.setup.union_default_graph && dataset.is_default_dataset() {
             dataset.set_default_graph_as_union();
         }
     }
@@ -169,7 +169,7 @@ impl Request<'_> {
             if dataset.is_some() && !using.is_default_dataset() {
                 bail!(Failure::new(
                     400,
-                    "an update with USING or WITH takes no using-graph-uri and no using-named-graph-uri"
+                    "an update with USING or WITH takes no using-graph-uri, using-named-graph-uri or using-union-graph"
                 ));
             }
             self.choose_graphs(using, dataset.as_ref());

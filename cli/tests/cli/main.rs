@@ -2,9 +2,13 @@
 
 #[cfg(feature = "rocksdb")]
 mod database;
+mod endpoint;
+mod files;
 mod limits;
 mod output;
 mod query;
+mod remote;
+mod round_trip;
 mod serve;
 mod server;
 mod update;
@@ -22,8 +26,17 @@ fn root() -> &'static Path {
 
 /// The exit code, standard output and standard error.
 fn run_with(input: &str, arguments: &[&str]) -> (i32, String, String) {
+    run_in(&[], input, arguments)
+}
+
+/// The same, with these environment variables, and with no others that choose a proxy or the authorities.
+fn run_in(environment: &[(&str, &str)], input: &str, arguments: &[&str]) -> (i32, String, String) {
     let mut command = Command::new(BINARY);
+    for name in ["http_proxy", "https_proxy", "all_proxy", "no_proxy", "ssl_cert_file"] {
+        command.env_remove(name).env_remove(name.to_uppercase());
+    }
     command
+        .envs(environment.iter().copied())
         .args(arguments)
         .current_dir(root())
         .stdin(Stdio::piped())

@@ -94,6 +94,35 @@ fn the_request_may_name_its_graphs() {
 }
 
 #[test]
+fn clients_of_other_servers_are_understood() {
+    let folder = Folder::new();
+    let data = folder.with("data.trig", "<urn:a> <urn:p> 1 . <urn:g> { <urn:a> <urn:p> 2 }");
+    let (server, total) =
+        (Server::start(&["-d", &data]), form(&[("query", "SELECT (SUM(?o) AS ?n) { ?s ?p ?o }")]));
+    let latin = ["Content-Type: application/x-www-form-urlencoded; charset=ISO-8859-1", "Accept: text/csv"];
+    assert_eq!(server.send("POST /query", &latin, &total).body, "n\r\n1\r\n");
+    assert_eq!(server.send("POST /query?union-default-graph", &latin, &total).body, "n\r\n3\r\n");
+    assert_eq!(
+        server.send("POST /query?union-default-graph&default-graph-uri=urn:g", &latin, &total).status,
+        400
+    );
+    assert!(server.send("POST /", &[], "").head.contains("allow: get, head, options"));
+    assert!(server.send("PUT /query", &[], "").head.contains("allow: get, head, post, options"));
+}
+
+#[test]
+fn a_served_snapshot_outlasts_its_file() {
+    let folder = Folder::new();
+    let build = |text: &str| {
+        assert_eq!(crate::run_with(text, &["build", "-d", "-", "-o", &folder.path("data.sparpath")]).0, 0)
+    };
+    build("<urn:a> <urn:p> 1 .");
+    let server = Server::start(&["-d", &folder.path("data.sparpath")]);
+    build("<urn:a> <urn:p> 2 .");
+    assert_eq!(server.query("SELECT ?o { ?s ?p ?o }").body, "o\r\n1\r\n");
+}
+
+#[test]
 fn other_sites_are_kept_out() {
     let status = |server: &Server, header: &[&str]| {
         let replies = [("/query", "query=ASK{}"), ("/update", "update=CLEAR+ALL")]
