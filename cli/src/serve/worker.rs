@@ -27,7 +27,7 @@ const BUFFERED_BYTES: usize = 1 << 16;
 /// A worker that holds more memory than this after a request is ended, which gives the memory back.
 const MAX_IDLE_MEMORY: u64 = 96 << 20;
 
-struct Worker {
+struct WorkerState {
     setup: Setup,
     opened: Option<(PathBuf, Data)>,
 }
@@ -39,7 +39,7 @@ pub fn work() -> Result<()> {
         let _ = io::stdin().lock().lines().map_while(Result::ok).try_for_each(|line| sender.send(line));
         guard::exit(0)
     });
-    let mut worker = Worker { setup: serde_json::from_str(&lines.recv()?)?, opened: None };
+    let mut worker = WorkerState { setup: serde_json::from_str(&lines.recv()?)?, opened: None };
     for line in lines {
         let task = serde_json::from_str(&line)?;
         let cancellation = match task {
@@ -57,7 +57,7 @@ pub fn work() -> Result<()> {
     Ok(())
 }
 
-impl Worker {
+impl WorkerState {
     fn run(&mut self, task: Task, cancellation: &CancellationToken) -> Result<()> {
         let (Task::Query { data: path, .. } | Task::Update { data: path, .. }) = &task;
         let data = match self.opened.take() {

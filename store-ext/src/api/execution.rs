@@ -7,6 +7,7 @@ use oxigraph::store::{Store, Transaction};
 use oxrdf::{Quad, Term, Variable};
 use spareval::{QueryEvaluationError, QueryResults, QueryTripleIter};
 
+use super::Evaluated;
 use super::evaluator::{PathEvaluator, PreparedPathQuery};
 use super::guarded::Guard;
 use super::report::Report;
@@ -36,15 +37,13 @@ pub struct BoundPathQuery<'a> {
     report: Report,
 }
 
-type Evaluated<T> = Result<T, QueryEvaluationError>;
-
 /// Results in the form in which they were made.
-enum Outcome<'a> {
+enum RawResults<'a> {
     Rows(QueryResults<'a>),
     Batches(QueryBatches<'a>),
 }
 
-impl<'a> Outcome<'a> {
+impl<'a> RawResults<'a> {
     fn into<T: From<QueryResults<'a>> + From<QueryBatches<'a>>>(self) -> T {
         match self {
             Self::Rows(results) => results.into(),
@@ -80,7 +79,7 @@ impl<'a> BoundPathQuery<'a> {
 
     /// Runs the query. Rows and triples are computed as they are asked for.
     pub fn execute(self) -> Result<QueryResults<'a>, QueryEvaluationError> {
-        self.run(None).map(Outcome::into)
+        self.run(None).map(RawResults::into)
     }
 
     /// Runs the query, and gives its rows in batches. That is several times as fast where there are many, since no
@@ -103,13 +102,13 @@ impl<'a> BoundPathQuery<'a> {
     /// # Ok::<_, Box<dyn std::error::Error>>(())
     /// ```
     pub fn execute_batches(self) -> Result<QueryBatches<'a>, QueryEvaluationError> {
-        self.run(None).map(Outcome::into)
+        self.run(None).map(RawResults::into)
     }
 
     /// Runs the query, and also gives its plan as text for people. The wording may change between releases.
     pub fn explain(self) -> (Result<QueryResults<'a>, QueryEvaluationError>, String) {
         let mut explanation = String::new();
-        (self.run(Some(&mut explanation)).map(Outcome::into), explanation)
+        (self.run(Some(&mut explanation)).map(RawResults::into), explanation)
     }
 
     /// Runs the query to its end, and gives the quads that it read. On those alone it has the same answer.
@@ -153,7 +152,7 @@ impl<'a> BoundPathQuery<'a> {
         Ok(control)
     }
 
-    fn run(self, explanation: Option<&mut String>) -> Evaluated<Outcome<'a>> {
+    fn run(self, explanation: Option<&mut String>) -> Evaluated<RawResults<'a>> {
         let (control, stack) = (self.start()?, self.query.parsed.stack);
         let Self { query, data, report } = self;
         stacker::maybe_grow(stack, stack, || {
@@ -169,7 +168,7 @@ impl<'a> BoundPathQuery<'a> {
             explanation
                 .into_iter()
                 .for_each(|text| text.push_str("oxigraph runs this query alone: it has no extension\n"));
-            Guard { control, stack, on_end: None }.results(results).map(Outcome::Rows)
+            Guard { control, stack, on_end: None }.results(results).map(RawResults::Rows)
         })
     }
 }
@@ -181,7 +180,7 @@ fn native<'a>(
     runs_on: Option<Rc<dyn Backend<'a> + 'a>>,
     report: Report,
     explanation: Option<&mut String>,
-) -> Evaluated<Outcome<'a>> {
+) -> Evaluated<RawResults<'a>> {
     let PreparedPathQuery { evaluator, parsed, dataset, substitutions } = query;
     let PathEvaluator { mut oxigraph, prologue, settings, services: handlers, library, .. } = evaluator;
     let (whole_dataset, control) =
@@ -238,7 +237,9 @@ fn native<'a>(
         if let Some(calls) = &calls {
             oxigraph = handlers.fold(oxigraph, |all, handler| handler.latching(&control, calls).add_to(all));
         }
-        return guard(None).results(bridge::by_rows(&parsed, logical, session, oxigraph)).map(Outcome::Rows);
+        return guard(None)
+            .results(bridge::by_rows(&parsed, logical, session, oxigraph))
+            .map(RawResults::Rows);
     }
     let plan = planning.plan(logical);
     let trace = explanation.map(|text| {
@@ -248,7 +249,7 @@ fn native<'a>(
     });
     drop(planning);
     let work = trace.as_ref().map(|(_, work)| Arc::clone(work));
-    in_batches(plan, session, substitutions.values(), work, guard(trace)).map(Outcome::Batches)
+    in_batches(plan, session, substitutions.values(), work, guard(trace)).map(RawResults::Batches)
 }
 
 /// Starts a plan with these values for its given variables.

@@ -3,11 +3,10 @@
 
 use std::sync::Arc;
 
-use spareval::{QueryEvaluationError, QueryResults, QuerySolutionIter, QueryTripleIter};
+use spareval::{QueryResults, QuerySolutionIter, QueryTripleIter};
 
+use super::Evaluated;
 use crate::storage::Control;
-
-type Evaluated<T> = Result<T, QueryEvaluationError>;
 
 /// What the results of one query are watched with.
 pub(super) struct Guard<'a> {

@@ -16,3 +16,5 @@ pub use reachable::Reachable;
 pub use report::{Report, Warning};
 pub use results::{QueryBatches, SolutionBatch, SolutionBatches};
 pub use update::{BoundPathUpdate, PreparedPathUpdate};
+
+type Evaluated<T> = Result<T, spareval::QueryEvaluationError>;

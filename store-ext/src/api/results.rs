@@ -5,9 +5,8 @@ use std::sync::Arc;
 use oxrdf::{Term, TermRef, Triple, Variable};
 use spareval::{QueryEvaluationError, QueryResults, QuerySolutionIter, QueryTripleIter};
 
+use super::Evaluated;
 use crate::storage::{TermList, TermWriter};
-
-type Evaluated<T> = Result<T, QueryEvaluationError>;
 
 /// The rows in the largest batch that is made of oxigraph's rows.
 const LARGEST_COPIED_BATCH: usize = 1024;

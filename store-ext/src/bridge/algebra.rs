@@ -34,7 +34,7 @@ pub(super) struct Call {
 
 /// Where a pattern stands.
 #[derive(Clone, Default)]
-pub(super) struct Context {
+pub(super) struct WriterScope {
     /// The variables that have another name here, so that they do not see the row that is sent in.
     renamed: Vec<(Var, Variable)>,
     /// The outer values of the parameters among those, for paths alone. The innermost is last.
@@ -62,7 +62,7 @@ pub(super) fn write(plan: LogicalPlan, placeholders: &Placeholders) -> (GraphPat
     let mut writer = Writer { names, placeholders, calls: Vec::new(), prefix, outermost };
     let (table, mut context) = (
         InlineData { variables: given.clone(), rows: vec![known.into_iter().flatten().map(Some).collect()] },
-        Context::default(),
+        WriterScope::default(),
     );
     // Unlike `VALUES`, a call can bind a blank node.
     let values = (!given.is_empty())
@@ -136,7 +136,7 @@ fn sensitive(pattern: &Logical) -> VarSet {
     &found & &pattern.usage.mentioned
 }
 
-impl Context {
+impl WriterScope {
     pub fn substituting(&self, variables: &VarSet) -> Self {
         Self {
             incoming: &self.incoming | variables,
@@ -151,7 +151,7 @@ impl Context {
 }
 
 impl Writer<'_> {
-    pub fn name(&self, variable: Var, context: &Context) -> Variable {
+    pub fn name(&self, variable: Var, context: &WriterScope) -> Variable {
         let renamed =
             context.renamed.iter().rev().find(|(known, _)| *known == variable).map(|(_, name)| name);
         let own = renamed.or_else(|| self.names.of(variable).filter(|_| self.outermost.contains(variable)));
@@ -161,7 +161,7 @@ impl Writer<'_> {
 
     fn fresh(&mut self) -> Variable {
         let variable = self.names.fresh();
-        self.name(variable, &Context::default())
+        self.name(variable, &WriterScope::default())
     }
 
     fn marker(&self, number: usize) -> NamedNode {
@@ -174,7 +174,7 @@ impl Writer<'_> {
         op: PhysicalOp,
         outputs: Vec<Var>,
         parameters: &[(Var, Var)],
-        context: &Context,
+        context: &WriterScope,
     ) -> GraphPattern {
         let graph = context.graph.as_ref().and_then(Argument::variable);
         let columns: Vec<_> = outputs
@@ -232,7 +232,7 @@ impl Writer<'_> {
         pairs.push((std::mem::replace(parameter, holder), holder));
     }
 
-    fn atom(&mut self, pattern: &Logical, context: &Context) -> GraphPattern {
+    fn atom(&mut self, pattern: &Logical, context: &WriterScope) -> GraphPattern {
         let mut parameters = Vec::new();
         let op = match pattern.op.clone() {
             LogicalOp::Path(mut atom) => {
@@ -264,7 +264,7 @@ impl Writer<'_> {
         &mut self,
         pattern: &Logical,
         hidden: &VarSet,
-        context: &Context,
+        context: &WriterScope,
     ) -> (GraphPattern, Vec<(Variable, Variable)>) {
         let (mut inside, mut copies) = (context.clone(), Vec::new());
         for variable in hidden.iter() {
@@ -280,7 +280,7 @@ impl Writer<'_> {
     }
 
     /// A pattern whose rows are joined with the incoming row.
-    fn joined(&mut self, pattern: &Logical, context: &Context) -> GraphPattern {
+    fn joined(&mut self, pattern: &Logical, context: &WriterScope) -> GraphPattern {
         let hidden = &(&sensitive(pattern) & &context.incoming) - &context.substituted;
         let (rows, copies) = self.apart(pattern, &hidden, context);
         copies.into_iter().fold(rows, unify)
@@ -292,14 +292,14 @@ impl Writer<'_> {
         rows: GraphPattern,
         filters: &[Expr],
         visible: &VarSet,
-        context: &Context,
+        context: &WriterScope,
     ) -> GraphPattern {
         filters
             .iter()
             .fold(rows, |rows, condition| filter(rows, self.expression(condition, visible, context)))
     }
 
-    fn join(&mut self, members: &[Logical], context: &Context) -> GraphPattern {
+    fn join(&mut self, members: &[Logical], context: &WriterScope) -> GraphPattern {
         let (mut rows, mut inside) = (None, context.clone());
         for member in members {
             rows = Some(match rows {
@@ -317,9 +317,9 @@ impl Writer<'_> {
         rows.unwrap_or_else(unit)
     }
 
-    fn minus(&mut self, left: &Logical, right: &Logical, context: &Context) -> GraphPattern {
+    fn minus(&mut self, left: &Logical, right: &Logical, context: &WriterScope) -> GraphPattern {
         let (rows, shared) = (self.pattern(left, context), &left.usage.possible & &right.usage.possible);
-        let mut inside = Context { carried: Vec::new(), ..context.after(left) };
+        let mut inside = WriterScope { carried: Vec::new(), ..context.after(left) };
         let sent =
             &(&left.usage.certain & &right.usage.certain) - &(&sensitive(right) | &right.usage.parameters);
         let hidden = &(&(&right.usage.mentioned & &inside.incoming) - &sent) - &context.substituted;
@@ -343,8 +343,8 @@ impl Writer<'_> {
         filter(rows, Expression::Not(Expression::Exists(filter(partners, overlap).into()).into()))
     }
 
-    fn graph(&mut self, name: &Argument, inner: &Logical, context: &Context) -> GraphPattern {
-        let mut inside = Context { graph: Some(name.clone()), ..context.clone() };
+    fn graph(&mut self, name: &Argument, inner: &Logical, context: &WriterScope) -> GraphPattern {
+        let mut inside = WriterScope { graph: Some(name.clone()), ..context.clone() };
         let Argument::Variable(name) = name else {
             return lateral(
                 self.call(PhysicalOp::NamedGraphs { node: None }, Vec::new(), &[], &inside),
@@ -360,7 +360,7 @@ impl Writer<'_> {
     }
 
     /// The rows of a pattern, with only these variables and those that hold everywhere inside.
-    fn project(&self, inner: GraphPattern, variables: &VarSet, context: &Context) -> GraphPattern {
+    fn project(&self, inner: GraphPattern, variables: &VarSet, context: &WriterScope) -> GraphPattern {
         let passed =
             (variables | &context.substituted).with(context.graph.as_ref().and_then(Argument::variable));
         GraphPattern::Project {
@@ -369,7 +369,7 @@ impl Writer<'_> {
         }
     }
 
-    fn service(&mut self, call: &ServiceCall, context: &Context) -> GraphPattern {
+    fn service(&mut self, call: &ServiceCall, context: &WriterScope) -> GraphPattern {
         let name = match &call.name {
             Argument::Constant(Term::NamedNode(iri)) => iri.clone().into(),
             Argument::Constant(_) => self.fresh().into(),
@@ -391,7 +391,7 @@ impl Writer<'_> {
         copies.into_iter().fold(GraphPattern::Project { inner: replies.into(), variables }, unify)
     }
 
-    pub fn pattern(&mut self, pattern: &Logical, context: &Context) -> GraphPattern {
+    pub fn pattern(&mut self, pattern: &Logical, context: &WriterScope) -> GraphPattern {
         deep(|| match &pattern.op {
             LogicalOp::Path(_) | LogicalOp::Triple(_) | LogicalOp::TripleTerm(..) | LogicalOp::Routes(_) => {
                 self.atom(pattern, context)
@@ -442,7 +442,7 @@ impl Writer<'_> {
                 unify(extend(rows, copy.clone(), value), (self.name(*variable, context), copy))
             }
             LogicalOp::Project { inner, variables } => {
-                let rows = self.pattern(inner, &Context { carried: Vec::new(), ..context.clone() });
+                let rows = self.pattern(inner, &WriterScope { carried: Vec::new(), ..context.clone() });
                 self.project(rows, variables, context)
             }
             LogicalOp::Group { inner, keys, aggregates } => self.group(inner, keys, aggregates, context),
@@ -472,7 +472,7 @@ impl Writer<'_> {
         inner: &Logical,
         keys: &[Var],
         aggregates: &[Aggregate],
-        context: &Context,
+        context: &WriterScope,
     ) -> GraphPattern {
         // `COUNT(DISTINCT *)` must see neither blank nodes nor the variables of calls.
         let read = aggregates

@@ -37,7 +37,7 @@ struct BridgeState<'a> {
     idle: Vec<RefCell<Option<Pipeline<'a>>>>,
 }
 
-type Triples<'a> = Iter<'a, [EvaluatorTerm; 3]>;
+type TermTriples<'a> = Iter<'a, [EvaluatorTerm; 3]>;
 
 /// A call that is giving its rows.
 struct Running<'a> {
@@ -81,7 +81,7 @@ impl<'a> Bridge<'a> {
         mut so_far: Row,
         subject: EvaluatorTerm,
         object: EvaluatorTerm,
-    ) -> Triples<'a> {
+    ) -> TermTriples<'a> {
         let Call { step, columns } = &self.0.calls[number];
         if so_far.len() < columns.len() {
             so_far.push(if let EvaluatorTerm::Term(term) = object { term } else { NO_TERM });
@@ -98,7 +98,7 @@ impl<'a> Bridge<'a> {
         )
     }
 
-    fn triples(&self, [subject, predicate, object]: [Option<EvaluatorTerm>; 3]) -> Triples<'a> {
+    fn triples(&self, [subject, predicate, object]: [Option<EvaluatorTerm>; 3]) -> TermTriples<'a> {
         use EvaluatorTerm::{Handle, Marker, Term};
         match (subject.clone(), predicate, object) {
             (Some(Handle(number, row)), Some(Marker(column)), _) if row[column] != NO_TERM => {

@@ -3,7 +3,7 @@
 use oxrdf::Term;
 use spargebra::algebra::{AggregateExpression, AggregateFunction, Expression};
 
-use super::algebra::{Context, Writer};
+use super::algebra::{Writer, WriterScope};
 use crate::path::deep;
 use crate::plan::VarSet;
 use crate::plan::logical::{Aggregate, AggregateKind, Expr, ExprOp};
@@ -43,7 +43,7 @@ impl Writer<'_> {
         &mut self,
         expression: &Expr,
         visible: &VarSet,
-        context: &Context,
+        context: &WriterScope,
     ) -> Expression {
         let (op, operands) = match expression {
             Expr::Variable(variable) => return self.name(*variable, context).into(),
@@ -84,7 +84,7 @@ impl Writer<'_> {
         &mut self,
         aggregate: &Aggregate,
         visible: &VarSet,
-        context: &Context,
+        context: &WriterScope,
     ) -> AggregateExpression {
         let distinct = aggregate.is_distinct;
         let name = match &aggregate.kind {

@@ -17,13 +17,13 @@ use crate::plan::{ServiceCalls, make_printable};
 use crate::storage::Control;
 
 type Rows = Result<QuerySolutionIter<'static>, QueryEvaluationError>;
-type Call = dyn Fn(&NamedNode, &GraphPattern, Option<&Iri<String>>) -> Rows + Send + Sync;
+type HandlerFn = dyn Fn(&NamedNode, &GraphPattern, Option<&Iri<String>>) -> Rows + Send + Sync;
 
 /// For one name, or for all that have no handler of their own.
 #[derive(Clone)]
 pub(crate) struct Handler {
     name: Option<NamedNode>,
-    call: Arc<Call>,
+    call: Arc<HandlerFn>,
 }
 
 /// Has the evaluator run each `SERVICE` as a query of its own. The executor sees to `SILENT`.

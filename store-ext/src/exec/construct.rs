@@ -21,7 +21,7 @@ use crate::value::Scalar;
 /// which does not change the graph.
 const REMEMBERED_TRIPLES: usize = 1 << 22;
 
-struct Construct<'a> {
+struct TemplateFiller<'a> {
     session: Rc<Session<'a>>,
     rows: Pipeline<'a>,
     template: Vec<[TemplatePart; 3]>,
@@ -37,7 +37,7 @@ pub(super) fn new<'a>(
     template: Vec<[TemplatePart; 3]>,
     columns: Vec<Var>,
 ) -> Boxed<'a> {
-    Box::new(Construct {
+    Box::new(TemplateFiller {
         memory: session.reservation(),
         session,
         rows,
@@ -47,7 +47,7 @@ pub(super) fn new<'a>(
     })
 }
 
-impl Construct<'_> {
+impl TemplateFiller<'_> {
     /// The terms at one place of the template. `blank_nodes` has those that were made for these rows so far.
     fn fill(&self, part: &TemplatePart, rows: &Batch, blank_nodes: &mut Vec<Column>) -> Column {
         match part {
@@ -113,7 +113,7 @@ impl Construct<'_> {
     }
 }
 
-impl Operator for Construct<'_> {
+impl Operator for TemplateFiller<'_> {
     fn feed(&mut self, given: Batch) {
         self.rows.feed(given);
     }

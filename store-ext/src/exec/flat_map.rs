@@ -14,7 +14,7 @@ use crate::route::Repeats;
 use crate::storage::{Id, NO_TERM};
 
 /// Appends about as many rows as are wanted to a batch, and returns whether more may follow.
-pub(super) type Cursor<'a> = Box<dyn FnMut(&mut Batch, usize) -> bool + 'a>;
+pub(super) type RowCursor<'a> = Box<dyn FnMut(&mut Batch, usize) -> bool + 'a>;
 
 /// An [`Argument`] whose constant has been looked up in the dictionary.
 #[derive(Clone, Copy)]
@@ -57,7 +57,7 @@ impl Place {
 pub(super) fn cursor<'a, T>(
     mut items: impl Iterator<Item = T> + 'a,
     mut push: impl FnMut(&mut Batch, T) + 'a,
-) -> Cursor<'a> {
+) -> RowCursor<'a> {
     Box::new(move |found, wanted| items.by_ref().take(wanted).map(|item| push(found, item)).count() == wanted)
 }
 
@@ -93,10 +93,10 @@ pub(super) struct FlatMap<'a, F> {
     takes_first: bool,
     input: Batch,
     row: usize,
-    cursor: Option<Cursor<'a>>,
+    cursor: Option<RowCursor<'a>>,
 }
 
-impl<'a, F: FnMut(&Batch, usize) -> Cursor<'a> + 'a> FlatMap<'a, F> {
+impl<'a, F: FnMut(&Batch, usize) -> RowCursor<'a> + 'a> FlatMap<'a, F> {
     /// The finds may disagree with their row, and are then dropped.
     pub fn checking(
         session: Rc<Session<'a>>,
@@ -134,7 +134,7 @@ impl<'a, F: FnMut(&Batch, usize) -> Cursor<'a> + 'a> FlatMap<'a, F> {
     }
 }
 
-impl<'a, F: FnMut(&Batch, usize) -> Cursor<'a>> Operator for FlatMap<'a, F> {
+impl<'a, F: FnMut(&Batch, usize) -> RowCursor<'a>> Operator for FlatMap<'a, F> {
     fn feed(&mut self, rows: Batch) {
         (self.input, self.row, self.cursor) = (rows, 0, None);
     }

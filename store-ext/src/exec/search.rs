@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use super::batch::{Batch, rows_where};
 use super::column::gather;
-use super::flat_map::{Cursor, FlatMap, Place, cursor};
+use super::flat_map::{FlatMap, Place, RowCursor, cursor};
 use super::graphs::PerGraph;
 use super::keys::KeyTable;
 use super::lists::{ListSource, Lists};
@@ -106,7 +106,7 @@ pub(super) fn new<'a>(
 }
 
 /// A row for each count that is not 0, with that as its weight, and with its start if it has one.
-fn counted<'a>((starts, counts): (Vec<Id>, Vec<u64>)) -> Cursor<'a> {
+fn counted<'a>((starts, counts): (Vec<Id>, Vec<u64>)) -> RowCursor<'a> {
     let rows = counts.into_iter().enumerate().filter(|(_, count)| *count > 0);
     cursor(rows, move |found, (place, count)| {
         found.push_terms(starts.get(place).copied());

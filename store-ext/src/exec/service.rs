@@ -15,7 +15,7 @@ use spareval::QueryEvaluationError;
 use spargebra::term::GroundTerm;
 
 use super::batch::Batch;
-use super::flat_map::{Cursor, FlatMap, Place, cursor};
+use super::flat_map::{FlatMap, Place, RowCursor, cursor};
 use super::pipeline::Boxed;
 use super::query::Run;
 use crate::plan::logical::ServiceRequest;
@@ -27,15 +27,15 @@ use crate::value::Scalar;
 const FIRST_TRY: usize = 16;
 
 type Key = Vec<Id>;
-type Row = Vec<Id>;
+type RemoteRow = Vec<Id>;
 type Asked<T> = Result<T, QueryEvaluationError>;
 
 /// What is known of the pattern at one endpoint.
 #[derive(Default)]
 struct Replies {
-    by_key: FxHashMap<Key, Rc<Vec<Row>>>,
+    by_key: FxHashMap<Key, Rc<Vec<RemoteRow>>>,
     /// The rows that leave a key's variable unbound, and so may agree with any key.
-    for_any_key: Rc<Vec<Row>>,
+    for_any_key: Rc<Vec<RemoteRow>>,
     /// Whether these are all its rows, and not only those of the keys that were sent.
     is_whole: bool,
     requests: usize,
@@ -85,7 +85,7 @@ fn is_writable(term: &GroundTerm) -> bool {
 
 impl<'a> Service<'a> {
     /// The remote rows that may agree with a local one.
-    fn open(&mut self, rows: &Batch, row: usize) -> Asked<Cursor<'a>> {
+    fn open(&mut self, rows: &Batch, row: usize) -> Asked<RowCursor<'a>> {
         let (session, endpoint) = (Rc::clone(&self.run.session), self.name.at(rows, row, &self.run.session));
         if self.plan.runs_once && self.plan.keys.is_empty() && !self.plan.call.is_silent {
             let replies = self.ask(endpoint, ServiceRequest::All)?;
@@ -168,7 +168,7 @@ impl<'a> Service<'a> {
             (found, replies.requests) = (self.whole(rows), replies.requests + 1);
         }
         for key in keys {
-            self.memory.grow(size_of::<(Key, Row)>() + size_of_val(&key[..]));
+            self.memory.grow(size_of::<(Key, RemoteRow)>() + size_of_val(&key[..]));
             let mut rows = found.by_key.remove(&key).unwrap_or_default();
             Rc::make_mut(&mut rows).extend_from_slice(&found.for_any_key);
             replies.by_key.insert(key, rows);
@@ -177,7 +177,7 @@ impl<'a> Service<'a> {
     }
 
     /// Sorts rows by their keys.
-    fn whole(&self, rows: Vec<Row>) -> Replies {
+    fn whole(&self, rows: Vec<RemoteRow>) -> Replies {
         let mut replies = Replies { is_whole: true, ..Replies::default() };
         for row in rows {
             let key: Key = self.plan.keys.iter().map(|column| row[*column]).collect();
@@ -191,8 +191,8 @@ impl<'a> Service<'a> {
         replies
     }
 
-    fn ask_for_all(&mut self, endpoint: Id, request: ServiceRequest) -> Asked<Vec<Row>> {
-        let bytes = size_of::<Row>() + size_of::<Id>() * self.plan.call.variables.len();
+    fn ask_for_all(&mut self, endpoint: Id, request: ServiceRequest) -> Asked<Vec<RemoteRow>> {
+        let bytes = size_of::<RemoteRow>() + size_of::<Id>() * self.plan.call.variables.len();
         self.ask(endpoint, request)?.inspect(|_| self.memory.grow(bytes)).collect()
     }
 
@@ -200,7 +200,7 @@ impl<'a> Service<'a> {
         &self,
         endpoint: Id,
         request: ServiceRequest,
-    ) -> Asked<impl Iterator<Item = Asked<Row>> + use<'a>> {
+    ) -> Asked<impl Iterator<Item = Asked<RemoteRow>> + use<'a>> {
         let (session, call) = (Rc::clone(&self.run.session), Arc::clone(&self.plan.call));
         let name = match (endpoint != NO_TERM).then(|| session.backend().decode(endpoint)) {
             _ if session.halted() => return Err(QueryEvaluationError::Cancelled),

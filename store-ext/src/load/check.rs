@@ -4,7 +4,7 @@
 
 use std::io::{self, Read};
 
-use super::Stream;
+use super::ByteStream;
 
 /// How deep triple terms may nest.
 const MAX_TRIPLE_DEPTH: usize = 128;
@@ -40,7 +40,7 @@ impl LimitError {
 
 /// A stream that shows all that is read from it to a checker, and fails if that does.
 pub(super) struct CheckedReader<'a, W> {
-    pub stream: Stream<'a>,
+    pub stream: ByteStream<'a>,
     pub checker: W,
     /// The line of the next byte.
     pub line: u64,

@@ -2,7 +2,7 @@
 
 use std::io::{self, BufRead, BufReader, Read};
 
-use super::{Stream, peek};
+use super::{ByteStream, peek};
 
 /// How many layers of compression are removed. A server may compress a compressed file once more.
 const MAX_LAYERS: usize = 3;
@@ -11,10 +11,10 @@ const MAX_LAYERS: usize = 3;
 pub(super) const EXTENSIONS: [&str; 7] = ["gz", "gzip", "bz2", "bzip2", "xz", "zst", "zstd"];
 
 /// The stream's content, with all members of a compressed stream joined. One that is not compressed stays as it is.
-pub(super) fn decompressed(mut stream: Stream<'_>) -> io::Result<Stream<'_>> {
+pub(super) fn decompressed(mut stream: ByteStream<'_>) -> io::Result<ByteStream<'_>> {
     for _ in 0..MAX_LAYERS {
         let (start, whole) = peek(stream, 10)?;
-        let (method, decoder): (_, Stream<'_>) = match start[..] {
+        let (method, decoder): (_, ByteStream<'_>) = match start[..] {
             [0x1F, 0x8B, ..] => ("gzip", Box::new(Members::gzip(buffered(whole)))),
             [b'B', b'Z', b'h', b'1'..=b'9', 0x31, 0x41, 0x59, ..]
             | [b'B', b'Z', b'h', b'1'..=b'9', 0x17, ..] => {
@@ -37,23 +37,23 @@ pub(super) fn decompressed(mut stream: Stream<'_>) -> io::Result<Stream<'_>> {
     Ok(stream)
 }
 
-fn buffered(stream: Stream<'_>) -> BufReader<Stream<'_>> {
+fn buffered(stream: ByteStream<'_>) -> BufReader<ByteStream<'_>> {
     BufReader::with_capacity(1 << 16, stream)
 }
 
 /// The members of a gzip or a bzip2 stream, one after another. Zeros after a member are the padding of a block.
 enum Members<'a> {
-    Gzip(Box<flate2::bufread::GzDecoder<BufReader<Stream<'a>>>>),
-    Bzip2(bzip2::bufread::BzDecoder<BufReader<Stream<'a>>>),
+    Gzip(Box<flate2::bufread::GzDecoder<BufReader<ByteStream<'a>>>>),
+    Bzip2(bzip2::bufread::BzDecoder<BufReader<ByteStream<'a>>>),
     Ended,
 }
 
 impl<'a> Members<'a> {
-    fn gzip(source: BufReader<Stream<'a>>) -> Self {
+    fn gzip(source: BufReader<ByteStream<'a>>) -> Self {
         Self::Gzip(Box::new(flate2::bufread::GzDecoder::new(source)))
     }
 
-    fn bzip2(source: BufReader<Stream<'a>>) -> Self {
+    fn bzip2(source: BufReader<ByteStream<'a>>) -> Self {
         Self::Bzip2(bzip2::bufread::BzDecoder::new(source))
     }
 
@@ -95,7 +95,7 @@ impl Read for Members<'_> {
 /// A decompressor whose errors name its method and a remedy.
 struct Decoder<'a> {
     method: &'static str,
-    decoder: Stream<'a>,
+    decoder: ByteStream<'a>,
 }
 
 impl Read for Decoder<'_> {

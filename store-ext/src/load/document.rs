@@ -14,7 +14,7 @@ use super::input::Options;
 use super::lines::LinesRead;
 use super::repair::RepairingReader;
 use super::sink::QuadSink;
-use super::{LoadError, Loaded, OnPart, Stream, json, lines, peek, sniff, xml};
+use super::{ByteStream, LoadError, Loaded, OnPart, json, lines, peek, sniff, xml};
 
 /// How many bytes at the start of a document decide its format.
 const START: usize = 1 << 16;
@@ -27,7 +27,7 @@ pub(super) struct Document<'a> {
     pub name: &'a str,
     pub options: &'a Options,
     pub format: RdfFormat,
-    pub stream: Stream<'a>,
+    pub stream: ByteStream<'a>,
     /// The lines that were read as N-Triples before `stream`, for the positions of errors.
     pub lines_before: u64,
     base_iri: Option<&'a str>,
@@ -44,7 +44,7 @@ impl<'a> Document<'a> {
     /// Decompresses and decodes the bytes, and settles their format. `extension` is the file's, in lower case.
     pub fn open(
         name: &'a str,
-        bytes: Stream<'a>,
+        bytes: ByteStream<'a>,
         extension: &str,
         own_iri: Option<&'a str>,
         options: &'a Options,
@@ -58,7 +58,7 @@ impl<'a> Document<'a> {
         let format = options.format.map_or_else(sniffed, Ok).map_err(|what| LoadError::new(name, what))?;
         let (has_graphs, position) = (Rc::new(Cell::new(false)), xml::SharedPosition::default());
         let base_iri = options.base_iri.as_deref().or(own_iri);
-        let stream: Stream<'_> = match format {
+        let stream: ByteStream<'_> = match format {
             RdfFormat::RdfXml => xml::prepared(stream, base_iri, Rc::clone(&position)).map_err(failed)?,
             RdfFormat::JsonLd { .. } => {
                 Box::new(CheckedReader { stream, checker: JsonDepth::default(), line: 1 })

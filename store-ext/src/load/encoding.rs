@@ -6,7 +6,7 @@ use std::io::{self, BufRead, BufReader, Read};
 use encoding_rs::{Decoder, DecoderResult, Encoding, UTF_8, UTF_16BE, UTF_16LE};
 
 use super::compression::decompressed;
-use super::{Stream, peek, xml};
+use super::{ByteStream, peek, xml};
 use crate::syntax::MAX_TEXT;
 
 pub(super) const CONVERT: &str =
@@ -33,7 +33,7 @@ pub fn read_text(reader: impl Read) -> io::Result<String> {
 
 /// The stream as UTF-8, without its byte-order mark. A stream that is taken to be UTF-8 already is not validated
 /// here.
-pub(super) fn as_utf8<'a>(stream: Stream<'a>, label: Option<&str>) -> io::Result<Stream<'a>> {
+pub(super) fn as_utf8<'a>(stream: ByteStream<'a>, label: Option<&str>) -> io::Result<ByteStream<'a>> {
     let (start, mut whole) = peek(stream, 256)?;
     let (encoding, mark) = match start[..] {
         [0xFF, 0xFE, 0, 0, ..] | [0, 0, 0xFE, 0xFF, ..] => {
@@ -64,7 +64,7 @@ fn declared(start: &[u8], given: Option<&str>) -> io::Result<&'static Encoding> 
 
 /// A stream that decodes another to UTF-8.
 struct Transcoder<'a> {
-    source: BufReader<Stream<'a>>,
+    source: BufReader<ByteStream<'a>>,
     /// `None` after the end.
     decoder: Option<Decoder>,
     text: Vec<u8>,

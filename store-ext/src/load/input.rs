@@ -6,9 +6,9 @@ use std::path::{Path, PathBuf};
 use oxigraph::io::RdfFormat;
 use oxrdf::NamedNode;
 
-use super::loader::{LoadProgress, Loader};
+use super::loader::{InputLoader, LoadProgress};
 use super::sink::QuadSink;
-use super::{LoadError, OnPart, Stream, files};
+use super::{ByteStream, LoadError, OnPart, files};
 
 /// RDF to load: a file, a folder, a zip archive or a stream.
 ///
@@ -32,7 +32,7 @@ pub(super) struct Options {
 
 enum InputSource<'a> {
     File(PathBuf),
-    Reader(Stream<'a>),
+    Reader(ByteStream<'a>),
 }
 
 /// What a document held besides its quads.
@@ -180,8 +180,14 @@ impl<'a> RdfInput<'a> {
         let mut declaration = G::new("");
         options.graph.iter().for_each(|graph| declaration.declare(graph));
         add(declaration).map_err(|cause| LoadError::new(&name, cause))?;
-        let mut loader =
-            Loader { options: &options, threads, blank_prefix, add, loaded: Loaded::default(), documents: 0 };
+        let mut loader = InputLoader {
+            options: &options,
+            threads,
+            blank_prefix,
+            add,
+            loaded: Loaded::default(),
+            documents: 0,
+        };
         match source {
             InputSource::File(path) if path.is_dir() => loader.folder(&name, &path, &mut progress)?,
             InputSource::File(path) => loader.file(&name, &path, &mut progress)?,

@@ -9,7 +9,7 @@ use zip::ZipArchive;
 use super::document::Document;
 use super::input::Options;
 use super::sink::QuadSink;
-use super::{LoadError, Loaded, OnPart, Stream, files, peek, sniff};
+use super::{ByteStream, LoadError, Loaded, OnPart, files, peek, sniff};
 
 /// The bytes of an input that were read, and whom to tell.
 #[derive(Default)]
@@ -19,7 +19,7 @@ pub(super) struct LoadProgress<'a> {
 }
 
 /// The load of one input.
-pub(super) struct Loader<'l, 'f, G> {
+pub(super) struct InputLoader<'l, 'f, G> {
     pub options: &'l Options,
     pub threads: usize,
     /// Gives each document the prefix of its blank nodes' labels.
@@ -30,7 +30,7 @@ pub(super) struct Loader<'l, 'f, G> {
     pub documents: usize,
 }
 
-impl<G: QuadSink> Loader<'_, '_, G> {
+impl<G: QuadSink> InputLoader<'_, '_, G> {
     pub fn folder(
         &mut self,
         name: &str,
@@ -62,7 +62,7 @@ impl<G: QuadSink> Loader<'_, '_, G> {
     pub fn stream(
         &mut self,
         name: &str,
-        stream: Stream<'_>,
+        stream: ByteStream<'_>,
         path: Option<&Path>,
         progress: &mut LoadProgress<'_>,
     ) -> Result<(), LoadError> {
@@ -102,7 +102,7 @@ impl<G: QuadSink> Loader<'_, '_, G> {
     }
 
     /// Reads a file of a folder or an archive, if its name or its start says that it is RDF.
-    fn member(&mut self, path: &Path, bytes: Stream<'_>, iri: Option<String>) -> Result<(), LoadError> {
+    fn member(&mut self, path: &Path, bytes: ByteStream<'_>, iri: Option<String>) -> Result<(), LoadError> {
         let (name, extension) = (path.display().to_string(), files::extension(path));
         let document = Document::open(&name, bytes, &extension, iri.as_deref(), self.options);
         if sniff::EXTENSIONS.contains(&&*extension) || document.as_ref().is_ok_and(Document::is_surely_rdf) {
@@ -130,7 +130,7 @@ impl<G: QuadSink> Loader<'_, '_, G> {
 }
 
 /// A temporary file with the rest of the stream.
-fn spooled(mut stream: Stream<'_>) -> io::Result<File> {
+fn spooled(mut stream: ByteStream<'_>) -> io::Result<File> {
     let mut file = tempfile::tempfile()?;
     io::copy(&mut stream, &mut file)?;
     Ok(file)

@@ -34,13 +34,13 @@ pub(crate) use sink::{QuadList, rename_blank_nodes};
 use crate::algo::parallel;
 use crate::storage::{Assembler, QuadBatch, Snapshot, blank_prefix_of_document};
 
-type Stream<'a> = Box<dyn Read + 'a>;
+type ByteStream<'a> = Box<dyn Read + 'a>;
 type Cause = Box<dyn Error + Send + Sync>;
 /// A callback that takes each part of a document, in order.
 type OnPart<'f, G> = dyn FnMut(G) -> Result<(), Cause> + Send + 'f;
 
 /// The first bytes of a stream, and the whole stream.
-fn peek(mut stream: Stream<'_>, length: usize) -> io::Result<(Vec<u8>, Stream<'_>)> {
+fn peek(mut stream: ByteStream<'_>, length: usize) -> io::Result<(Vec<u8>, ByteStream<'_>)> {
     let mut start = Vec::new();
     stream.by_ref().take(length as u64).read_to_end(&mut start)?;
     Ok((start.clone(), Box::new(Cursor::new(start).chain(stream))))

@@ -7,13 +7,13 @@ use std::cell::Cell;
 use std::io::{self, BufRead, BufReader, Read};
 use std::rc::Rc;
 
-use super::Stream;
+use super::ByteStream;
 use super::check::MAX_TOKEN;
 
 /// A stream in which a string or an IRI that is not closed on its line is replaced by a backtick. That starts no
 /// token, so the parser reports one error there and goes on.
 pub(super) struct RepairingReader<'a> {
-    source: BufReader<Stream<'a>>,
+    source: BufReader<ByteStream<'a>>,
     line: Vec<u8>,
     /// How many bytes of `line` have been read.
     given: usize,
@@ -24,7 +24,7 @@ pub(super) struct RepairingReader<'a> {
 
 impl<'a> RepairingReader<'a> {
     /// The reader sets `has_graphs` before it passes on the first `{` of a graph.
-    pub fn new(stream: Stream<'a>, has_graphs: Rc<Cell<bool>>) -> Self {
+    pub fn new(stream: ByteStream<'a>, has_graphs: Rc<Cell<bool>>) -> Self {
         Self { source: BufReader::new(stream), line: Vec::new(), given: 0, long_quote: None, has_graphs }
     }
 

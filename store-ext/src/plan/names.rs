@@ -7,7 +7,7 @@ use spargebra::term::{NamedNodePattern, TermPattern};
 use super::algebra::{HIDDEN, inside_mut, operands_mut};
 
 /// A place that can hold a variable.
-enum Place<'q> {
+enum VariablePlace<'q> {
     Pattern(&'q mut GraphPattern),
     Expression(&'q mut Expression),
     Term(&'q mut TermPattern),
@@ -17,29 +17,29 @@ enum Place<'q> {
 /// Shows `change` every variable under `root`. If asked, it turns the blank nodes outside a `SERVICE` into variables.
 pub(super) fn visit(root: &mut GraphPattern, names_blank_nodes: bool, change: &mut dyn FnMut(&mut Variable)) {
     use GraphPattern::*;
-    let mut pending = vec![Place::Pattern(root)];
+    let mut pending = vec![VariablePlace::Pattern(root)];
     while let Some(place) = pending.pop() {
         match place {
-            Place::Pattern(Bgp { patterns }) => {
+            VariablePlace::Pattern(Bgp { patterns }) => {
                 for triple in patterns {
                     pending.extend([
-                        Place::Term(&mut triple.subject),
-                        Place::Name(&mut triple.predicate),
-                        Place::Term(&mut triple.object),
+                        VariablePlace::Term(&mut triple.subject),
+                        VariablePlace::Name(&mut triple.predicate),
+                        VariablePlace::Term(&mut triple.object),
                     ]);
                 }
             }
-            Place::Pattern(Path { subject, object, .. }) => {
-                pending.extend([Place::Term(subject), Place::Term(object)])
+            VariablePlace::Pattern(Path { subject, object, .. }) => {
+                pending.extend([VariablePlace::Term(subject), VariablePlace::Term(object)])
             }
-            Place::Pattern(Graph { name, inner }) => {
-                pending.extend([Place::Name(name), Place::Pattern(inner)])
+            VariablePlace::Pattern(Graph { name, inner }) => {
+                pending.extend([VariablePlace::Name(name), VariablePlace::Pattern(inner)])
             }
-            Place::Pattern(Service { name, inner, .. }) => {
+            VariablePlace::Pattern(Service { name, inner, .. }) => {
                 visit(inner, false, change);
-                pending.push(Place::Name(name));
+                pending.push(VariablePlace::Name(name));
             }
-            Place::Pattern(pattern) => {
+            VariablePlace::Pattern(pattern) => {
                 match pattern {
                     Values { variables, .. } | Project { variables, .. } => {
                         variables.iter_mut().for_each(&mut *change)
@@ -57,30 +57,32 @@ pub(super) fn visit(root: &mut GraphPattern, names_blank_nodes: bool, change: &m
                 pending.extend(
                     patterns
                         .into_iter()
-                        .map(Place::Pattern)
-                        .chain(expressions.into_iter().map(Place::Expression)),
+                        .map(VariablePlace::Pattern)
+                        .chain(expressions.into_iter().map(VariablePlace::Expression)),
                 );
             }
-            Place::Expression(Expression::Exists(pattern)) => pending.push(Place::Pattern(pattern)),
-            Place::Expression(Expression::Variable(variable) | Expression::Bound(variable))
-            | Place::Term(TermPattern::Variable(variable))
-            | Place::Name(NamedNodePattern::Variable(variable)) => change(variable),
-            Place::Expression(expression) => {
-                pending.extend(operands_mut(expression).into_iter().map(Place::Expression))
+            VariablePlace::Expression(Expression::Exists(pattern)) => {
+                pending.push(VariablePlace::Pattern(pattern))
             }
-            Place::Term(TermPattern::Triple(triple)) => {
+            VariablePlace::Expression(Expression::Variable(variable) | Expression::Bound(variable))
+            | VariablePlace::Term(TermPattern::Variable(variable))
+            | VariablePlace::Name(NamedNodePattern::Variable(variable)) => change(variable),
+            VariablePlace::Expression(expression) => {
+                pending.extend(operands_mut(expression).into_iter().map(VariablePlace::Expression))
+            }
+            VariablePlace::Term(TermPattern::Triple(triple)) => {
                 pending.extend([
-                    Place::Term(&mut triple.subject),
-                    Place::Name(&mut triple.predicate),
-                    Place::Term(&mut triple.object),
+                    VariablePlace::Term(&mut triple.subject),
+                    VariablePlace::Name(&mut triple.predicate),
+                    VariablePlace::Term(&mut triple.object),
                 ]);
             }
-            Place::Term(term) => {
+            VariablePlace::Term(term) => {
                 if let (TermPattern::BlankNode(blank), true) = (&*term, names_blank_nodes) {
                     *term = Variable::new_unchecked(format!("{HIDDEN}b{}", blank.as_str())).into();
                 }
             }
-            Place::Name(_) => (),
+            VariablePlace::Name(_) => (),
         }
     }
 }

@@ -9,7 +9,7 @@ use std::fmt::{Display, Write};
 use oxrdf::vocab::xsd;
 use oxrdf::{Term, TripleRef};
 
-use super::{LARGE_COUNTER, MAX_COPIES, MAX_PARTS, TOO_LARGE, TranslateError, Translated};
+use super::{LARGE_COUNTER, MAX_COPIES, MAX_PARTS, OrRefusal, TOO_LARGE, TranslateError};
 use crate::path::{Direction, Hop, Label, PathExpr, PathExprKind, Source, TestExpr, TestExprKind, deep};
 use crate::plan::{Reached, reached_by};
 use crate::syntax::Parsed;
@@ -64,7 +64,7 @@ enum Propagation {
 
 impl DatalogProgram {
     /// A new predicate that holds where one of the bodies does.
-    fn define(&mut self, bodies: impl IntoIterator<Item = String>) -> Translated<String> {
+    fn define(&mut self, bodies: impl IntoIterator<Item = String>) -> OrRefusal<String> {
         self.predicates += 1;
         let name = format!("q{}", self.predicates);
         bodies.into_iter().for_each(|body| self.add(&name, &body));
@@ -76,14 +76,14 @@ impl DatalogProgram {
     }
 
     /// A predicate that holds for just these terms.
-    fn terms<'t>(&mut self, terms: impl IntoIterator<Item = &'t Term>) -> Translated<String> {
+    fn terms<'t>(&mut self, terms: impl IntoIterator<Item = &'t Term>) -> OrRefusal<String> {
         let name = self.define([])?;
         terms.into_iter().for_each(|term| _ = writeln!(self.rules, "{name}({}).", constant(term)));
         Ok(name)
     }
 
     /// The predicate for the values of one variable of the query.
-    fn set(&mut self, reached: &Reached) -> Translated<String> {
+    fn set(&mut self, reached: &Reached) -> OrRefusal<String> {
         let mut parts = Vec::new();
         for terms in &reached.listed {
             let listed = self.terms(terms)?;
@@ -102,7 +102,7 @@ impl DatalogProgram {
     }
 
     /// The predicate for the far side of a path, given that of the `known` side.
-    fn path(&mut self, path: &PathExpr, known: &str, propagation: Propagation) -> Translated<String> {
+    fn path(&mut self, path: &PathExpr, known: &str, propagation: Propagation) -> OrRefusal<String> {
         deep(|| match path.kind() {
             PathExprKind::Check(test) => {
                 let test = self.test(test)?;
@@ -125,7 +125,7 @@ impl DatalogProgram {
                 let ends = parts
                     .iter()
                     .map(|part| Ok(format!("{}(X)", self.path(part, known, propagation)?)))
-                    .collect::<Translated<Vec<_>>>()?;
+                    .collect::<OrRefusal<Vec<_>>>()?;
                 self.define(ends)
             }
             PathExprKind::Repeat(_, low, high) if high.unwrap_or(*low) > MAX_COPIES => Err(LARGE_COUNTER),
@@ -161,7 +161,7 @@ impl DatalogProgram {
         })
     }
 
-    fn hop(&mut self, hop: &Hop, known: &str, propagation: Propagation) -> Translated<String> {
+    fn hop(&mut self, hop: &Hop, known: &str, propagation: Propagation) -> OrRefusal<String> {
         let (predicate, test) = match &hop.label {
             _ if hop.reifier.is_some() => return Err("a test on an edge"),
             Label::One(Source::Constant(predicate)) => (constant(predicate), String::new()),
@@ -186,7 +186,7 @@ impl DatalogProgram {
     }
 
     /// The predicate for the terms that pass a test.
-    fn test(&mut self, test: &TestExpr) -> Translated<String> {
+    fn test(&mut self, test: &TestExpr) -> OrRefusal<String> {
         let is_text = |term: &Term| matches!(term, Term::Literal(text) if text.language().is_some() || text.datatype() == xsd::STRING);
         deep(|| match test.kind() {
             TestExprKind::All(parts) if parts.is_empty() => Ok("term".to_owned()),
@@ -194,7 +194,7 @@ impl DatalogProgram {
                 let parts = parts
                     .iter()
                     .map(|part| Ok(format!("{}(X)", self.test(part)?)))
-                    .collect::<Translated<Vec<_>>>()?;
+                    .collect::<OrRefusal<Vec<_>>>()?;
                 self.define([parts.join(", ")])
             }
             // An operand is asked only where those before it have failed.

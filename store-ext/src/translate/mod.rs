@@ -30,7 +30,7 @@ impl TranslateError {
 }
 
 /// A result whose error names the construct that cannot be translated.
-type Translated<T> = Result<T, &'static str>;
+type OrRefusal<T> = Result<T, &'static str>;
 
 const LARGE_COUNTER: &str = "a counter of more than 64 repeats";
 const TOO_LARGE: &str = "counters that multiply to more than 100,000 steps";

@@ -9,7 +9,7 @@
 use oxrdf::Variable;
 use oxrdf::vocab::rdf;
 
-use super::{LARGE_COUNTER, MAX_COPIES, MAX_PARTS, TOO_LARGE, TranslateError, Translated};
+use super::{LARGE_COUNTER, MAX_COPIES, MAX_PARTS, OrRefusal, TOO_LARGE, TranslateError};
 use crate::path::{
     Binding, Direction, Hop, Label, PathExpr, PathExprKind, Side, Source, TestExpr, TestExprKind, deep,
 };
@@ -48,7 +48,7 @@ fn joined(parts: Vec<String>, operator: &str, neutral: &str) -> String {
 }
 
 impl SparqlWriter {
-    fn count(&mut self, parts: usize) -> Translated<()> {
+    fn count(&mut self, parts: usize) -> OrRefusal<()> {
         self.parts += parts;
         if self.parts > MAX_PARTS { Err(TOO_LARGE) } else { Ok(()) }
     }
@@ -72,7 +72,7 @@ impl SparqlWriter {
     fn replacement(
         &mut self,
         Occurrence { ends: [start, end], rel: path, parameters, taken }: Occurrence,
-    ) -> Translated<Replacement> {
+    ) -> OrRefusal<Replacement> {
         self.registers =
             [String::new()].into_iter().chain(parameters.iter().map(ToString::to_string)).collect();
         self.taken = taken;
@@ -104,10 +104,10 @@ impl SparqlWriter {
     }
 
     /// The path in SPARQL's syntax, if it has no test.
-    fn plain(&mut self, path: &PathExpr) -> Translated<Option<String>> {
+    fn plain(&mut self, path: &PathExpr) -> OrRefusal<Option<String>> {
         self.count(1)?;
         let mut all = |parts: &[PathExpr]| {
-            parts.iter().map(|part| deep(|| self.plain(part))).collect::<Translated<Option<Vec<_>>>>()
+            parts.iter().map(|part| deep(|| self.plain(part))).collect::<OrRefusal<Option<Vec<_>>>>()
         };
         Ok(match path.kind() {
             PathExprKind::Hop(Hop { label, direction, reifier: None }) => {
@@ -146,7 +146,7 @@ impl SparqlWriter {
     }
 
     /// The inside of a group that binds both ends.
-    fn pattern(&mut self, path: &PathExpr, start: &str, end: &str) -> Translated<String> {
+    fn pattern(&mut self, path: &PathExpr, start: &str, end: &str) -> OrRefusal<String> {
         if let Some(path) = self.plain(path)? {
             return Ok(format!("{start} {path} {end} ."));
         }
@@ -176,7 +176,7 @@ impl SparqlWriter {
             PathExprKind::Alternative(parts) => {
                 let branches =
                     parts.iter().map(|part| Ok(format!("{{ {} }}", self.pattern(part, start, end)?)));
-                Ok(branches.collect::<Translated<Vec<_>>>()?.join(" UNION "))
+                Ok(branches.collect::<OrRefusal<Vec<_>>>()?.join(" UNION "))
             }
             PathExprKind::Repeat(_, _, None) => {
                 Err("a test, a set operation, a jump or a variable under *, + or {n,}")
@@ -227,7 +227,7 @@ impl SparqlWriter {
     }
 
     /// A triple pattern for one step, with the filters for its predicate and its reifier.
-    fn edge(&mut self, hop: &Hop, [subject, object]: [&str; 2]) -> Translated<String> {
+    fn edge(&mut self, hop: &Hop, [subject, object]: [&str; 2]) -> OrRefusal<String> {
         let predicate =
             if let Label::One(source) = &hop.label { self.source(source) } else { self.variable() };
         let mut text = format!("{subject} {predicate} {object} .");
@@ -255,8 +255,8 @@ impl SparqlWriter {
         &mut self,
         path: &PathExpr,
         start: &str,
-        mut inside: impl FnMut(&mut Self, &PathExpr) -> Translated<String>,
-    ) -> Translated<String> {
+        mut inside: impl FnMut(&mut Self, &PathExpr) -> OrRefusal<String>,
+    ) -> OrRefusal<String> {
         let PathExprKind::Let(slot, binding @ (Binding::AtStart(_) | Binding::AtBothEnds(..)), body) =
             path.kind()
         else {
@@ -275,8 +275,8 @@ impl SparqlWriter {
         &mut self,
         path: &PathExpr,
         start: &str,
-        inside: &mut dyn FnMut(&mut Self, &str) -> Translated<String>,
-    ) -> Translated<String> {
+        inside: &mut dyn FnMut(&mut Self, &str) -> OrRefusal<String>,
+    ) -> OrRefusal<String> {
         let test = |part: &PathExpr| {
             if let PathExprKind::Check(test) = part.kind() { Some(test.clone()) } else { None }
         };
@@ -297,14 +297,14 @@ impl SparqlWriter {
     }
 
     /// An expression that is true if the path leads from `start` to `end`.
-    fn holds(&mut self, path: &PathExpr, start: &str, end: &str) -> Translated<String> {
+    fn holds(&mut self, path: &PathExpr, start: &str, end: &str) -> OrRefusal<String> {
         self.for_some_end(path, start, &mut |_, reached| Ok(format!("sameTerm({reached}, {end})")))
     }
 
     /// An expression that is true if the path leads from the term to itself with no step.
-    fn stays(&mut self, path: &PathExpr, term: &str) -> Translated<String> {
+    fn stays(&mut self, path: &PathExpr, term: &str) -> OrRefusal<String> {
         let mut all = |parts: &[PathExpr]| {
-            parts.iter().map(|part| deep(|| self.stays(part, term))).collect::<Translated<Vec<_>>>()
+            parts.iter().map(|part| deep(|| self.stays(part, term))).collect::<OrRefusal<Vec<_>>>()
         };
         Ok(match path.kind() {
             _ if !path.may_hold_off_graph() => "false".to_owned(),
@@ -314,7 +314,7 @@ impl SparqlWriter {
             PathExprKind::Repeat(body, ..) => deep(|| self.stays(body, term))?,
             PathExprKind::Check(test) => self.test(test, term)?,
             PathExprKind::Restrict(left, right, keep) => deep(|| {
-                Translated::Ok(format!(
+                OrRefusal::Ok(format!(
                     "({} && {}{})",
                     self.stays(left, term)?,
                     if *keep { "" } else { "!" },
@@ -327,12 +327,12 @@ impl SparqlWriter {
     }
 
     /// An expression for a test of the term. It is true or false, and never an error.
-    fn test(&mut self, test: &TestExpr, term: &str) -> Translated<String> {
+    fn test(&mut self, test: &TestExpr, term: &str) -> OrRefusal<String> {
         self.count(1)?;
         let compare = |left: &str, sign: &str, right: &str| format!("COALESCE({left} {sign} {right}, false)");
         deep(|| {
             let mut all = |parts: &[TestExpr]| {
-                parts.iter().map(|part| self.test(part, term)).collect::<Translated<Vec<_>>>()
+                parts.iter().map(|part| self.test(part, term)).collect::<OrRefusal<Vec<_>>>()
             };
             Ok(match test.kind() {
                 TestExprKind::All(parts) => joined(all(parts)?, " && ", "true"),
@@ -359,7 +359,7 @@ impl SparqlWriter {
     }
 
     /// An expression for a `FILTER` test, with `$this` and the path's variables bound inside an `EXISTS`.
-    fn filter(&self, expression: &str, variables: &[(Variable, u8)], term: &str) -> Translated<String> {
+    fn filter(&self, expression: &str, variables: &[(Variable, u8)], term: &str) -> OrRefusal<String> {
         let values =
             variables.iter().map(|(name, slot)| (name.clone(), self.source(&Source::Register(*slot))));
         let values: Vec<_> = values.chain([(Variable::new_unchecked("this"), term.to_owned())]).collect();

@@ -35,14 +35,14 @@ pub(crate) enum RegexFault {
     TooCostly { pattern: String },
 }
 
-enum Engine {
+enum Matcher {
     Linear(regex::Regex),
     Backtracking(fancy_regex::Regex),
 }
 
 /// A compiled pattern.
 pub(crate) struct Regex {
-    engine: Engine,
+    engine: Matcher,
     matches_nothing: bool,
 }
 
@@ -109,7 +109,7 @@ impl Regex {
             translated(pattern, flags.contains('x'))
         };
         let engine = match regex::RegexBuilder::new(&text).size_limit(LARGEST_PROGRAM).build() {
-            Ok(linear) => Engine::Linear(linear),
+            Ok(linear) => Matcher::Linear(linear),
             Err(regex::Error::CompiledTooBig(_)) => {
                 return Err(RegexFault::TooCostly { pattern: pattern.to_owned() });
             }
@@ -118,7 +118,7 @@ impl Regex {
                 let cause = report.rsplit("error: ").next().unwrap_or_default();
                 let backtracks = cause.contains("backreferences") || cause.contains("look-around");
                 let compiled = backtracks.then(|| fancy_regex::Regex::new(&text).ok()).flatten();
-                Engine::Backtracking(compiled.ok_or_else(|| invalid(cause.to_owned()))?)
+                Matcher::Backtracking(compiled.ok_or_else(|| invalid(cause.to_owned()))?)
             }
         };
         let regex = Self { engine, matches_nothing: false };
@@ -129,8 +129,8 @@ impl Regex {
     #[inline]
     pub fn is_match(&self, text: &str) -> Option<bool> {
         match &self.engine {
-            Engine::Linear(regex) => Some(regex.is_match(text)),
-            Engine::Backtracking(regex) => regex.is_match(text).ok(),
+            Matcher::Linear(regex) => Some(regex.is_match(text)),
+            Matcher::Backtracking(regex) => regex.is_match(text).ok(),
         }
     }
 
@@ -142,8 +142,8 @@ impl Regex {
             return Some(replacement.replace('$', "$$").into());
         }
         let groups = match &self.engine {
-            Engine::Linear(regex) => regex.captures_len(),
-            Engine::Backtracking(regex) => regex.captures_len(),
+            Matcher::Linear(regex) => regex.captures_len(),
+            Matcher::Backtracking(regex) => regex.captures_len(),
         };
         let (mut template, mut rest) = (String::new(), replacement.chars().peekable());
         while let Some(c) = rest.next() {
@@ -225,8 +225,8 @@ impl RegexCache {
                 invalid(r"in a replacement, $ is followed by the number of a group, and \ by $ or \")
             })?;
             match &regex.engine {
-                Engine::Linear(regex) => Ok(regex.replace_all(text, &*template)),
-                Engine::Backtracking(regex) => regex
+                Matcher::Linear(regex) => Ok(regex.replace_all(text, &*template)),
+                Matcher::Backtracking(regex) => regex
                     .try_replacen(text, 0, &*template)
                     .map_err(|_| RegexFault::TooCostly { pattern: pattern.to_owned() }),
             }

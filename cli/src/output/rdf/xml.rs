@@ -47,7 +47,7 @@ pub(super) fn write(
     let prefixes =
         prefixes.iter().map(|(name, iri)| (iri.as_str(), name.as_str())).chain([(RDF, "rdf")]).collect();
     let mut document =
-        Document { writer: Writer::new_with_indent(out, b'\t', 1), prefixes, open: Vec::new() };
+        XmlDocument { writer: Writer::new_with_indent(out, b'\t', 1), prefixes, open: Vec::new() };
     document.start_root()?;
     let mut last_subject = None;
     for quad in quads {
@@ -71,7 +71,7 @@ pub(super) fn write(
     Ok(writeln!(document.writer.get_mut())?)
 }
 
-struct Document<'p, W> {
+struct XmlDocument<'p, W> {
     writer: Writer<W>,
     /// The prefix of each namespace that the root declares.
     prefixes: BTreeMap<&'p str, &'p str>,
@@ -79,7 +79,7 @@ struct Document<'p, W> {
     open: Vec<BytesEnd<'static>>,
 }
 
-impl<W: Write> Document<'_, W> {
+impl<W: Write> XmlDocument<'_, W> {
     fn start_root(&mut self) -> Result<()> {
         self.writer.write_event(Event::Decl(BytesDecl::new("1.0", Some("UTF-8"), None)))?;
         let mut root = BytesStart::new("rdf:RDF");

@@ -19,7 +19,7 @@ pub(super) use normalize::without_placeholders;
 use prolog::Prolog;
 
 use super::check::{CheckedReader, LimitError, line_ends};
-use super::{Stream, peek};
+use super::{ByteStream, peek};
 
 /// The most bytes that may stand before the first element.
 const MAX_PROLOG: usize = 1 << 20;
@@ -48,10 +48,10 @@ pub(super) fn root(start: &[u8]) -> Option<&[u8]> {
 
 /// The same document, which is already UTF-8, in the form that the parser takes.
 pub(super) fn prepared<'a>(
-    stream: Stream<'a>,
+    stream: ByteStream<'a>,
     base_iri: Option<&str>,
     position: SharedPosition,
-) -> io::Result<Stream<'a>> {
+) -> io::Result<ByteStream<'a>> {
     let (start, mut whole) = peek(Box::new(PlainLineEnds { stream, after_return: false }), MAX_PROLOG)?;
     let unclosed = || {
         LimitError::at(
@@ -76,7 +76,7 @@ pub(super) fn prepared<'a>(
 
 /// A stream with each CR and CRLF turned into LF, as XML requires.
 struct PlainLineEnds<'a> {
-    stream: Stream<'a>,
+    stream: ByteStream<'a>,
     after_return: bool,
 }
 

@@ -59,7 +59,7 @@ pub(crate) enum Written {
 
 /// A path that is a single edge.
 #[derive(Clone)]
-pub(crate) struct Edge {
+pub(crate) struct SingleEdge {
     pub predicate: Term,
     pub direction: Direction,
 }
@@ -113,14 +113,14 @@ impl PathAtom {
         Self { ends: ends.map(Into::into), path, registers: Vec::new(), written }
     }
 
-    pub fn as_edge(&self) -> Option<Edge> {
+    pub fn as_edge(&self) -> Option<SingleEdge> {
         match self.path.kind() {
             PathExprKind::Hop(Hop {
                 label: Label::One(Source::Constant(predicate)),
                 direction,
                 reifier: None,
             }) if self.registers.is_empty() => {
-                Some(Edge { predicate: predicate.clone(), direction: *direction })
+                Some(SingleEdge { predicate: predicate.clone(), direction: *direction })
             }
             _ => None,
         }

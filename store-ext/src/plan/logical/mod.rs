@@ -13,7 +13,7 @@ mod service;
 
 use std::sync::Arc;
 
-pub(crate) use atom::{Argument, Edge, Node, PathAtom, Role, RoutesAtom, Written};
+pub(crate) use atom::{Argument, Node, PathAtom, Role, RoutesAtom, SingleEdge, Written};
 pub(crate) use expression::{Aggregate, AggregateKind, Expr, ExprOp};
 pub(crate) use from_algebra::{Form, LogicalPlan, TemplatePart, ground};
 use oxrdf::Term;

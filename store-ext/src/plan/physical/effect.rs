@@ -8,7 +8,9 @@ use super::estimate::{Effect, Estimate, Tried};
 use super::planner::{Context, Planner};
 use crate::path::{Direction, PathExpr, PathExprKind, lower};
 use crate::plan::VarSet;
-use crate::plan::logical::{Argument, Edge, InlineData, Logical, LogicalOp, Node, PathAtom, RoutesAtom};
+use crate::plan::logical::{
+    Argument, InlineData, Logical, LogicalOp, Node, PathAtom, RoutesAtom, SingleEdge,
+};
 use crate::plan::statistics::{PathSize, UNKNOWN, path_size};
 use crate::reach::Trial;
 use crate::storage::{Csr, Graph, Id};
@@ -34,7 +36,7 @@ pub(super) struct Directed<'a> {
     size: OnceCell<PathSize>,
 }
 
-fn table_of<'a>(graph: &Graph<'a>, edge: &Edge) -> Option<Csr<'a>> {
+fn table_of<'a>(graph: &Graph<'a>, edge: &SingleEdge) -> Option<Csr<'a>> {
     graph.backend.table(&graph.scope, graph.backend.intern(edge.predicate.as_ref()), edge.direction)
 }
 
@@ -206,7 +208,7 @@ impl<'a> Planner<'_, 'a> {
         let graph = &searcher.graph;
         let try_with = |effort: u64| match (path.atom.as_edge(), start) {
             // A store would read the whole list for a search, and a count can stop.
-            (Some(Edge { predicate, direction }), Some(start)) => {
+            (Some(SingleEdge { predicate, direction }), Some(start)) => {
                 let (predicate, enough) =
                     (Some(graph.backend.intern(predicate.as_ref())), effort as usize / 8);
                 let pattern = if direction == Direction::Forward {

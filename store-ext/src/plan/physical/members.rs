@@ -3,7 +3,7 @@
 use std::collections::VecDeque;
 
 use super::estimate::Estimate;
-use super::order::{JoinOrder, Move};
+use super::order::{JoinOrder, JoinStep};
 use super::planner::{Context, Planner, Stream};
 use super::{EdgeList, JoinKind, PhysicalOp, SearchMethod};
 use crate::path::{Direction, Mode, PathExpr, Ranking};
@@ -33,13 +33,13 @@ type Tasks<'m> = VecDeque<(Task<'m>, Estimate, VarSet)>;
 
 /// Members that share variables with each other, and the filters that read only those.
 #[derive(Default)]
-struct Component<'m> {
+struct ConnectedMembers<'m> {
     variables: VarSet,
     members: Vec<&'m Logical>,
     filters: Vec<&'m Expr>,
 }
 
-impl Component<'_> {
+impl ConnectedMembers<'_> {
     fn as_pattern(&self) -> Logical {
         let (members, filters) =
             (self.members.iter().copied().cloned(), self.filters.iter().copied().cloned());
@@ -48,7 +48,7 @@ impl Component<'_> {
 }
 
 /// The connected components of a join. The first has the members that the rows bind a variable of, if any.
-fn components<'m>(members: &[&'m Logical], bound: &VarSet) -> Vec<Component<'m>> {
+fn components<'m>(members: &[&'m Logical], bound: &VarSet) -> Vec<ConnectedMembers<'m>> {
     let mut sets = vec![bound.clone()];
     for variables in
         members.iter().map(|member| &member.usage.mentioned).filter(|variables| !variables.is_empty())
@@ -63,8 +63,10 @@ fn components<'m>(members: &[&'m Logical], bound: &VarSet) -> Vec<Component<'m>>
         }));
         if sets[0].intersects(&merged) { sets[0] |= &merged } else { sets.push(merged) }
     }
-    let mut components: Vec<_> =
-        sets.into_iter().map(|variables| Component { variables, ..Component::default() }).collect();
+    let mut components: Vec<_> = sets
+        .into_iter()
+        .map(|variables| ConnectedMembers { variables, ..ConnectedMembers::default() })
+        .collect();
     for member in members {
         let own =
             components.iter().position(|component| component.variables.intersects(&member.usage.mentioned));
@@ -109,7 +111,7 @@ impl Planner<'_, '_> {
         let attached = parts.remove(0);
         let mut parts: Vec<_> = parts
             .iter()
-            .map(Component::as_pattern)
+            .map(ConnectedMembers::as_pattern)
             .map(|part| (self.alone(&part, context).rows, part))
             .collect();
         parts.sort_by(|a, b| (a.0 > 1.0).cmp(&(b.0 > 1.0)).then(b.0.total_cmp(&a.0)));
@@ -162,9 +164,11 @@ impl Planner<'_, '_> {
         for (next, estimate) in order.choose(stream).into_iter().rev() {
             let atom = |member, from| order.directed(member, from).map(|path| path.atom.clone());
             let (task, reads) = match next {
-                Move::Filter(filter) => (Task::Filter(filters[filter]), filters[filter].usage().mentioned),
-                Move::Member(member, from) | Move::Starts(member, from) => {
-                    let kind = if let Move::Starts(..) = next { Task::Starts } else { Task::Path };
+                JoinStep::Filter(filter) => {
+                    (Task::Filter(filters[filter]), filters[filter].usage().mentioned)
+                }
+                JoinStep::Member(member, from) | JoinStep::Starts(member, from) => {
+                    let kind = if let JoinStep::Starts(..) = next { Task::Starts } else { Task::Path };
                     (
                         atom(member, from).map_or(Task::Other(members[member]), kind),
                         members[member].usage.mentioned.clone(),

@@ -29,7 +29,8 @@ use oxiri::Iri;
 pub(super) use planner::choose;
 
 use super::logical::{
-    AggregateKind, Argument, Edge, Expr, Form, InlineData, Node, PathAtom, RoutesAtom, ServiceCall, Written,
+    AggregateKind, Argument, Expr, Form, InlineData, Node, PathAtom, RoutesAtom, ServiceCall, SingleEdge,
+    Written,
 };
 use super::{Names, Var, VarSet};
 use crate::path::PathExpr;
@@ -40,7 +41,7 @@ pub(crate) struct Plan {
     pub form: Form,
     /// The columns of its results. A graph has three: subject, predicate and object.
     pub columns: Vec<Var>,
-    pub root: Pipeline,
+    pub root: Steps,
     pub names: Names,
     /// The variables of the row that `root` starts from.
     pub given: Vec<Var>,
@@ -49,7 +50,7 @@ pub(crate) struct Plan {
     pub operators: usize,
 }
 
-pub(crate) type Pipeline = Vec<Arc<Physical>>;
+pub(crate) type Steps = Vec<Arc<Physical>>;
 
 /// An operator, and where it stands.
 pub(crate) struct Physical {
@@ -111,17 +112,17 @@ pub(crate) enum PhysicalOp {
     Filter(Expr),
     Bind(Var, Expr),
     Join(JoinPlan),
-    Union(Vec<Pipeline>),
+    Union(Vec<Steps>),
     /// Merges the rows that agree on all that is kept, and adds up their weights.
     Collapse,
     /// Drops rows that cannot be among the first so many by this key, which descends if the flag says so.
     TopK((Var, bool), usize),
     /// Runs its pipeline for one row at a time, and applies the modifier to the rows of that.
-    Modify(Pipeline, Modifier),
+    Modify(Steps, Modifier),
     /// Cuts the rows of `source` into slices of up to `morsel` rows, and runs `body` on those on all cores.
     Exchange {
-        source: Pipeline,
-        body: Pipeline,
+        source: Steps,
+        body: Steps,
         morsel: usize,
     },
 }
@@ -129,7 +130,7 @@ pub(crate) enum PhysicalOp {
 /// The neighbours of a term along one predicate.
 pub(crate) struct EdgeList {
     pub near: Argument,
-    pub edge: Edge,
+    pub edge: SingleEdge,
 }
 
 /// What a search does for each row. Its path runs from the first end of its atom.
@@ -150,7 +151,7 @@ pub(crate) enum SearchMethod {
 
 pub(crate) struct JoinPlan {
     pub kind: JoinKind,
-    pub right: Pipeline,
+    pub right: Steps,
     pub method: JoinMethod,
     /// The columns that the right side starts with: each from a variable of the left, into one of its own.
     pub passed: Vec<(Var, Var)>,
@@ -165,7 +166,7 @@ pub(crate) struct JoinPlan {
 pub(crate) enum JoinKind {
     Inner,
     /// `OPTIONAL`, with the filters that a pair must pass.
-    Left(Pipeline),
+    Left(Steps),
     /// Keeps the left rows that have a partner.
     Semi,
     /// Keeps those that have none.
@@ -244,7 +245,7 @@ impl PhysicalOp {
     }
 
     /// The pipelines inside it.
-    pub fn pipelines(&self) -> Vec<&Pipeline> {
+    pub fn pipelines(&self) -> Vec<&Steps> {
         match self {
             Self::Join(JoinPlan { right, kind: JoinKind::Left(filters), .. }) => vec![right, filters],
             Self::Join(JoinPlan { right: inner, .. }) | Self::Modify(inner, _) => vec![inner],

@@ -24,7 +24,7 @@ const MOST_SAMPLES: f64 = 12.0;
 const COST_OF_EFFECT: f64 = 400.0;
 
 #[derive(Clone, Copy)]
-pub(super) enum Move {
+pub(super) enum JoinStep {
     /// Joins a member. A path is followed from this end.
     Member(usize, usize),
     /// Lists the starts of a path at this end. The path itself comes later, so that filters can go between.
@@ -45,7 +45,7 @@ struct Member<'m, 'a> {
 /// The first so many moves of an order.
 #[derive(Clone)]
 struct Partial {
-    moves: Vec<(Move, Estimate)>,
+    moves: Vec<(JoinStep, Estimate)>,
     /// The members and the filters that are left, in the order of the text.
     members: Vec<usize>,
     filters: Vec<usize>,
@@ -116,7 +116,7 @@ impl<'o, 'm, 'a> JoinOrder<'o, 'm, 'a> {
     }
 
     /// The moves of the cheapest order that it finds, each with the estimate after it.
-    pub fn choose(&self, stream: &Stream) -> Vec<(Move, Estimate)> {
+    pub fn choose(&self, stream: &Stream) -> Vec<(JoinStep, Estimate)> {
         let mut moves = self.choose_with(stream, SAMPLE);
         // A costly join repays a second look, with a sample that is large enough to meet the hubs.
         let cost = moves.last().map_or(0.0, |(_, last)| {
@@ -131,7 +131,7 @@ impl<'o, 'm, 'a> JoinOrder<'o, 'm, 'a> {
         moves
     }
 
-    fn choose_with(&self, stream: &Stream, sample_size: usize) -> Vec<(Move, Estimate)> {
+    fn choose_with(&self, stream: &Stream, sample_size: usize) -> Vec<(JoinStep, Estimate)> {
         let start = Partial {
             moves: Vec::new(),
             members: (0..self.members.len()).collect(),
@@ -160,7 +160,7 @@ impl<'o, 'm, 'a> JoinOrder<'o, 'm, 'a> {
             let selects_fewer = |(variable, rows): &(Var, f64)| {
                 effect.binds.is_some_and(|own| own.0 == *variable) && *rows <= effect.fan_out
             };
-            if matches!(first, Move::Starts(..)) && selections.iter().any(selects_fewer) {
+            if matches!(first, JoinStep::Starts(..)) && selections.iter().any(selects_fewer) {
                 continue;
             }
             let longest =
@@ -173,7 +173,7 @@ impl<'o, 'm, 'a> JoinOrder<'o, 'm, 'a> {
                 effort = longest.min(10 * effort);
                 effect = self.effect(&start, first, effort);
             }
-            if let (Move::Member(member, _), None) = (first, effect.at_least)
+            if let (JoinStep::Member(member, _), None) = (first, effect.at_least)
                 && self.members[member]
                     .pattern
                     .as_path()
@@ -206,8 +206,8 @@ impl<'o, 'm, 'a> JoinOrder<'o, 'm, 'a> {
                 order
                     .members
                     .first()
-                    .map(|member| Move::Member(*member, 0))
-                    .or(order.filters.first().map(|filter| Move::Filter(*filter)))
+                    .map(|member| JoinStep::Member(*member, 0))
+                    .or(order.filters.first().map(|filter| JoinStep::Filter(*filter)))
             };
             let Some((next, effect)) = by_rank.or_else(by_rows).or_else(|| any().map(effect)) else {
                 return Some(order);
@@ -216,22 +216,22 @@ impl<'o, 'm, 'a> JoinOrder<'o, 'm, 'a> {
         }
     }
 
-    fn advance(&self, mut order: Partial, next: Move, effect: &Effect<'a>) -> Partial {
+    fn advance(&self, mut order: Partial, next: JoinStep, effect: &Effect<'a>) -> Partial {
         let mut sampled = None;
         match next {
-            Move::Member(member, _) => {
+            JoinStep::Member(member, _) => {
                 order.members.retain(|other| *other != member);
                 order.certain |= &self.members[member].pattern.usage.certain;
                 order.possible |= &self.members[member].pattern.usage.possible;
             }
-            Move::Starts(member, from) => {
+            JoinStep::Starts(member, from) => {
                 sampled = self
                     .directed(member, from)
                     .map(|path| self.planner.sampled_starts(path, &order.estimate, self.context));
                 order.certain.extend(effect.binds.map(|(variable, _)| variable));
                 order.possible |= &order.certain;
             }
-            Move::Filter(filter) => order.filters.retain(|other| *other != filter),
+            JoinStep::Filter(filter) => order.filters.retain(|other| *other != filter),
         }
         order.estimate = order.estimate.after(sampled.as_ref().unwrap_or(effect));
         order.moves.push((next, order.estimate.clone()));
@@ -239,7 +239,7 @@ impl<'o, 'm, 'a> JoinOrder<'o, 'm, 'a> {
     }
 
     /// The moves that may come next: those that share a variable with the rows so far if `connected`, and else all.
-    fn ready(&self, order: &Partial, connected: bool) -> Vec<Move> {
+    fn ready(&self, order: &Partial, connected: bool) -> Vec<JoinStep> {
         let is_ready = |filter: &&usize| {
             self.filters[**filter].1.as_ref().is_some_and(|needs| needs.is_subset(&order.certain))
         };
@@ -248,7 +248,7 @@ impl<'o, 'm, 'a> JoinOrder<'o, 'm, 'a> {
             .iter()
             .filter(is_ready)
             .take(MOST_CHOICES)
-            .map(|filter| Move::Filter(*filter))
+            .map(|filter| JoinStep::Filter(*filter))
             .collect();
         let considered = if self.planner.options.reorders { order.members.len() } else { 1 };
         let members = order.members.iter().enumerate().take(considered).filter(|&(place, member)| {
@@ -259,7 +259,7 @@ impl<'o, 'm, 'a> JoinOrder<'o, 'm, 'a> {
         for (_, &member) in members.take(MOST_CHOICES) {
             match self.members[member].pattern.as_path() {
                 Some(atom) => self.add_moves_of_path(member, atom, order, &mut moves),
-                None => moves.push(Move::Member(member, 0)),
+                None => moves.push(JoinStep::Member(member, 0)),
             }
         }
         moves
@@ -296,7 +296,7 @@ impl<'o, 'm, 'a> JoinOrder<'o, 'm, 'a> {
         }))
     }
 
-    fn add_moves_of_path(&self, member: usize, atom: &PathAtom, order: &Partial, moves: &mut Vec<Move>) {
+    fn add_moves_of_path(&self, member: usize, atom: &PathAtom, order: &Partial, moves: &mut Vec<JoinStep>) {
         let is_constant = atom.ends.each_ref().map(|end| matches!(end, Node::Constant(_)));
         let known = [0, 1].map(|end| {
             is_constant[end]
@@ -321,14 +321,14 @@ impl<'o, 'm, 'a> JoinOrder<'o, 'm, 'a> {
                     cheaper.is_none_or(|cheaper| cheaper == *end) && self.can_list_starts(member, *end)
                 });
                 let before = moves.len();
-                moves.extend(listed.map(|end| Move::Starts(member, end)));
+                moves.extend(listed.map(|end| JoinStep::Starts(member, end)));
                 if moves.len() > before {
                     return;
                 }
                 cheaper.unwrap_or_else(|| self.cheaper_end(member, atom))
             }
         };
-        moves.push(Move::Member(member, from));
+        moves.push(JoinStep::Member(member, from));
     }
 
     fn can_list_starts(&self, member: usize, end: usize) -> bool {
@@ -389,19 +389,19 @@ impl<'o, 'm, 'a> JoinOrder<'o, 'm, 'a> {
         })
     }
 
-    fn effect(&self, order: &Partial, next: Move, effort: u64) -> Effect<'a> {
+    fn effect(&self, order: &Partial, next: JoinStep, effort: u64) -> Effect<'a> {
         let (planner, context, estimate) = (self.planner, self.context, &order.estimate);
         self.effects.set(self.effects.get() + 1);
         let (member, from) = match next {
-            Move::Filter(filter) => {
+            JoinStep::Filter(filter) => {
                 return Effect::new(selectivity(self.filters[filter].0), cost_of(self.filters[filter].0));
             }
-            Move::Member(member, from) | Move::Starts(member, from) => (member, from),
+            JoinStep::Member(member, from) | JoinStep::Starts(member, from) => (member, from),
         };
         let Some(path) = self.directed(member, from) else {
             return planner.effect_of_other(self.members[member].pattern, estimate, &order.possible, context);
         };
-        if let Move::Starts(..) = next {
+        if let JoinStep::Starts(..) = next {
             return planner.effect_of_starts(path, context);
         }
         let searcher = planner.searcher(context);
@@ -411,7 +411,7 @@ impl<'o, 'm, 'a> JoinOrder<'o, 'm, 'a> {
             let searched = if effort == FIRST_TRIAL { searcher.effort() - before } else { 0 };
             self.effects.set(self.effects.get() + 2 + searched as usize / COST_OF_EFFECT as usize);
         } else if effect.binds.is_some()
-            && matches!(order.moves.last(), Some((Move::Starts(listed, _), _)) if *listed == member)
+            && matches!(order.moves.last(), Some((JoinStep::Starts(listed, _), _)) if *listed == member)
         {
             // All its edges come next, and their number is known.
             effect.fan_out = path.size(&planner.searcher(context).graph).fan_out;

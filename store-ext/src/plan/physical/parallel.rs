@@ -5,7 +5,7 @@
 use std::sync::Arc;
 
 use super::planner::{Context, Planner};
-use super::{JoinMethod, JoinPlan, Physical, PhysicalOp, Pipeline, SearchMethod};
+use super::{JoinMethod, JoinPlan, Physical, PhysicalOp, SearchMethod, Steps};
 
 /// The work in one morsel, in look-ups: enough that handing it to a thread costs little beside it.
 const MORSEL_COST: f64 = 25_000.0;
@@ -30,17 +30,16 @@ fn can_be_sliced(step: &Physical) -> bool {
 
 impl Planner<'_, '_> {
     /// The same pipeline, with each long run of operators that can be sliced inside an exchange.
-    pub fn in_parallel(&mut self, steps: Pipeline, context: &Context) -> Pipeline {
+    pub fn in_parallel(&mut self, steps: Steps, context: &Context) -> Steps {
         if !context.runs_once
             || context.limit.is_some_and(|limit| limit <= FEW_BATCHES * self.options.batch_size)
         {
             return steps;
         }
-        let (mut done, mut steps) = (Pipeline::new(), steps.into_iter().peekable());
+        let (mut done, mut steps) = (Steps::new(), steps.into_iter().peekable());
         while let Some(step) = steps.next() {
             done.push(step);
-            let mut body: Pipeline =
-                std::iter::from_fn(|| steps.next_if(|step| can_be_sliced(step))).collect();
+            let mut body: Steps = std::iter::from_fn(|| steps.next_if(|step| can_be_sliced(step))).collect();
             // The first operators may give too few rows to share out.
             let morsel = loop {
                 let Some((source, last)) = done.last().zip(body.last()) else { break None };

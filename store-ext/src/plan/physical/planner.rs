@@ -12,7 +12,7 @@ use rustc_hash::FxHashMap;
 
 use super::effect::TrialKey;
 use super::estimate::Estimate;
-use super::{JoinKind, Physical, PhysicalOp, Pipeline, Plan, ServicePlan};
+use super::{JoinKind, Physical, PhysicalOp, Plan, ServicePlan, Steps};
 use crate::plan::logical::{Argument, Expr, Form, Logical, LogicalOp, LogicalPlan};
 use crate::plan::{Names, PlanOptions, Statistics, Var, VarSet};
 use crate::reach::{Searcher, Trial};
@@ -54,7 +54,7 @@ pub(super) struct Context {
 /// A pipeline that is being planned, and what is known of its rows.
 #[derive(Clone)]
 pub(super) struct Stream {
-    pub steps: Pipeline,
+    pub steps: Steps,
     pub certain: VarSet,
     pub possible: VarSet,
     pub estimate: Estimate,

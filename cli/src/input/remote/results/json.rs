@@ -7,12 +7,12 @@ use oxigraph::model::Term;
 
 use super::{MAX_DEPTH, Row, TermParts, Terms, invalid, no_rows, too_deep};
 
-pub(super) struct Reader<R: Read> {
+pub(super) struct JsonReader<R: Read> {
     parser: ReaderJsonParser<R>,
     terms: Terms,
 }
 
-impl<R: Read> Reader<R> {
+impl<R: Read> JsonReader<R> {
     /// Reads up to the first row.
     pub fn open(body: R, terms: Terms) -> io::Result<Self> {
         let mut reader = Self { parser: ReaderJsonParser::new(body).with_max_buffer_size(256 << 20), terms };

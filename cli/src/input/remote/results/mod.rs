@@ -33,11 +33,11 @@ pub fn read(media_type: &str, body: impl Read + 'static, variables: Vec<Variable
         media_type,
     ) {
         Some(QueryResultsFormat::Json) => {
-            let mut reader = json::Reader::open(body, terms)?;
+            let mut reader = json::JsonReader::open(body, terms)?;
             Box::new(move || reader.next_row())
         }
         Some(QueryResultsFormat::Xml) => {
-            let mut reader = xml::Reader::open(body, terms)?;
+            let mut reader = xml::XmlReader::open(body, terms)?;
             Box::new(move || reader.next_row())
         }
         Some(QueryResultsFormat::Tsv) => return read_tsv(body, terms),

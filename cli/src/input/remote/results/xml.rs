@@ -7,7 +7,7 @@ use quick_xml::events::{BytesStart, Event};
 
 use super::{MAX_DEPTH, Row, TermParts, Terms, invalid, no_rows, too_deep};
 
-pub(super) struct Reader<R> {
+pub(super) struct XmlReader<R> {
     parser: quick_xml::Reader<R>,
     buffer: Vec<u8>,
     terms: Terms,
@@ -32,7 +32,7 @@ fn with_line_feeds(bytes: &[u8]) -> io::Result<String> {
     Ok(str::from_utf8(bytes).map_err(invalid)?.replace("\r\n", "\n").replace('\r', "\n"))
 }
 
-impl<R: BufRead> Reader<R> {
+impl<R: BufRead> XmlReader<R> {
     /// Reads up to the first row.
     pub fn open(body: R, terms: Terms) -> io::Result<Self> {
         let mut reader = Self { parser: quick_xml::Reader::from_reader(body), buffer: Vec::new(), terms };
