@@ -361,6 +361,10 @@ mod tests {
 
     use super::*;
 
+    /// The W3C's negative syntax tests that spargebra accepts.
+    const INVALID: [&str; 3] =
+        ["nested-aggregate-functions.rq", "tripleterm-subject-03.rq", "tripleterm-subject-06.rq"];
+
     fn queries_under(folder: &Path, found: &mut Vec<PathBuf>) {
         for entry in fs::read_dir(folder).unwrap() {
             let path = entry.unwrap().path();
@@ -387,6 +391,10 @@ mod tests {
             // Other encodings are a matter for `load/`.
             let Ok(text) = String::from_utf8(fs::read(&file).unwrap()) else { continue };
             let Ok(alone) = sparql::parser(&prologue).parse_query(&text) else { continue };
+            if INVALID.iter().any(|name| file.ends_with(name)) {
+                assert!(parse_query(&text, &prologue, &[]).is_err(), "{}", file.display());
+                continue;
+            }
             let mut scanner = Scanner::new(Cursor::new(&text, prologue.clone()), &[]);
             scanner.query().unwrap_or_else(|error| panic!("{}: {error}", file.display()));
             assert!(scanner.extensions.is_empty(), "{}", file.display());
