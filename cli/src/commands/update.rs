@@ -1,6 +1,8 @@
 //! `sparpath update`: changes a database in one transaction, or applies an update to files and writes all the new
 //! data.
 
+use std::fs::File;
+use std::io::Read;
 use std::path::Path;
 
 use anyhow::{Result, anyhow, bail};
@@ -47,6 +49,12 @@ fn parse(
     evaluator.parse_update(&text.content).map_err(|error| text.locate(error))
 }
 
+/// Whether it is a zip archive, whose other files would be lost if RDF were written over it.
+fn is_archive(file: &Path) -> bool {
+    let mut start = [0; 4];
+    File::open(file).and_then(|mut file| file.read_exact(&mut start)).is_ok() && start == *b"PK\x03\x04"
+}
+
 /// The file to write, or `None` for standard output.
 fn target(arguments: &UpdateArguments) -> Result<Option<&Path>> {
     match (&arguments.data.data[..], &arguments.output) {
@@ -60,6 +68,11 @@ fn target(arguments: &UpdateArguments) -> Result<Option<&Path>> {
         ([only], _)
             if only.is_file() && !is_standard_input(only) && arguments.data.named_graph.is_empty() =>
         {
+            if is_archive(only) {
+                bail!(UsageError(
+                    "--in-place cannot write a zip archive; name another file with --output".to_owned()
+                ));
+            }
             Ok(Some(only))
         }
         _ => bail!(UsageError("--in-place needs one file as all the data".to_owned())),

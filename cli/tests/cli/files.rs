@@ -39,3 +39,11 @@ fn a_file_with_no_triple_gets_a_warning() {
         assert!(code == 0 && message.contains("no triple") && message.contains("none.ttl"), "{message}");
     }
 }
+
+#[test]
+fn an_update_in_place_leaves_an_archive_alone() {
+    let folder = Folder::new();
+    let archive = folder.with("data.zip", b"PK\x03\x04");
+    let (code, _, message) = run(&["update", "-d", &archive, "--in-place", "--output-format", "ttl", ""]);
+    assert!(code != 0 && message.contains("cannot write a zip archive"), "{message}");
+}
