@@ -113,6 +113,10 @@ def questions(bench: Bench) -> None:
     whole_questions(bench, "More whole questions", WORKLOAD.with_name("questions.toml"))
 
 
+def held_out(bench: Bench) -> None:
+    whole_questions(bench, "Questions that were not used for tuning", WORKLOAD.with_name("held_out.toml"))
+
+
 def paths(bench: Bench) -> None:
     ours = {query["name"]: bench.on_snapshot(query) for query in bench.queries(*PATH_GROUPS)}
     names = {"DuckDB": "duckdb", "oxigraph": "oxigraph"}
@@ -256,7 +260,7 @@ def shapes(bench: Bench) -> None:
 
 
 def main() -> None:
-    parts = (reports, questions, paths, routes, live, ordinary, loading, threads, reading, scaling, shapes)
+    parts = (reports, questions, held_out, paths, routes, live, ordinary, loading, threads, reading, scaling, shapes)
     sections = {section.__name__: section for section in parts}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("binary")
