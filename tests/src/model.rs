@@ -49,6 +49,8 @@ pub enum T {
     Or(Box<T>, Box<T>),
     Compare(Side, Comparison, Side),
     In(Side, Vec<Side>),
+    /// `L NOT IN (a, b)`.
+    NotIn(Side, Vec<Side>),
     /// `FILTER($this op value)`
     Filter(Comparison, Side),
 }
@@ -105,7 +107,7 @@ fn free_variables(part: Child<'_>) -> BTreeSet<Variable> {
     let mut found: BTreeSet<_> = match &part {
         Child::Path(P::Step(S::Variable(name), _)) => [name.clone()].into(),
         Child::Test(T::Compare(_, _, value) | T::Filter(_, value)) => of_sides(std::slice::from_ref(value)),
-        Child::Test(T::In(_, values)) => of_sides(values),
+        Child::Test(T::In(_, values) | T::NotIn(_, values)) => of_sides(values),
         _ => BTreeSet::new(),
     };
     match part {
@@ -199,6 +201,7 @@ impl T {
             }
             Self::Compare(left, operator, right) => Test::compare(left.operand(), *operator, right.value()),
             Self::In(left, values) => Test::is_in(left.operand(), values.iter().map(Side::value)),
+            Self::NotIn(left, values) => Test::is_not_in(left.operand(), values.iter().map(Side::value)),
             Self::Filter(operator, right) => {
                 Test::filter(&format!("$this {} {}", sign(*operator), right.value()))
                     .expect("a valid expression")

@@ -385,13 +385,14 @@ impl Grammar {
                 (left, comparison(), right).prop_map(|(left, sign, right)| T::Compare(left, sign, right))
             };
             let simple = prop_oneof![
-                2 => compare(values(), g.value()),
-                1 => compare(values(), values()),
-                1 => compare(count(size), g.value()),
-                1 => (values(), vec(g.value(), 2)).prop_map(|(left, listed)| T::In(left, listed)),
-                1 => (comparison(), g.value()).prop_map(|(sign, value)| T::Filter(sign, value)),
-                3 => g.path(size).prop_map(T::Leads),
-            ];
+                            2 => compare(values(), g.value()),
+                            1 => compare(values(), values()),
+                            1 => compare(count(size), g.value()),
+                            1 => (values(), vec(g.value(), 2)).prop_map(|(left, listed)| T::In(left, listed)),
+            1 => (values(), vec(g.value(), 2)).prop_map(|(left, listed)| T::NotIn(left, listed)),
+                            1 => (comparison(), g.value()).prop_map(|(sign, value)| T::Filter(sign, value)),
+                            3 => g.path(size).prop_map(T::Leads),
+                        ];
             if size == 0 {
                 return simple.boxed();
             }

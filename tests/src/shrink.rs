@@ -176,7 +176,7 @@ impl T {
             Self::Not(inner) => vec![Child::Test(inner)],
             Self::And(a, b) | Self::Or(a, b) => vec![Child::Test(a), Child::Test(b)],
             Self::Compare(left, _, right) => [left, right].into_iter().filter_map(of_side).collect(),
-            Self::In(left, _) => Vec::from_iter(of_side(left)),
+            Self::In(left, _) | Self::NotIn(left, _) => Vec::from_iter(of_side(left)),
         }
     }
 

@@ -297,6 +297,15 @@ impl Slow {
             T::In(left, listed) => {
                 listed.iter().flat_map(|value| compare(left, Comparison::Equal, value)).collect()
             }
+            T::NotIn(left, listed) => {
+                let listed: Vec<_> = listed.iter().map(|value| self.values(value, values)).collect();
+                let (lefts, differs) = (self.values(left, values), |u: usize, own: &Term| {
+                    listed
+                        .iter()
+                        .all(|value| some(std::slice::from_ref(own), Comparison::NotEqual, &value[u]))
+                });
+                self.all().filter(|u| lefts[*u].iter().any(|own| differs(*u, own))).collect()
+            }
             T::Filter(operator, right) => compare(&Side::Values(P::Stay), *operator, right).collect(),
         }
     }

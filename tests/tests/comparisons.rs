@@ -77,3 +77,14 @@ fn sets_of_terms() {
         }
     });
 }
+
+#[test]
+fn not_in_needs_one_value_that_differs_from_all() {
+    let data =
+        Data::new(":one :v 1 . :both :v 1, 2 . :more :v 1, 3 . :text :v 'x' . :iri :v :a . :none :w 1 .");
+    let passing =
+        |test: &str| data.ask(&format!("SELECT DISTINCT ?x {{ ?x ?p ?o . ?x [{test}] [] }}")).join(" ");
+    assert_eq!(passing(":v NOT IN (1, 2.0)"), "iri more text");
+    assert_eq!(passing("NOT :v IN (1, 2.0)"), "iri none text");
+    assert_eq!(passing(":v not in (:a) AND COUNT(:v) NOT IN (0, 2)"), "one text");
+}

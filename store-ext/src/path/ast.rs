@@ -123,7 +123,7 @@ impl<'a> Part<'a> {
                 TestKind::Compare(left, _, Right::Operand(right)) => {
                     vec![Self::Operand(left), Self::Operand(right)]
                 }
-                TestKind::In(left, values) => {
+                TestKind::In(left, values) | TestKind::NotIn(left, values) => {
                     [Self::Operand(left)].into_iter().chain(values.iter().map(Self::Value)).collect()
                 }
             },

@@ -160,9 +160,12 @@ impl<'a> Lowering<'a> {
                     TestExpr::new(TestExprKind::Compare(self.side(left)?, *operator, self.side(right)?))
                 }
                 TestKind::Compare(left, operator, Right::Value(value)) => {
-                    self.compare(left, *operator, std::slice::from_ref(value))?
+                    self.compare(left, *operator, std::slice::from_ref(value), TestExpr::any)?
                 }
-                TestKind::In(left, values) => self.compare(left, Comparison::Equal, values)?,
+                TestKind::In(left, values) => self.compare(left, Comparison::Equal, values, TestExpr::any)?,
+                TestKind::NotIn(left, values) => {
+                    self.compare(left, Comparison::NotEqual, values, TestExpr::all)?
+                }
                 TestKind::Filter(filter) => {
                     let slotted = |variable: &Variable| Some((variable.clone(), self.slot(variable)?));
                     let mut variables = filter.needed.iter().map(slotted).collect::<Option<Vec<_>>>()?;
@@ -180,9 +183,15 @@ impl<'a> Lowering<'a> {
         })
     }
 
-    /// Compares `left` with each of `values`, and passes if any comparison does. For a path that becomes a
-    /// test at its far end, which a search can answer in linear time.
-    fn compare(&mut self, left: &'a Operand, operator: Comparison, values: &[Value]) -> Option<TestExpr> {
+    /// Compares one value of `left` with each of `values`, and has `join` combine the comparisons. For a path
+    /// that becomes a test at its far end, which a search can answer in linear time.
+    fn compare(
+        &mut self,
+        left: &'a Operand,
+        operator: Comparison,
+        values: &[Value],
+        join: fn(Vec<TestExpr>) -> TestExpr,
+    ) -> Option<TestExpr> {
         let source = |value: &Value| match &value.0 {
             ValueKind::Constant(term) => Some(Source::Constant(term.clone())),
             ValueKind::Variable(variable) => self.slot(variable).map(Source::Register),
@@ -190,11 +199,13 @@ impl<'a> Lowering<'a> {
         let sources = values.iter().map(source).collect::<Option<Vec<_>>>()?.into_iter();
         Some(match self.side(left)? {
             Side::Values(path) => {
-                TestExpr::leads(&path.filter(TestExpr::any(sources.map(|s| TestExpr::value(operator, s)))))
+                TestExpr::leads(&path.filter(join(sources.map(|s| TestExpr::value(operator, s)).collect())))
             }
-            count => TestExpr::any(
-                sources.map(|s| TestExpr::new(TestExprKind::Compare(count.clone(), operator, Side::One(s)))),
-            ),
+            count => {
+                let compared =
+                    |s| TestExpr::new(TestExprKind::Compare(count.clone(), operator, Side::One(s)));
+                join(sources.map(compared).collect())
+            }
         })
     }
 }

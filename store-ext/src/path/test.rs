@@ -22,7 +22,7 @@ pub struct Test(Shared<TestKind>);
 
 /// The operator at the root of a [`Test`].
 ///
-/// `And` and `Or` have two parts or more, and none of their own kind. `In` has at least one value.
+/// `And` and `Or` have two parts or more, and none of their own kind. `In` and `NotIn` have at least one value.
 #[derive(Clone, PartialEq, Eq, Hash)]
 pub(crate) enum TestKind {
     Constant(bool),
@@ -32,6 +32,7 @@ pub(crate) enum TestKind {
     Or(Vec<Test>),
     Compare(Operand, Comparison, Right),
     In(Operand, Vec<Value>),
+    NotIn(Operand, Vec<Value>),
     Filter(FilterText),
 }
 
@@ -149,6 +150,16 @@ impl Test {
     pub fn is_in(left: impl Into<Operand>, values: impl IntoIterator<Item = impl Into<Value>>) -> Self {
         let values: Vec<Value> = values.into_iter().map(Into::into).collect();
         if values.is_empty() { false.into() } else { Self::new(TestKind::In(left.into(), values)) }
+    }
+
+    /// `L NOT IN (a, b)`: some value of `left` is `!=` to each of the values. With none, `left` only needs a value.
+    pub fn is_not_in(left: impl Into<Operand>, values: impl IntoIterator<Item = impl Into<Value>>) -> Self {
+        let values: Vec<Value> = values.into_iter().map(Into::into).collect();
+        match left.into() {
+            left if !values.is_empty() => Self::new(TestKind::NotIn(left, values)),
+            Operand(OperandKind::Values(path)) => Self::leads(path),
+            Operand(OperandKind::Count(_)) => true.into(),
+        }
     }
 
     /// `T AND U`.

@@ -195,9 +195,10 @@ impl Printer<'_> {
                 };
                 format!("{} {} {right}", self.operand(left, true), operator.sign())
             }
-            TestKind::In(left, values) => {
+            TestKind::In(left, values) | TestKind::NotIn(left, values) => {
                 let values: Vec<_> = values.iter().map(|value| self.value(value)).collect();
-                format!("{} IN ({})", self.operand(left, true), values.join(", "))
+                let not = if let TestKind::NotIn(..) = test.kind() { "NOT " } else { "" };
+                format!("{} {not}IN ({})", self.operand(left, true), values.join(", "))
             }
             TestKind::Filter(filter) => format!("FILTER({})", filter.expression),
         })

@@ -102,7 +102,7 @@ impl Scanner<'_> {
     /// Fails if a comparison follows the value at `span`.
     fn refuse_lone_value(&mut self, span: Range<usize>) -> SyntaxResult<()> {
         let next = self.cursor.peek_operator();
-        if operator(next).is_none() && !next.is("IN") {
+        if operator(next).is_none() && !next.is_any(&["IN", "NOT"]) {
             return Ok(());
         }
         self.cursor.take();
@@ -121,6 +121,7 @@ impl Scanner<'_> {
 
     /// The rest of a comparison, if one follows.
     fn comparison(&mut self, left: Operand) -> SyntaxResult<Option<Test>> {
+        let is_negated = self.cursor.peek_second().is("IN") && self.cursor.eat("NOT");
         if self.cursor.eat("IN") {
             let values = self.parenthesised(|this| {
                 let mut values = vec![this.value()?];
@@ -129,7 +130,11 @@ impl Scanner<'_> {
                 }
                 Ok(values)
             })?;
-            return Ok(Some(Test::is_in(left, values)));
+            return Ok(Some(if is_negated {
+                Test::is_not_in(left, values)
+            } else {
+                Test::is_in(left, values)
+            }));
         }
         let Some(operator) = operator(self.cursor.peek_operator()) else { return Ok(None) };
         self.cursor.take();
