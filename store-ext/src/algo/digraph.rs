@@ -98,11 +98,6 @@ impl Digraph {
         self.edges.get(start as usize..start as usize + degree as usize).unwrap_or_default()
     }
 
-    /// The edge that was added after `index` others.
-    pub fn nth_edge(&self, index: u32) -> Edge {
-        self.edges[index as usize]
-    }
-
     /// Each edge, with the vertex that it leaves.
     pub fn all_edges(&self) -> impl Iterator<Item = (Vertex, Edge)> + Clone {
         (0..self.vertices.len() as Vertex)

@@ -1,232 +1,116 @@
-//! Dijkstra's algorithm (Dijkstra, 1959), and A* (Hart, Nilsson and Raphael, 1968). O(E log E).
+//! Dijkstra's algorithm (Dijkstra, 1959), with a [`RadixHeap`]. O(E + V log C) for weights up to C.
 //!
-//! The caller drives the search: it takes the next settled vertex and relaxes the edges that leave it. So the
-//! graph may be implicit, and the search can stop and go on. A priority other than the cost makes it A*.
-//!
-//! Each improvement of a vertex makes a new *label*, and an outdated label is skipped when it leaves the
-//! queue. Labels are numbered from 0 as they are made, so a caller can keep its own data for them, such as
-//! parents.
+//! The caller drives the search: it takes the next settled vertex and relaxes the edges that leave it. So the graph
+//! may grow as it is searched, two searches can run toward each other, and a cost may be any function that never
+//! falls along a path, such as its heaviest edge.
 
-use std::cmp::{Ordering, Reverse};
-use std::collections::{BinaryHeap, VecDeque};
+use super::digraph::{EdgeId, NONE, Vertex};
+use super::radix_heap::{Cost, RadixHeap};
 
-use super::digraph::{Digraph, EdgeId, Vertex};
-use super::sets::NodeMap;
-use super::work::WorkLimit;
-
-pub(crate) type LabelId = u32;
-
-/// The type of a cost or a priority.
-pub(crate) trait PathCost: Copy + Ord {
-    const LOWEST: Self;
+/// How a path came to a vertex: the caller's number for the path before, and the last edge.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) struct Parent {
+    pub label: u32,
+    pub edge: EdgeId,
 }
 
-impl PathCost for u64 {
-    const LOWEST: Self = Self::MIN;
-}
-
-impl PathCost for i128 {
-    const LOWEST: Self = Self::MIN;
-}
-
-/// The type of a vertex, with a map from vertices to numbers in which 0 means absent.
-pub(crate) trait VertexKey: Copy {
-    type Map: Default;
-
-    fn get(self, map: &Self::Map) -> u32;
-    fn set(self, map: &mut Self::Map, value: u32);
-}
-
-impl VertexKey for Vertex {
-    type Map = NodeMap;
-
-    #[inline]
-    fn get(self, map: &NodeMap) -> u32 {
-        map.get(self)
-    }
-
-    #[inline]
-    fn set(self, map: &mut NodeMap, value: u32) {
-        map.set(self, value);
+impl Parent {
+    /// The path with no edge. In place of an edge it has its vertex.
+    pub fn start(vertex: Vertex) -> Self {
+        Self { label: NONE, edge: vertex }
     }
 }
 
-/// A vertex of a product graph. The second numbers must be few and dense, like the states of an automaton.
-impl VertexKey for (u32, u32) {
-    type Map = Vec<NodeMap>;
-
-    #[inline]
-    fn get(self, maps: &Self::Map) -> u32 {
-        maps.get(self.1 as usize).map_or(0, |map| map.get(self.0))
-    }
-
-    #[inline]
-    fn set(self, maps: &mut Self::Map, value: u32) {
-        if maps.len() <= self.1 as usize {
-            maps.resize_with(self.1 as usize + 1, NodeMap::default);
-        }
-        maps[self.1 as usize].set(self.0, value);
-    }
+/// The memory for searches on one graph. Each search clears only what the one before has reached.
+pub(crate) struct Dijkstra<C> {
+    distances: Vec<C>,
+    parents: Vec<Parent>,
+    reached: Vec<Vertex>,
+    queue: RadixHeap<C>,
 }
 
-/// The state of one search.
-pub(crate) struct Dijkstra<V: VertexKey, C> {
-    /// The vertex and the cost of each label.
-    vertices: Vec<V>,
-    costs: Vec<C>,
-    /// The cheapest label of each vertex, plus one.
-    best: V::Map,
-    pub queue: MonotoneQueue<C>,
-}
-
-/// What came of relaxing an edge.
-pub(crate) enum Relaxed {
-    /// Its target got a new label.
-    Improved,
-    /// This label of its target has the same cost.
-    Tied(LabelId),
-    Dropped,
-}
-
-impl<V: VertexKey, C: PathCost> Dijkstra<V, C> {
+impl<C: Cost> Dijkstra<C> {
     pub fn new() -> Self {
-        Self { vertices: Vec::new(), costs: Vec::new(), best: V::Map::default(), queue: MonotoneQueue::new() }
+        Self { distances: Vec::new(), parents: Vec::new(), reached: Vec::new(), queue: RadixHeap::new() }
     }
 
-    /// The cost of each label.
+    /// Makes room for the vertices of a graph.
     #[inline]
-    pub fn costs(&self) -> &[C] {
-        &self.costs
+    pub fn cover(&mut self, vertices: usize) {
+        if vertices > self.distances.len() {
+            self.distances.resize(vertices + vertices / 4, C::INFINITE);
+            self.parents.resize(self.distances.len(), Parent::start(NONE));
+        }
+    }
+
+    pub fn clear(&mut self) {
+        self.reached.drain(..).for_each(|vertex| self.distances[vertex as usize] = C::INFINITE);
+        self.queue.clear();
     }
 
     /// The least cost of a vertex so far. It is final once the vertex is settled.
     #[inline]
-    pub fn distance(&self, vertex: V) -> Option<C> {
-        self.costs.get(vertex.get(&self.best).wrapping_sub(1) as usize).copied()
+    pub fn distance(&self, vertex: Vertex) -> Option<C> {
+        self.distances.get(vertex as usize).copied().filter(|distance| *distance != C::INFINITE)
     }
 
-    /// Offers a path to a vertex, which may also be a start. No edge may have a negative weight.
+    /// The parent of a vertex that has a distance.
     #[inline]
-    pub fn relax(&mut self, vertex: V, cost: C) {
-        self.relax_with_priority(vertex, cost, || Some(cost));
+    pub fn parent(&self, vertex: Vertex) -> Parent {
+        self.parents[vertex as usize]
     }
 
-    /// The same for A*. No edge may lower the priority, and a path that has none is dropped.
-    #[inline(always)]
-    pub fn relax_with_priority(
+    /// Offers a path to a vertex, which costs no less than the last vertex that was settled.
+    #[inline]
+    pub fn relax(&mut self, vertex: Vertex, cost: C, parent: Parent) {
+        let distance = &mut self.distances[vertex as usize];
+        if cost < *distance {
+            if std::mem::replace(distance, cost) == C::INFINITE {
+                self.reached.push(vertex);
+            }
+            self.parents[vertex as usize] = parent;
+            self.queue.push(cost, vertex);
+        }
+    }
+
+    /// Relaxes the edges that leave a settled vertex, and tells `improved` of each target that gets a new cost.
+    /// `first` is the parent for the first of the edges, whose ids are consecutive.
+    #[inline]
+    pub fn relax_edges(
         &mut self,
-        vertex: V,
-        cost: C,
-        priority: impl FnOnce() -> Option<C>,
-    ) -> Relaxed {
-        let best = vertex.get(&self.best).wrapping_sub(1);
-        match self.costs.get(best as usize).map(|least| cost.cmp(least)) {
-            Some(Ordering::Greater) => Relaxed::Dropped,
-            Some(Ordering::Equal) => Relaxed::Tied(best),
-            Some(Ordering::Less) | None => {
-                let Some(priority) = priority() else { return Relaxed::Dropped };
-                let label = self.costs.len() as LabelId;
-                self.vertices.push(vertex);
-                self.costs.push(cost);
-                vertex.set(&mut self.best, label + 1);
-                self.queue.push(priority, label);
-                Relaxed::Improved
+        (targets, weights): (&[Vertex], &[C]),
+        first: Parent,
+        cost_after: impl Fn(C) -> C,
+        mut improved: impl FnMut(Vertex, C),
+    ) {
+        const AT_ONCE: usize = 32;
+        let mut better = [0; AT_ONCE];
+        for ((targets, weights), edge) in
+            targets.chunks(AT_ONCE).zip(weights.chunks(AT_ONCE)).zip((first.edge..).step_by(AT_ONCE))
+        {
+            // Most edges change nothing, and no processor can predict which. So they are picked with no branch.
+            let mut count = 0;
+            for (index, (target, weight)) in targets.iter().zip(weights).enumerate() {
+                better[count % AT_ONCE] = index as u8;
+                count += usize::from(cost_after(*weight) < self.distances[*target as usize]);
+            }
+            for index in better[..count].iter().map(|index| usize::from(*index)) {
+                let (target, cost) = (targets[index], cost_after(weights[index]));
+                self.relax(target, cost, Parent { edge: edge + index as EdgeId, ..first });
+                improved(target, cost);
             }
         }
     }
 
-    /// The vertex and the cost of a label that has left the queue, unless a cheaper label has replaced it.
+    /// The cheapest vertex that is not settled yet, with its final cost.
     #[inline]
-    pub fn settle(&self, label: LabelId) -> Option<(V, C)> {
-        let vertex = self.vertices[label as usize];
-        (vertex.get(&self.best) == label + 1).then(|| (vertex, self.costs[label as usize]))
-    }
-
-    /// The next vertex in the order of priority, with its final cost.
-    #[inline]
-    pub fn settle_next(&mut self) -> Option<(V, C)> {
+    pub fn settle_next(&mut self) -> Option<(Vertex, C)> {
         loop {
-            let label = self.queue.pop()?;
-            if let Some(settled) = self.settle(label) {
-                return Some(settled);
+            let (cost, vertex) = self.queue.pop()?;
+            if cost == self.distances[vertex as usize] {
+                return Some((vertex, cost));
             }
         }
-    }
-}
-
-/// Runs a search from the sources to its end. No weight may be negative.
-pub(crate) fn dijkstra<W: WorkLimit>(
-    graph: &Digraph,
-    weight: impl Fn(EdgeId) -> i128,
-    sources: &[Vertex],
-    work: &W,
-) -> Result<Dijkstra<Vertex, i128>, W::Error> {
-    let mut search = Dijkstra::new();
-    sources.iter().for_each(|source| search.relax(*source, 0));
-    while let Some((vertex, cost)) = search.settle_next() {
-        work.check()?;
-        graph.edges(vertex).iter().for_each(|edge| search.relax(edge.target, cost + weight(edge.id)));
-    }
-    Ok(search)
-}
-
-/// A priority queue of labels, into which nothing is pushed below the last priority that was popped.
-///
-/// A push that equals that priority, or comes in ascending order, needs no heap. So with weights of 0 and 1
-/// the search is a breadth-first search, and takes linear time.
-pub(crate) struct MonotoneQueue<C> {
-    /// The last priority that was popped, and the labels that were pushed with it since.
-    current: C,
-    at_current: VecDeque<LabelId>,
-    ascending: VecDeque<(C, LabelId)>,
-    heap: BinaryHeap<Reverse<(C, LabelId)>>,
-}
-
-impl<C: PathCost> MonotoneQueue<C> {
-    pub fn new() -> Self {
-        Self {
-            current: C::LOWEST,
-            at_current: VecDeque::new(),
-            ascending: VecDeque::new(),
-            heap: BinaryHeap::new(),
-        }
-    }
-
-    /// The priority of the label that was popped last.
-    pub fn current(&self) -> C {
-        self.current
-    }
-
-    #[inline]
-    pub fn push(&mut self, priority: C, label: LabelId) {
-        if priority == self.current {
-            self.at_current.push_back(label);
-        } else if self.ascending.back().is_none_or(|last| last.0 <= priority) {
-            self.ascending.push_back((priority, label));
-        } else {
-            self.heap.push(Reverse((priority, label)));
-        }
-    }
-
-    /// Whether a label with this priority or a lower one is waiting.
-    pub fn has_up_to(&self, priority: C) -> bool {
-        !self.at_current.is_empty() && self.current <= priority
-            || self.ascending.front().is_some_and(|first| first.0 <= priority)
-            || self.heap.peek().is_some_and(|first| first.0.0 <= priority)
-    }
-
-    #[inline]
-    pub fn pop(&mut self) -> Option<LabelId> {
-        self.at_current.pop_front().or_else(|| {
-            let (priority, label) = match (self.ascending.front(), self.heap.peek()) {
-                (Some(first), other) if other.is_none_or(|other| first.0 <= other.0.0) => {
-                    self.ascending.pop_front()?
-                }
-                _ => self.heap.pop()?.0,
-            };
-            self.current = priority;
-            Some(label)
-        })
     }
 }
 
@@ -237,33 +121,30 @@ mod tests {
     use super::*;
     use crate::algo::digraph::naive;
     use crate::algo::testing::config;
-    use crate::algo::work::Unlimited;
 
     proptest! {
         #![proptest_config(config(500))]
 
         #[test]
-        fn finds_the_distances((graph, weights) in naive::weighted_graph(0..9), other in 0..5_u32) {
-            let Ok(search) = dijkstra(&graph, |id| weights[id as usize], &[0, other], &Unlimited);
-            let found: Vec<_> = (0..graph.vertex_count() as Vertex).map(|vertex| search.distance(vertex)).collect();
-            prop_assert_eq!(found, naive::distances(&graph, &weights, &[0, other], graph.vertex_count()));
-        }
-
-        #[test]
-        fn settles_each_vertex_of_a_product_once_and_in_order((graph, weights) in naive::weighted_graph(0..9)) {
-            let pair = |vertex: Vertex| (vertex / 3, vertex % 3);
-            let (mut search, mut settled) = (Dijkstra::<(u32, u32), u64>::new(), Vec::new());
-            search.relax(pair(0), 0);
-            while let Some(((high, low), cost)) = search.settle_next() {
-                settled.push((i128::from(cost), 3 * high + low));
-                for edge in graph.edges(3 * high + low) {
-                    search.relax(pair(edge.target), cost + weights[edge.id as usize] as u64);
+        fn settles_each_vertex_once_and_in_order((graph, weights) in naive::weighted_graph(0..90)) {
+            let mut search = Dijkstra::<u64>::new();
+            search.cover(graph.vertex_count());
+            // The second search also shows that the first was cleared.
+            for start in [1, 0] {
+                let mut settled = Vec::new();
+                search.clear();
+                search.relax(start, 0, Parent::start(start));
+                while let Some((vertex, cost)) = search.settle_next() {
+                    settled.push((i128::from(cost), vertex));
+                    let edges = graph.edges(vertex).iter().map(|edge| (edge.target, weights[edge.id as usize] as u64));
+                    let (targets, weights): (Vec<_>, Vec<_>) = edges.unzip();
+                    search.relax_edges((&targets, &weights), Parent { label: vertex, edge: 0 }, |w| cost + w, |_, _| ());
                 }
+                prop_assert!(settled.is_sorted_by_key(|(cost, _)| *cost));
+                settled.sort_by_key(|(_, vertex)| *vertex);
+                let expected = naive::distances(&graph, &weights, &[start], graph.vertex_count()).into_iter().zip(0..);
+                prop_assert_eq!(settled, Vec::from_iter(expected.filter_map(|(cost, vertex)| Some((cost?, vertex)))));
             }
-            prop_assert!(settled.is_sorted_by_key(|(cost, _)| *cost));
-            settled.sort_by_key(|(_, vertex)| *vertex);
-            let expected = naive::distances(&graph, &weights, &[0], graph.vertex_count()).into_iter().zip(0..);
-            prop_assert_eq!(settled, Vec::from_iter(expected.filter_map(|(cost, vertex)| Some((cost?, vertex)))));
         }
     }
 }

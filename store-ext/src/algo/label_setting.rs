@@ -7,7 +7,7 @@
 //!
 //! With no bounds a vertex settles at most k labels, and the search takes O(kE log kE). With bounds the
 //! problem is NP-hard, and the labels can be exponentially many. For k = 1 and no bounds, a vertex needs one
-//! label, and the work is handed to [`Dijkstra`].
+//! label at a time, and the search is A* (Hart, Nilsson and Raphael, 1968).
 
 use std::cell::RefCell;
 use std::collections::VecDeque;
@@ -16,8 +16,8 @@ use std::rc::Rc;
 use rustc_hash::FxHashMap;
 
 use super::digraph::{Digraph, Edge, EdgeId, GoalId, NONE, Vertex};
-use super::dijkstra::{Dijkstra, LabelId, MonotoneQueue, Relaxed};
-use super::path_tree::{PathTree, TreePaths};
+use super::monotone_queue::MonotoneQueue;
+use super::path_tree::{LabelId, PathTree, TreePaths};
 use super::resource_bound::{ResourceBound, Totals};
 use super::sets::NodeMap;
 use super::weights::Weights;
@@ -25,6 +25,9 @@ use super::work::WorkLimit;
 
 /// So many comparisons of labels count as one unit of work.
 const COMPARISONS_PER_UNIT: usize = 32;
+
+/// A greater k is not taken for a constant: the labels could then fill any memory on a small graph.
+const FEW_WALKS: u64 = 100;
 
 /// How many walks are wanted for each goal.
 #[derive(Clone, Copy)]
@@ -106,15 +109,15 @@ pub(crate) struct LabelSetting<W> {
 
 /// Both kinds number their labels as the tree does.
 enum LabelStore {
-    OnePerVertex(Dijkstra<Vertex, i128>),
+    OnePerVertex(SingleLabels),
     Several(ParetoLabels),
 }
 
 impl LabelStore {
     #[inline]
-    fn queue(&mut self) -> &mut MonotoneQueue<i128> {
+    fn queue(&mut self) -> &mut MonotoneQueue {
         match self {
-            Self::OnePerVertex(dijkstra) => &mut dijkstra.queue,
+            Self::OnePerVertex(labels) => &mut labels.queue,
             Self::Several(labels) => &mut labels.queue,
         }
     }
@@ -124,9 +127,9 @@ impl<W: WorkLimit + Clone> LabelSetting<W> {
     /// A search with no start yet.
     pub fn new(quota: Quota, space: &impl SearchSpace<W>, work: &W) -> Self {
         let labels = if quota.count == 1 && space.bounds().is_empty() {
-            LabelStore::OnePerVertex(Dijkstra::new())
+            LabelStore::OnePerVertex(SingleLabels::new(quota))
         } else {
-            LabelStore::Several(ParetoLabels::new(quota))
+            LabelStore::Several(ParetoLabels::new(quota, space.bounds()))
         };
         Self {
             tree: Rc::default(),
@@ -153,9 +156,7 @@ impl<W: WorkLimit + Clone> LabelSetting<W> {
     pub fn add_start(&mut self, edge: Edge, cost: i128, totals: &[i128], space: &impl SearchSpace<W>) {
         let tree = &mut *self.tree.borrow_mut();
         match &mut self.labels {
-            LabelStore::OnePerVertex(dijkstra) => {
-                relax(dijkstra, tree, space, self.with_ties, NONE, edge, cost)
-            }
+            LabelStore::OnePerVertex(labels) => labels.offer(tree, space, NONE, edge, cost),
             LabelStore::Several(labels) => _ = labels.offer(tree, space, NONE, edge, cost, totals),
         }
     }
@@ -163,7 +164,7 @@ impl<W: WorkLimit + Clone> LabelSetting<W> {
     /// The cost of each label.
     pub fn costs(&self) -> &[i128] {
         match &self.labels {
-            LabelStore::OnePerVertex(dijkstra) => dijkstra.costs(),
+            LabelStore::OnePerVertex(labels) => &labels.costs,
             LabelStore::Several(labels) => &labels.costs,
         }
     }
@@ -189,59 +190,95 @@ impl<W: WorkLimit + Clone> LabelSetting<W> {
             }
             let Some(label) = self.labels.queue().pop() else { return Ok(None) };
             let settled = match &mut self.labels {
-                LabelStore::OnePerVertex(dijkstra) => self.work.check().map(|()| dijkstra.settle(label))?,
+                LabelStore::OnePerVertex(labels) => {
+                    self.work.check().map(|()| labels.settle(label, tree.vertex(label)))?
+                }
                 LabelStore::Several(labels) => {
                     labels.settle(label, tree.vertex(label), space.bounds().len(), &self.work)?
                 }
             };
-            let Some((vertex, cost)) = settled else { continue };
+            let Some(vertex) = settled else { continue };
             if space.graph().goal_id(vertex).is_some() {
                 self.arrived.push_back((self.labels.queue().current(), label));
                 continue;
             }
             space.expand(vertex, &self.work)?;
             match &mut self.labels {
-                LabelStore::OnePerVertex(dijkstra) => {
-                    // Most edges change nothing, and a loop that only reads passes them quickest.
-                    let (mut edges, margin) =
-                        (space.graph().edges(vertex).iter(), i128::from(self.with_ties));
-                    while let Some(&edge) = edges.find(|edge| {
-                        dijkstra
-                            .distance(edge.target)
-                            .is_none_or(|least| least + margin > cost + space.weight(edge.id))
-                    }) {
-                        relax(
-                            dijkstra,
-                            tree,
-                            space,
-                            self.with_ties,
-                            label,
-                            edge,
-                            cost + space.weight(edge.id),
-                        );
-                    }
-                }
+                LabelStore::OnePerVertex(labels) => labels.extend(tree, space, label, vertex),
                 LabelStore::Several(labels) => labels.extend(tree, space, label, vertex, &self.work)?,
             }
         }
     }
 }
 
-/// Relaxes an edge, and records the outcome in the tree.
-#[inline(always)]
-fn relax<W: WorkLimit>(
-    dijkstra: &mut Dijkstra<Vertex, i128>,
-    tree: &mut PathTree,
-    space: &impl SearchSpace<W>,
+/// The labels of a search in which a vertex needs only its cheapest. One that has been replaced is skipped when it
+/// leaves the queue.
+struct SingleLabels {
     with_ties: bool,
-    parent: LabelId,
-    edge: Edge,
-    cost: i128,
-) {
-    match dijkstra.relax_with_priority(edge.target, cost, || space.priority(edge, cost)) {
-        Relaxed::Improved => tree.add(parent, edge),
-        Relaxed::Tied(label) if with_ties => tree.add_tie(label, parent, edge.id),
-        Relaxed::Tied(_) | Relaxed::Dropped => (),
+    costs: Vec<i128>,
+    /// The cheapest label of each vertex, plus one.
+    best: NodeMap,
+    queue: MonotoneQueue,
+}
+
+impl SingleLabels {
+    fn new(Quota { with_ties, .. }: Quota) -> Self {
+        Self { with_ties, costs: Vec::new(), best: NodeMap::default(), queue: MonotoneQueue::new() }
+    }
+
+    /// The vertex of a label that has left the queue, unless a cheaper label has replaced it.
+    #[inline]
+    fn settle(&self, label: LabelId, vertex: Vertex) -> Option<Vertex> {
+        (self.best.get(vertex) == label + 1).then_some(vertex)
+    }
+
+    #[inline]
+    fn least(&self, vertex: Vertex) -> Option<i128> {
+        self.costs.get(self.best.get(vertex).wrapping_sub(1) as usize).copied()
+    }
+
+    /// Extends a settled label along each edge of its vertex.
+    #[inline]
+    fn extend<W: WorkLimit>(
+        &mut self,
+        tree: &mut PathTree,
+        space: &impl SearchSpace<W>,
+        label: LabelId,
+        vertex: Vertex,
+    ) {
+        let (cost, margin) = (self.costs[label as usize], i128::from(self.with_ties));
+        // Most edges change nothing, and a loop that only reads passes them quickest.
+        let mut edges = space.graph().edges(vertex).iter();
+        while let Some(&edge) = edges.find(|edge| {
+            self.least(edge.target).is_none_or(|least| least + margin > cost + space.weight(edge.id))
+        }) {
+            self.offer(tree, space, label, edge, cost + space.weight(edge.id));
+        }
+    }
+
+    /// Adds a label or a tie, unless the vertex has a cheaper label.
+    #[inline(always)]
+    fn offer<W: WorkLimit>(
+        &mut self,
+        tree: &mut PathTree,
+        space: &impl SearchSpace<W>,
+        parent: LabelId,
+        edge: Edge,
+        cost: i128,
+    ) {
+        match self.least(edge.target) {
+            Some(least) if cost == least && self.with_ties => {
+                tree.add_tie(self.best.get(edge.target) - 1, parent, edge.id)
+            }
+            Some(least) if cost >= least => (),
+            _ => {
+                let Some(priority) = space.priority(edge, cost) else { return };
+                let label = tree.add(parent, edge);
+                self.costs.push(cost);
+                self.best.set(edge.target, label + 1);
+                self.queue.push(priority, label);
+            }
+        }
     }
 }
 
@@ -259,11 +296,20 @@ struct ParetoLabels {
     identical: FxHashMap<(Vertex, i128, Totals), LabelId>,
     /// Whether any cost is other than 0.
     has_costs: bool,
-    queue: MonotoneQueue<i128>,
+    /// Whether the labels are sure to be polynomially many, so that their work need not be reported.
+    is_polynomial: bool,
+    queue: MonotoneQueue,
 }
 
 impl ParetoLabels {
-    fn new(quota: Quota) -> Self {
+    fn new(quota: Quota, bounds: &[ResourceBound]) -> Self {
+        // Under a bound on the length, each label of a vertex but k is shorter than one before it.
+        let is_polynomial = quota.count <= FEW_WALKS
+            && match bounds {
+                [] => true,
+                [only] => only.is_on_length() && !quota.with_ties,
+                _ => false,
+            };
         let (costs, totals, previous, last_settled, settled, identical, has_costs) = Default::default();
         Self {
             quota,
@@ -274,6 +320,7 @@ impl ParetoLabels {
             settled,
             identical,
             has_costs,
+            is_polynomial,
             queue: MonotoneQueue::new(),
         }
     }
@@ -311,7 +358,7 @@ impl ParetoLabels {
         (false, steps)
     }
 
-    /// The vertex and the cost of a label that has left the queue, unless it is dominated by now.
+    /// The vertex of a label that has left the queue, unless it is dominated by now.
     #[inline]
     fn settle<W: WorkLimit>(
         &mut self,
@@ -319,7 +366,7 @@ impl ParetoLabels {
         vertex: Vertex,
         bounds: usize,
         work: &W,
-    ) -> Result<Option<(Vertex, i128)>, W::Error> {
+    ) -> Result<Option<Vertex>, W::Error> {
         let cost = self.costs[label as usize];
         let (is_dominated, steps) = self.is_dominated(vertex, cost, self.totals_of(label, bounds));
         if !is_dominated {
@@ -327,7 +374,7 @@ impl ParetoLabels {
             self.last_settled.set(vertex, label + 1);
             self.settled.set(vertex, self.settled.get(vertex) + 1);
         }
-        work.spend(steps / COMPARISONS_PER_UNIT).map(|()| (!is_dominated).then_some((vertex, cost)))
+        self.report(steps, work).map(|()| (!is_dominated).then_some(vertex))
     }
 
     /// Extends a settled label along each edge of its vertex.
@@ -352,7 +399,12 @@ impl ParetoLabels {
                 comparisons += self.offer(tree, space, label, edge, cost + space.weight(edge.id), &after);
             }
         }
-        work.spend(comparisons / COMPARISONS_PER_UNIT)
+        self.report(comparisons, work)
+    }
+
+    #[inline]
+    fn report<W: WorkLimit>(&self, comparisons: usize, work: &W) -> Result<(), W::Error> {
+        if self.is_polynomial { work.check() } else { work.spend(comparisons / COMPARISONS_PER_UNIT) }
     }
 
     /// Adds a label or a tie, unless the walk is dominated. Gives the work that it took, in comparisons.
@@ -374,8 +426,7 @@ impl ParetoLabels {
         let Some(priority) = (!is_dominated).then(|| space.priority(edge, cost)).flatten() else {
             return 1 + steps;
         };
-        let label = self.costs.len() as LabelId;
-        tree.add(parent, edge);
+        let label = tree.add(parent, edge);
         self.costs.push(cost);
         self.totals.extend_from_slice(totals);
         self.previous.push(NONE);

@@ -4,88 +4,54 @@
 //! Each vertex has a word with a bit for each source. Sources that reach a vertex at the same level share the
 //! scan of its edges. A pass takes O(V + E) if all do, and at worst as long as 64 searches.
 
-use super::digraph::{Digraph, GoalId, NONE, Vertex};
+use super::digraph::Vertex;
 
 pub(crate) const SOURCES_PER_PASS: usize = u64::BITS as usize;
 
-/// `count` goals lie at this distance from a source.
-pub(crate) struct GoalsReached {
-    /// Its index among the sources of the pass.
-    pub source: usize,
-    /// [`NONE`] if the goals were only counted.
-    pub goal: GoalId,
-    pub distance: u64,
-    pub count: u64,
-}
-
-/// The memory for passes over one graph. A pass clears only what it has touched.
-pub(crate) struct MultiSourceBfs<'g> {
-    graph: &'g Digraph,
+/// The memory for passes over one graph. The caller drives a pass, level by level.
+#[derive(Default)]
+pub(crate) struct MultiSourceBfs {
     /// For each vertex, the sources that have reached it, and those that did so in the present level.
     masks: Vec<[u64; 2]>,
+    touched: Vec<Vertex>,
+    reached: Vec<Vertex>,
+    frontier: Vec<(Vertex, u64)>,
 }
 
-impl<'g> MultiSourceBfs<'g> {
-    pub fn new(graph: &'g Digraph) -> Self {
-        Self { graph, masks: vec![[0; 2]; graph.vertex_count()] }
+impl MultiSourceBfs {
+    /// Starts a pass on a graph with so many vertices. Each source comes with its bit.
+    pub fn start(&mut self, vertices: usize, sources: impl Iterator<Item = (Vertex, u64)>) {
+        self.touched.drain(..).for_each(|vertex| self.masks[vertex as usize] = [0; 2]);
+        self.masks.resize(vertices, [0; 2]);
+        self.frontier.clear();
+        for (source, bit) in sources {
+            self.masks[source as usize][0] |= bit;
+            self.frontier.push((source, bit));
+            self.touched.push(source);
+        }
     }
 
-    /// The goals within `max_distance` edges of each source, nearest first. They are listed one by one if
-    /// `lists_goals`, and otherwise counted for each source and distance.
-    ///
-    /// It takes up to [`SOURCES_PER_PASS`] sources, none of them a goal. Before each level it asks whether it
-    /// `must_stop`, and then returns what it has.
-    pub fn pass(
-        &mut self,
-        sources: impl Iterator<Item = Vertex>,
-        max_distance: u64,
-        lists_goals: bool,
-        must_stop: impl Fn() -> bool,
-    ) -> Vec<GoalsReached> {
-        let (graph, masks) = (self.graph, &mut self.masks[..]);
-        let (mut frontier, mut touched, mut found) = (Vec::<(Vertex, u64)>::new(), Vec::new(), Vec::new());
-        for (bit, source) in sources.enumerate() {
-            masks[source as usize][0] |= 1 << bit;
-            frontier.push((source, 1 << bit));
-            touched.push(source);
-        }
-        let mut reached = Vec::new();
-        for distance in (1..=max_distance).take_while(|_| !must_stop()) {
-            for (vertex, mask) in frontier.drain(..) {
-                for edge in graph.edges(vertex) {
-                    let [seen, new] = &mut masks[edge.target as usize];
-                    if mask & !*seen != 0 {
-                        reached.extend((*new == 0).then_some(edge.target));
-                        touched.extend((*seen == 0).then_some(edge.target));
-                        (*new, *seen) = (*new | mask & !*seen, *seen | mask);
-                    }
+    /// The vertices of the present level, each with the sources that first reach it there.
+    pub fn frontier(&self) -> &[(Vertex, u64)] {
+        &self.frontier
+    }
+
+    /// Goes on to the next level.
+    pub fn advance<'g>(&mut self, targets: impl Fn(Vertex) -> &'g [Vertex]) {
+        let masks = &mut self.masks[..];
+        for (vertex, mask) in self.frontier.drain(..) {
+            for &target in targets(vertex) {
+                let [seen, new] = &mut masks[target as usize];
+                if mask & !*seen != 0 {
+                    self.reached.extend((*new == 0).then_some(target));
+                    self.touched.extend((*seen == 0).then_some(target));
+                    (*new, *seen) = (*new | mask & !*seen, *seen | mask);
                 }
             }
-            let mut counts = [0; SOURCES_PER_PASS];
-            for vertex in reached.drain(..) {
-                let mut mask = std::mem::take(&mut masks[vertex as usize][1]);
-                let Some(goal) = graph.goal_id(vertex) else {
-                    frontier.push((vertex, mask));
-                    continue;
-                };
-                while mask != 0 {
-                    let source = mask.trailing_zeros() as usize;
-                    if lists_goals {
-                        found.push(GoalsReached { source, goal, distance, count: 1 })
-                    } else {
-                        counts[source] += 1
-                    }
-                    mask &= mask - 1;
-                }
-            }
-            let counted = counts.into_iter().enumerate().filter(|(_, count)| *count > 0);
-            found.extend(counted.map(|(source, count)| GoalsReached { source, goal: NONE, distance, count }));
-            if frontier.is_empty() {
-                break;
-            }
         }
-        touched.into_iter().for_each(|vertex| masks[vertex as usize] = [0; 2]);
-        found
+        let level =
+            self.reached.drain(..).map(|vertex| (vertex, std::mem::take(&mut masks[vertex as usize][1])));
+        self.frontier.extend(level);
     }
 }
 
@@ -104,27 +70,25 @@ mod tests {
         #[test]
         fn agrees_with_a_search_from_each_source(
             (graph, ones) in naive::weighted_graph(1..2),
-            sources in vec(0..naive::GOALS[0], 1..=SOURCES_PER_PASS),
-            max_distance in 0..7_usize,
+            passes in vec(vec(0..naive::GOALS[0], 1..=SOURCES_PER_PASS), 2),
         ) {
-            // The second pass also shows that the first has cleaned up.
-            let mut search = MultiSourceBfs::new(&graph);
-            for lists_goals in [true, false] {
-                let mut expected = Vec::new();
-                for (source, vertex) in sources.iter().enumerate() {
-                    let distances = naive::distances(&graph, &ones, &[*vertex], max_distance);
-                    expected.extend(naive::GOALS.into_iter().filter_map(|goal| {
-                        Some((source, if lists_goals { goal } else { NONE }, distances[goal as usize]? as u64))
-                    }));
+            let (mut search, vertices) = (MultiSourceBfs::default(), graph.vertex_count());
+            let targets = |vertex| graph.edges(vertex).iter().map(|edge| edge.target).collect();
+            let targets: Vec<Vec<Vertex>> = (0..vertices as Vertex).map(targets).collect();
+            // The second pass also shows that the first has been cleared.
+            for sources in passes {
+                search.start(vertices, sources.iter().enumerate().map(|(bit, source)| (*source, 1 << bit)));
+                let mut found = vec![vec![None; vertices]; sources.len()];
+                for distance in 0..vertices as i128 {
+                    for &(vertex, mask) in search.frontier() {
+                        for source in (0..sources.len()).filter(|source| mask >> source & 1 == 1) {
+                            prop_assert!(found[source][vertex as usize].replace(distance).is_none());
+                        }
+                    }
+                    search.advance(|vertex| &targets[vertex as usize]);
                 }
-                let found = search.pass(sources.iter().copied(), max_distance as u64, lists_goals, || false);
-                let found = found.iter().flat_map(|found| {
-                    vec![(found.source, found.goal, found.distance); found.count as usize]
-                });
-                let mut found: Vec<_> = found.collect();
-                found.sort_unstable();
-                expected.sort_unstable();
-                prop_assert_eq!(found, expected);
+                let expected = sources.iter().map(|source| naive::distances(&graph, &ones, &[*source], vertices));
+                prop_assert_eq!(found, expected.collect::<Vec<_>>());
             }
         }
     }

@@ -60,6 +60,17 @@ impl PathPrefix {
         self.keys.of_edge[edge.id as usize] == NONE || self.blocked_by(edge, graph).is_none() && !has_closed()
     }
 
+    /// Whether a whole path repeats no key. It takes the place of the prefix.
+    pub fn admits_path(&mut self, path: &[EdgeId]) -> bool {
+        self.truncate(0);
+        let last = path.iter().rposition(|edge| self.keys.of_edge[*edge as usize] != NONE);
+        path.iter().enumerate().all(|(place, &id)| {
+            let used_at = self.key_used_at(id);
+            self.push(Edge { target: NONE, id });
+            used_at == 0 || used_at == 1 && self.keys.may_close && Some(place) == last
+        })
+    }
+
     #[inline]
     pub fn push(&mut self, edge: Edge) {
         self.edges.push(edge);

@@ -9,7 +9,9 @@ use std::iter::{from_fn, successors};
 use std::rc::Rc;
 
 use super::digraph::{Digraph, Edge, EdgeId, NONE, Vertex};
-use super::dijkstra::LabelId;
+
+/// Labels are numbered from 0 as they are made.
+pub(crate) type LabelId = u32;
 
 /// The labels of one search, each with its parents.
 #[derive(Default)]
@@ -62,10 +64,11 @@ impl PathTree {
     /// Adds the next label. With the parent [`NONE`], its paths start with its edge, unless that has the id
     /// [`NONE`].
     #[inline]
-    pub fn add(&mut self, parent: LabelId, edge: Edge) {
+    pub fn add(&mut self, parent: LabelId, edge: Edge) -> LabelId {
         let depth = self.labels.get(parent as usize).map_or(0, |parent| parent.depth + 1);
         let first = ParentEdge { parent, edge: edge.id, next: NONE };
         self.labels.push(TreeLabel { vertex: edge.target, first, depth });
+        self.labels.len() as LabelId - 1
     }
 
     /// Gives a label one more parent.
@@ -121,7 +124,7 @@ impl PathTree {
 /// The paths to one label of a tree. The *first* of them takes the first parent of each label.
 #[derive(Clone)]
 pub(crate) struct TreePaths {
-    pub(super) tree: Rc<RefCell<PathTree>>,
+    pub tree: Rc<RefCell<PathTree>>,
     pub label: LabelId,
 }
 

@@ -68,6 +68,11 @@ impl ResourceBound {
         Ok(bounds)
     }
 
+    /// Whether it is an upper bound on the number of edges.
+    pub fn is_on_length(&self) -> bool {
+        matches!(self.weights, Weights::Uniform(1..))
+    }
+
     /// Whether a path with this total at a vertex can still keep the bound.
     #[inline]
     pub fn may_hold(&self, total: i128, vertex: Vertex) -> bool {

@@ -6,7 +6,8 @@ use num_integer::Integer;
 
 use super::bellman_ford::{BellmanFord, UNREACHED};
 use super::digraph::{Digraph, EdgeId, Vertex};
-use super::dijkstra::dijkstra;
+use super::dijkstra::{Dijkstra, Parent};
+use super::radix_heap::Cost;
 use super::work::WorkLimit;
 
 /// A weight for each edge id. None is above [`Weights::LARGEST`] in size. Cloning is cheap.
@@ -61,9 +62,20 @@ impl Weights {
         if self.has_negative() {
             return Ok(BellmanFord::run(graph, |edge| self.of(edge), sources, work)?.distances);
         }
-        let search = dijkstra(graph, |edge| self.of(edge), sources, work)?;
-        Ok((0..graph.vertex_count() as Vertex)
-            .map(|vertex| search.distance(vertex).unwrap_or(UNREACHED))
-            .collect())
+        let mut search = Dijkstra::<u128>::new();
+        search.cover(graph.vertex_count());
+        sources.iter().for_each(|source| search.relax(*source, 0, Parent::start(*source)));
+        while let Some((label, cost)) = search.settle_next() {
+            work.check()?;
+            for edge in graph.edges(label) {
+                search.relax(
+                    edge.target,
+                    cost + self.of(edge.id).unsigned_abs(),
+                    Parent { label, edge: edge.id },
+                );
+            }
+        }
+        let distance = |vertex| search.distance(vertex).map_or(UNREACHED, Cost::signed);
+        Ok((0..graph.vertex_count() as Vertex).map(distance).collect())
     }
 }

@@ -185,6 +185,7 @@ impl Writer<'_> {
             .collect();
         let (marker, keep) = (self.marker(self.calls.len()), outputs.iter().copied().collect());
         let step = Physical {
+            wants_all_rows: false,
             op,
             keep,
             repeats: Repeats::Listed,
@@ -249,7 +250,7 @@ impl Writer<'_> {
                         self.hold(parameter, &mut parameters);
                     }
                 }
-                PhysicalOp::of_routes(*atom, &pattern.usage.possible, Repeats::Listed, &mut self.names)
+                PhysicalOp::of_routes(*atom, &pattern.usage.possible, Repeats::Listed, true, &mut self.names)
             }
             LogicalOp::Triple(triple) => PhysicalOp::Scan { triple: *triple },
             LogicalOp::TripleTerm(term, parts) => PhysicalOp::TripleTerm(term, *parts),

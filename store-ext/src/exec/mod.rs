@@ -11,7 +11,7 @@
 //! | `pipeline.rs`, `exchange.rs` | runs operators on one thread; on all cores |
 //! | `lists.rs`, `flat_map.rs` | the two loops that make several rows of one: from a sorted list, and from a cursor |
 //! | `expand.rs`, `intersect.rs`, `scan.rs` | triple patterns |
-//! | `search.rs`, `routes.rs` | paths; `MATCH` and `UNNEST` |
+//! | `search.rs`, `routes.rs`, `unnest.rs` | paths; `MATCH` and `UNNEST` |
 //! | `join.rs`, `join_table.rs`, `union.rs` | inner, outer, semi and anti joins; `UNION` |
 //! | `values.rs`, `service.rs`, `graphs.rs`, `triple_term.rs` | `VALUES`, `SERVICE`, `GRAPH` and `<<( )>>` |
 //! | `expression.rs`, `vector.rs`, `filter.rs` | expressions, row by row and column by column; `FILTER` and `BIND` |
@@ -52,6 +52,7 @@ mod sort;
 mod top_k;
 mod triple_term;
 mod union;
+mod unnest;
 mod values;
 mod vector;
 

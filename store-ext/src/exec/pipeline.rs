@@ -11,7 +11,7 @@ use super::column::Column;
 use super::query::Run;
 use super::{
     exchange, expand, filter, graphs, group, intersect, join, modify, routes, scan, search, service, top_k,
-    triple_term, union, values,
+    triple_term, union, unnest, values,
 };
 use crate::path::deep;
 use crate::plan::Var;
@@ -101,8 +101,8 @@ fn operator<'a>(run: &Run<'a>, step: &Arc<Physical>) -> Boxed<'a> {
         PhysicalOp::Intersect { lists, variable, .. } => intersect::new(session, step, lists, *variable),
         PhysicalOp::Scan { triple, .. } => scan::new(session, step, triple),
         PhysicalOp::Search(atom, method) => search::new(run, step, atom, *method),
-        PhysicalOp::Match { call, columns, .. } => routes::matches(session, step, call, columns),
-        PhysicalOp::Unnest { route, parts } => routes::unnest(session, step, route, parts),
+        PhysicalOp::Match { call, columns, row } => routes::matches(session, step, call, columns, *row),
+        PhysicalOp::Unnest { route, parts } => unnest::new(session, step, route, parts),
         PhysicalOp::TripleTerm(term, parts) => triple_term::new(session, step, *term, parts),
         PhysicalOp::Values(table) => values::new(session, step, table),
         PhysicalOp::Service(call) => service::new(run, step, call),
@@ -139,7 +139,7 @@ impl<'a> Pipeline<'a> {
     /// Feeds a stage, or keeps the rows for it.
     fn send(&mut self, number: usize, rows: Batch) {
         let (stage, session) = (&mut self.stages[number], &self.run.session);
-        if !stage.step.op.wants_all_rows() {
+        if !stage.step.wants_all_rows {
             return self.start(number, rows);
         }
         let (gathered, memory) =

@@ -112,6 +112,12 @@ impl<'a> Execution<'a> {
         self.root.feed(Batch::of_row(self.given.iter().copied().zip(values)));
     }
 
+    /// The same for a plan that takes many rows, with a column for each given variable.
+    pub(super) fn start_from(&mut self, columns: Vec<Vec<Id>>, len: usize) {
+        let columns = self.given.iter().copied().zip(columns.into_iter().map(Column::Terms)).collect();
+        self.root.feed(Batch { columns, len, weights: None });
+    }
+
     /// The next rows, about as many as are `wanted`. A graph may have rows that are no triples, which the reader skips.
     pub fn next(&mut self, wanted: usize) -> Option<Batch> {
         self.root.next(wanted)

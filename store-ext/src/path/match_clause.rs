@@ -6,6 +6,7 @@
 use oxrdf::{Literal, Term, Variable};
 
 use super::ast::Path;
+use super::deep;
 use super::expr::PathExpr;
 use crate::value::Comparison;
 
@@ -46,6 +47,7 @@ pub(crate) enum Ranking {
 }
 
 /// One route: a path between two ends.
+#[derive(Clone)]
 pub(crate) struct RoutePattern {
     /// A route with no name only has to exist.
     pub name: Option<Variable>,
@@ -72,15 +74,24 @@ pub(crate) enum Terminal {
     Blank(usize),
 }
 
-/// A number that is summed along routes, which are given by their positions in [`Match::routes`].
+/// A number that is taken along routes, which are given by their positions in [`Match::routes`].
+#[derive(Clone)]
 pub(crate) enum Measure {
     Length(usize),
-    /// The sum of a key's values at the nodes.
-    OnNodes(usize, Path),
-    /// The sum of a key's values at the reifiers of the edges.
-    OnEdges(usize, Path),
+    /// From a key's values at the nodes.
+    OnNodes(usize, Path, Aggregate),
+    /// From a key's values at the reifiers of the edges.
+    OnEdges(usize, Path, Aggregate),
     /// The sum of a variable that a pattern binds at each position of some routes.
     OnPositions(Variable, Cursors, GroupPattern),
+}
+
+/// What a measure makes of the values along a route.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Aggregate {
+    Sum,
+    Max,
+    Min,
 }
 
 /// The routes that a clause reads side by side, each with the variables for the leading parts of its
@@ -88,6 +99,7 @@ pub(crate) enum Measure {
 pub(crate) type Cursors = Vec<(usize, Vec<Variable>)>;
 
 /// A group graph pattern, in braces. A later stage evaluates it, so here it stays text.
+#[derive(Clone)]
 pub(crate) struct GroupPattern {
     /// Valid SPARQL that needs no prefix and no base.
     pub text: String,
@@ -109,6 +121,7 @@ pub(crate) enum Aim {
 }
 
 /// An expression that is linear in the measures.
+#[derive(Clone)]
 pub(crate) enum Linear {
     Number(Literal),
     Parameter(Variable),
@@ -122,6 +135,7 @@ pub(crate) enum Linear {
 }
 
 /// A comparison that the routes must satisfy.
+#[derive(Clone)]
 pub(crate) struct Condition {
     pub left: Linear,
     pub operator: Comparison,
@@ -131,6 +145,7 @@ pub(crate) struct Condition {
 
 /// A `SYNC` clause: a regular expression over patterns, which the positions of some routes must match in
 /// step.
+#[derive(Clone)]
 pub(crate) struct Sync {
     pub cursors: Cursors,
     /// Its hops are [`PathExpr::letter`]s, which number the patterns.
@@ -147,13 +162,75 @@ impl Terminal {
 impl Measure {
     pub fn routes(&self) -> Vec<usize> {
         match self {
-            Self::Length(route) | Self::OnNodes(route, _) | Self::OnEdges(route, _) => vec![*route],
+            Self::Length(route) | Self::OnNodes(route, ..) | Self::OnEdges(route, ..) => vec![*route],
             Self::OnPositions(_, cursors, _) => cursors.iter().map(|(route, _)| *route).collect(),
         }
     }
 
     pub fn key(&self) -> Option<&Path> {
-        if let Self::OnNodes(_, key) | Self::OnEdges(_, key) = self { Some(key) } else { None }
+        if let Self::OnNodes(_, key, _) | Self::OnEdges(_, key, _) = self { Some(key) } else { None }
+    }
+
+    pub fn aggregate(&self) -> Aggregate {
+        if let Self::OnNodes(.., aggregate) | Self::OnEdges(.., aggregate) = self {
+            *aggregate
+        } else {
+            Aggregate::Sum
+        }
+    }
+}
+
+impl Aggregate {
+    pub const ALL: [Self; 3] = [Self::Sum, Self::Max, Self::Min];
+
+    pub fn keyword(self) -> &'static str {
+        match self {
+            Self::Sum => "SUM",
+            Self::Max => "MAX",
+            Self::Min => "MIN",
+        }
+    }
+}
+
+impl Linear {
+    /// Whether it holds a measure, or the variable of a formula.
+    pub fn may_measure(&self) -> bool {
+        match self {
+            Self::Number(_) | Self::Parameter(_) => false,
+            Self::Formula(_) | Self::Measure(_) => true,
+            Self::Negated(inner) => deep(|| inner.may_measure()),
+            Self::Sum(parts) | Self::Product(parts) => deep(|| parts.iter().any(Self::may_measure)),
+        }
+    }
+
+    /// Calls `visit` with each number, parameter, formula and measure, and with whether it is a factor of a measure.
+    pub fn visit_leaves<'l>(&'l self, is_factor: bool, visit: &mut impl FnMut(&'l Self, bool)) {
+        deep(|| match self {
+            Self::Negated(inner) => inner.visit_leaves(is_factor, visit),
+            Self::Sum(parts) => parts.iter().for_each(|part| part.visit_leaves(is_factor, visit)),
+            Self::Product(parts) => {
+                let measuring = parts.iter().filter(|part| parts.len() > 1 && part.may_measure()).count();
+                for part in parts {
+                    part.visit_leaves(
+                        is_factor || measuring > 1 || measuring == 1 && !part.may_measure(),
+                        visit,
+                    );
+                }
+            }
+            leaf => visit(leaf, is_factor),
+        });
+    }
+
+    /// The same expression, with 0 for each measure that is not `kept`.
+    pub fn keeping(&self, kept: &[bool]) -> Self {
+        let each = |parts: &[Self]| deep(|| parts.iter().map(|part| part.keeping(kept)).collect());
+        match self {
+            Self::Measure(measure) if !kept[*measure] => Self::Number(0.into()),
+            Self::Negated(inner) => Self::Negated(deep(|| inner.keeping(kept)).into()),
+            Self::Sum(parts) => Self::Sum(each(parts)),
+            Self::Product(parts) => Self::Product(each(parts)),
+            leaf => leaf.clone(),
+        }
     }
 }
 
@@ -163,14 +240,29 @@ impl Match {
         self.formulas.iter().enumerate().filter_map(|(number, formula)| Some((number, formula.aim?)))
     }
 
+    /// The `MAX` or `MIN` that is all of an expression.
+    pub fn lone_extreme<'l>(&'l self, mut linear: &'l Linear) -> Option<usize> {
+        loop {
+            linear = match linear {
+                Linear::Sum(parts) | Linear::Product(parts) if parts.len() == 1 => &parts[0],
+                Linear::Formula(number) => &self.formulas[*number].value,
+                Linear::Measure(measure) if self.measures[*measure].aggregate() != Aggregate::Sum => {
+                    return Some(*measure);
+                }
+                _ => return None,
+            }
+        }
+    }
+
     /// The variables that it binds, each with whether every row has a value for it. In a group with no
-    /// optimum, only the keys and the first objective are sure to have one.
+    /// optimum, only the keys and the first objective are sure to have one. A `MAX` or a `MIN` never is.
     pub fn outputs(&self) -> Vec<(Variable, bool)> {
         let first_objective = self.objectives().next().map(|(number, _)| number);
         let routes =
             self.routes.iter().filter_map(|route| Some((route.name.clone()?, first_objective.is_none())));
         let formulas = self.formulas.iter().enumerate().filter_map(|(number, formula)| {
-            Some((formula.name.clone()?, first_objective.is_none_or(|first| first == number)))
+            let is_sum = self.lone_extreme(&formula.value).is_none();
+            Some((formula.name.clone()?, is_sum && first_objective.is_none_or(|first| first == number)))
         });
         self.keys.iter().map(|key| (key.clone(), true)).chain(routes).chain(formulas).collect()
     }

@@ -46,8 +46,8 @@ pub(crate) use expr::{Binding, Direction, Hop, Label, PathExpr, PathExprKind, Sl
 pub(crate) use index_rewrite::IndexRewriter;
 pub(crate) use lower::{MAX_SLOTS, lower, lower_routes};
 pub(crate) use match_clause::{
-    Aim, Condition, Cursors, Formula, GroupPattern, Linear, Match, Measure, Mode, Ranking, RoutePattern,
-    Selector, Sync, Terminal,
+    Aggregate, Aim, Condition, Cursors, Formula, GroupPattern, Linear, Match, Measure, Mode, Ranking,
+    RoutePattern, Selector, Sync, Terminal,
 };
 pub(crate) use test::{FilterText, OperandKind, Right, TestKind, ValueKind};
 pub use test::{Operand, Test, Value};

@@ -330,9 +330,7 @@ impl Explainer<'_, '_> {
                     Some(self.written(&atom.written)),
                 )
             }
-            PhysicalOp::Match { call, written, .. } => {
-                (method_of(call), Some([self.written(written), vec![call.pattern.text.clone()]].concat()))
-            }
+            PhysicalOp::Match { call, .. } => (method_of(call), Some(vec![call.pattern.text.clone()])),
             PhysicalOp::Unnest { route, .. } => (format!("list the steps of {}", self.argument(route)), None),
             PhysicalOp::TripleTerm(term, parts) => {
                 (format!("match {} with <<( {} )>>", self.variable(*term), self.triple(parts)), None)
@@ -381,8 +379,7 @@ impl Explainer<'_, '_> {
 /// How the routes will be searched, as far as that is known before the weights are.
 fn method_of(MatchCall { pattern, repeats, .. }: &MatchCall) -> String {
     let (selector, is_walk) = (pattern.selector, pattern.routes.iter().all(|route| route.mode == Mode::Walk));
-    let what =
-        if pattern.routes.len() > 1 || !pattern.syncs.is_empty() { "routes side by side" } else { "routes" };
+    let what = if pattern.routes.len() > 1 { "tuples of routes" } else { "routes" };
     let how = match (selector.ranking, is_walk) {
         (Ranking::None, false) if selector.whole_ranks => "backtracking",
         (_, false) => "deviations from the best walk",

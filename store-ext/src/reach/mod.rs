@@ -23,7 +23,6 @@
 //! must check [`Control`](crate::storage::Control) before it shows a result.
 
 mod bfs;
-mod cell;
 mod closures;
 pub(crate) mod compiled_test;
 mod condensation;
@@ -45,7 +44,6 @@ mod values;
 use std::cell::{self as shared, OnceCell, RefCell};
 use std::rc::Rc;
 
-pub(crate) use cell::{Cell, Cells};
 pub(crate) use closures::{Closures, Trial};
 use compiled_test::{CompiledTest, TestId};
 use elsa::FrozenVec;
@@ -65,6 +63,9 @@ use crate::storage::{Graph, Id, NO_TERM, Scope};
 /// Evaluates the SPARQL expressions in `FILTER` tests and `STEP` patterns. A later stage implements it.
 pub(crate) trait Expressions<'a> {
     fn open(&self, request: ExpressionRequest<'_>, scope: &Scope) -> PreparedExpression<'a>;
+
+    /// The same for many rows at a time. It cannot [`read`](ExpressionRequest::read).
+    fn open_filter(&self, request: ExpressionRequest<'_>, scope: &Scope) -> PreparedFilter<'a>;
 }
 
 /// An expression to prepare, and how it will be called.
@@ -81,6 +82,9 @@ pub(crate) struct ExpressionRequest<'q> {
 /// Takes the values of the bound variables, and returns whether the expression is true. If a variable is
 /// [`read`](ExpressionRequest::read), it appends the least and the greatest of its values.
 pub(crate) type PreparedExpression<'a> = Box<dyn FnMut(&[Id], &mut Vec<Term>) -> bool + 'a>;
+
+/// Takes a column for each bound variable and the number of rows, and returns whether the expression is true for each.
+pub(crate) type PreparedFilter<'a> = Box<dyn FnMut(Vec<Vec<Id>>, usize) -> Vec<bool> + 'a>;
 
 /// The search state of one query on one graph: its compiled paths and tests, with their caches.
 pub(crate) struct Searcher<'a> {
@@ -180,14 +184,29 @@ impl<'a> Searcher<'a> {
         })
     }
 
-    /// Prepares an expression for this graph.
-    pub fn open(&self, request: ExpressionRequest<'_>) -> PreparedExpression<'a> {
-        let Some(expressions) = &self.expressions else {
+    /// The evaluator for expressions. If there is none, it fails the query.
+    fn expressions(&self) -> Option<&(dyn Expressions<'a> + 'a)> {
+        if self.expressions.is_none() {
             let cause = "a search with no evaluator for expressions has met one";
             self.graph.control().fail(QueryEvaluationError::Unexpected(cause.into()));
-            return Box::new(|_, _| false);
-        };
-        expressions.open(request, &self.graph.scope)
+        }
+        self.expressions.as_deref()
+    }
+
+    /// Prepares an expression for this graph.
+    pub fn open(&self, request: ExpressionRequest<'_>) -> PreparedExpression<'a> {
+        match self.expressions() {
+            Some(expressions) => expressions.open(request, &self.graph.scope),
+            None => Box::new(|_, _| false),
+        }
+    }
+
+    /// The same for many rows at a time.
+    pub fn open_filter(&self, request: ExpressionRequest<'_>) -> PreparedFilter<'a> {
+        match self.expressions() {
+            Some(expressions) => expressions.open_filter(request, &self.graph.scope),
+            None => Box::new(|_, rows| vec![false; rows]),
+        }
     }
 
     /// Lends an empty vector, which saves an allocation.

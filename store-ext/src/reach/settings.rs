@@ -7,7 +7,7 @@ use crate::algo::parallel;
 
 /// A fast path that [`PathEvaluator::without`](crate::PathEvaluator::without) can switch off.
 ///
-/// None but the last can change an answer. The switches are for measuring, and for tests.
+/// None but [`Batches`](Self::Batches) can change an answer. The switches are for measuring, and for tests.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum Optimization {
@@ -19,21 +19,25 @@ pub enum Optimization {
     Counting,
     /// Compute a test backward, once, when that costs less than asking node by node.
     BackwardTests,
-    /// Share work between starts through the strongly connected components of the search.
+    /// Share work between starts through the strongly connected components of the search, and between the rows of
+    /// a `MATCH` that have an end in common.
     Condensation,
-    /// Count for 512 ends in one pass.
+    /// Count for 512 ends in one pass, and find the shortest routes from 64 starts in one.
     BitParallel,
     /// Write a small counter out in the automaton, and take a route's counter for a bound on its length.
     Unrolling,
-    /// Look for the shortest routes without first reading all that their start leads to.
+    /// Look for the best routes without first reading all that their start leads to.
     LazyRoutes,
-    /// Look for the shortest routes between two given ends from both of them.
+    /// Look for the best routes between two given ends from both of them.
     BothEnds,
     /// Jump along the indexes of a snapshot.
     Indexes,
     /// Join, filter, group and sort rows a batch at a time. Without it, oxigraph's evaluator does so row by row, in
     /// the order of the text, and gives its own answer where it departs from the W3C algebra.
     Batches,
+    /// Take a `MATCH` apart: search its routes one by one, make a `SYNC` over one route a test on its steps, and drop
+    /// a mode that its shortest walks keep anyway.
+    Decomposition,
 }
 
 impl Optimization {
@@ -49,6 +53,7 @@ impl Optimization {
         Self::LazyRoutes,
         Self::BothEnds,
         Self::Indexes,
+        Self::Decomposition,
         Self::Batches,
     ];
 }
@@ -67,6 +72,7 @@ impl fmt::Display for Optimization {
             Self::BothEnds => "both-ends",
             Self::Indexes => "indexes",
             Self::Batches => "batches",
+            Self::Decomposition => "decomposition",
         })
     }
 }

@@ -249,6 +249,12 @@ impl<'a> Searcher<'a> {
         }
     }
 
+    pub(crate) fn first_reifier(&self, triple: [Id; 3]) -> Option<Id> {
+        let term = self.has_reifiers().then(|| self.graph.backend.triple_term(triple))??;
+        let reifies = self.graph.backend.intern(rdf::REIFIES.into());
+        self.graph.adjacency(reifies, Direction::Backward).of(term).first().copied()
+    }
+
     /// Calls `visit` with the predicate, the far end and the reifier of each edge that the hop takes from a
     /// node.
     ///

@@ -10,7 +10,7 @@ use std::mem::discriminant;
 use std::rc::Rc;
 
 use elsa::FrozenVec;
-use oxrdf::{Literal, Term};
+use oxrdf::Literal;
 use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
 use spareval::ExpressionTerm;
 
@@ -67,14 +67,6 @@ impl<'a> Values<'a> {
     pub fn remember(&self, term: Id, value: ExpressionTerm) -> &ExpressionTerm {
         self.positions.borrow_mut().set(term, self.decoded.len() as u32 + 1);
         self.decoded.push_get(Box::new(value))
-    }
-
-    /// The number of the canonical term for a value.
-    pub fn id_of(&self, value: &ExpressionTerm) -> Id {
-        match value {
-            ExpressionTerm::IntegerLiteral(number) => self.integer((*number).into()),
-            _ => self.backend.intern(Term::from(value.clone()).as_ref()),
-        }
     }
 
     /// The number of the term for an `xsd:integer`.

@@ -6,11 +6,12 @@ use std::sync::Arc;
 use oxrdf::{Term, Variable};
 use spareval::QueryEvaluationError;
 
-use crate::path::{Match, Path, PathExpr, RoutePattern, TestExpr, lower, lower_routes};
+use crate::path::{Match, Path, PathExpr, RoutePattern, lower, lower_routes};
 use crate::reach::{Env, Register, Row};
 use crate::storage::{Control, Id};
 
-/// A `MATCH` with the layout of its rows. Their columns are the outputs, then the parameters, then the count.
+/// A `MATCH` with the layout of its rows. Their columns are the outputs, of which the keys come first, and then the
+/// parameters.
 #[derive(Clone)]
 pub(crate) struct MatchCall {
     pub pattern: Arc<Match>,
@@ -24,8 +25,8 @@ pub(crate) struct MatchCall {
     /// The values that the caller has given to columns.
     pub presets: Vec<(usize, Term)>,
     pub repeats: Repeats,
-    /// A test that the start of its only route must pass, taken from a pattern before it.
-    pub start_filter: Option<TestExpr>,
+    /// Whether a `LIMIT` or an `EXISTS` may read only its first rows.
+    pub is_limited: bool,
 }
 
 /// What to do with rows that agree on all that is read.
@@ -35,7 +36,7 @@ pub(crate) enum Repeats {
     Listed,
     /// One may stand for several.
     Ignored,
-    /// One may stand for several, and says for how many in the last column.
+    /// One may stand for several, and says for how many.
     Counted,
 }
 
@@ -51,6 +52,13 @@ impl Registers {
         })
     }
 
+    /// The columns of the parameters.
+    pub fn inputs(&self) -> impl Iterator<Item = usize> {
+        self.0
+            .iter()
+            .filter_map(|register| if let Register::Input(column) = register { Some(*column) } else { None })
+    }
+
     /// The columns of the result variables.
     pub fn results(&self) -> impl Iterator<Item = usize> {
         self.0
@@ -61,7 +69,7 @@ impl Registers {
 
 impl MatchCall {
     pub fn columns(&self) -> usize {
-        self.outputs.len() + self.parameters.len() + 1
+        self.outputs.len() + self.parameters.len()
     }
 
     pub(super) fn output(&self, name: &Variable) -> Option<usize> {
@@ -154,9 +162,11 @@ impl Findings {
     }
 
     pub(super) fn note(&self, measure: usize, was_asked: bool, has_value: bool) {
-        let finding = &mut self.sums.borrow_mut()[measure];
-        finding.was_asked |= was_asked;
-        finding.has_value |= has_value;
+        // A part of a `MATCH` measures lengths that the whole does not.
+        if let Some(finding) = self.sums.borrow_mut().get_mut(measure) {
+            finding.was_asked |= was_asked;
+            finding.has_value |= has_value;
+        }
     }
 
     pub(super) fn note_uneven(&self, measure: usize, find: impl FnOnce() -> Option<Term>) {
@@ -172,8 +182,7 @@ impl Findings {
 
     /// Whether a sum was read and has not met a value so far.
     pub(super) fn lacks_values(&self, measure: usize) -> bool {
-        let finding = &self.sums.borrow()[measure];
-        finding.was_asked && !finding.has_value
+        self.sums.borrow().get(measure).is_some_and(|finding| finding.was_asked && !finding.has_value)
     }
 }
 

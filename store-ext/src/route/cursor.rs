@@ -26,6 +26,21 @@ impl RouteCursor {
     pub const NOTHING: Self =
         Self { node: NO_TERM, predicate: NO_TERM, next: NO_TERM, reifier: NO_TERM, backward: false };
 
+    /// The position before the first node.
+    pub fn start(next: Id) -> Self {
+        Self { next, ..Self::NOTHING }
+    }
+
+    /// The position of the last node.
+    pub fn end(node: Id) -> Self {
+        Self { node, ..Self::NOTHING }
+    }
+
+    /// The same step, taken the other way.
+    pub fn reversed(self) -> Self {
+        Self { node: self.next, next: self.node, backward: !self.backward && self.predicate != JUMP, ..self }
+    }
+
     pub fn is_step(&self) -> bool {
         self.predicate != NO_TERM
     }

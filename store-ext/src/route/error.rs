@@ -28,7 +28,7 @@ pub enum MatchError {
     InfinitelyMany,
     /// The search needs more work than [`with_work_budget`](crate::PathEvaluator::with_work_budget) allows.
     #[error(
-        "this MATCH passed its work budget of {budget}, because of {cause}; narrow it, or raise the budget (--work-budget)"
+        "this MATCH passed its work budget of {budget}, because of {cause}; {advice}; or raise the budget (--work-budget)"
     )]
     #[non_exhaustive]
     OverBudget {
@@ -36,20 +36,26 @@ pub enum MatchError {
         budget: u64,
         /// The part of the query that made it hard, for people.
         cause: String,
+        /// What to try, for people.
+        advice: String,
     },
-    /// A sum met a value that is not a finite number.
-    #[error("a SUM cannot add {value} at {owner}, since that is not a finite number")]
+    /// A measure met a value that is not a finite number.
+    #[error("a {function} cannot use {value} at {owner}, since that is not a finite number")]
     #[non_exhaustive]
     NotANumber {
+        /// `SUM`, `MAX` or `MIN`.
+        function: &'static str,
         /// The node or the reifier.
         owner: Term,
         /// Its value.
         value: Term,
     },
-    /// A sum met several different values at one place.
-    #[error("a SUM needs one value at {owner}, and there are several: {} and {}", values[0], values[1])]
+    /// A measure met several different values at one place.
+    #[error("a {function} needs one value at {owner}, and there are several: {} and {}", values[0], values[1])]
     #[non_exhaustive]
     SeveralValues {
+        /// `SUM`, `MAX` or `MIN`.
+        function: &'static str,
         /// The node or the reifier.
         owner: Term,
         /// Two of its values.

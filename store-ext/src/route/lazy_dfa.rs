@@ -96,6 +96,12 @@ impl LazyDfa {
         self.kernels.len() + self.by_node.len() / 8
     }
 
+    /// In the automaton of a `SYNC` clause, the number of the `STEP` that a transition reads.
+    pub fn letter(&self, transition: &DfaTransition) -> usize {
+        let letter = self.automaton.steps[transition.step].as_letter();
+        letter.unwrap_or_else(|| unreachable!("the steps of a SYNC clause are letters"))
+    }
+
     /// The kernel before the first node of a route.
     pub fn start(&mut self, env: &Env) -> KernelId {
         self.intern_kernel(vec![Configuration {

@@ -3,15 +3,13 @@
 //! It gives the value of a `BIND`, the weights of an objective, and the limits that stand for a condition of
 //! `HAVING`.
 
-use std::cmp::Ordering;
-
 use oxrdf::{Term, Variable};
 
 use super::select::{PrecisionWindow, SearchResult, Stop};
 use super::weighting::{MeasureColumn, ScaledColumns};
 use crate::algo::resource_bound::SumLimit;
 use crate::algo::weights::Weights;
-use crate::path::{Linear, deep};
+use crate::path::{Aim, Linear, deep};
 use crate::value::Comparison;
 use crate::value::Number;
 
@@ -82,11 +80,17 @@ impl LinearExpression {
         Self::constant((-1).into()).times(self).ok_or(Stop::Overflow)
     }
 
+    /// The expression that an objective wants to be least.
+    pub fn to_minimize(&self, aim: Aim) -> SearchResult<Self> {
+        if aim == Aim::Maximize { self.negated() } else { Ok(self.clone()) }
+    }
+
     /// Its value, given that of each measure. `None` on overflow.
-    pub fn value(&self, sums: &[Number]) -> Option<Number> {
+    #[inline]
+    pub fn value(&self, sums: impl Fn(usize) -> Number) -> Option<Number> {
         self.factors
             .iter()
-            .try_fold(self.constant, |total, (measure, factor)| total.plus(factor.times(sums[*measure])?))
+            .try_fold(self.constant, |total, (measure, factor)| total.plus(factor.times(sums(*measure))?))
     }
 
     /// Weights that rank routes as this does, in one window or more. `columns` has one for each factor.
@@ -100,6 +104,16 @@ impl LinearExpression {
         }
         ScaledColumns::new(&self.factors, columns, positions)?.windows()
     }
+}
+
+/// Whether `left operator right` is true.
+pub(super) fn compares(left: Number, operator: Comparison, right: Number) -> bool {
+    left.order(right).is_some_and(|order| operator.accepts(order))
+}
+
+/// Whether two numbers have the same value, and make the same weights.
+pub(super) fn is_same(a: Number, b: Number) -> bool {
+    std::mem::discriminant(&a) == std::mem::discriminant(&b) && compares(a, Comparison::Equal, b)
 }
 
 /// A condition of `HAVING`, with its parameters put in.
@@ -116,13 +130,7 @@ impl Constraint {
         if has_measures && left.constant.is_finite() && right.constant.is_finite() {
             return Ok(Self::Open(left.plus(&right.negated()?).ok_or(Stop::Overflow)?, operator));
         }
-        Ok(Self::Settled(left.constant.order(right.constant).is_some_and(|order| match operator {
-            Comparison::Less => order == Ordering::Less,
-            Comparison::LessOrEqual => order != Ordering::Greater,
-            Comparison::Greater => order == Ordering::Greater,
-            Comparison::GreaterOrEqual => order != Ordering::Less,
-            Comparison::Equal | Comparison::NotEqual => order == Ordering::Equal,
-        })))
+        Ok(Self::Settled(compares(left.constant, operator, right.constant)))
     }
 }
 

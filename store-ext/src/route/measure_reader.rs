@@ -1,4 +1,4 @@
-//! What the measures of a `MATCH` add at each position. A measure is a `LENGTH` or a `SUM`.
+//! What the measures of a `MATCH` add at each position. A measure is a `LENGTH`, a `SUM`, a `MAX` or a `MIN`.
 //!
 //! Each number is parsed once and then goes by its index, since a search reads the same few values very
 //! often. A node or a reifier with no value adds 0. One with several different values, or with one that is no
@@ -11,7 +11,6 @@ use std::rc::Rc;
 use oxrdf::Term;
 use oxrdf::vocab::rdf;
 use rustc_hash::FxHashMap;
-use spareval::QueryEvaluationError;
 
 use super::call::{Findings, MatchCall, Registers};
 use super::cursor::RouteCursor;
@@ -20,7 +19,7 @@ use super::linear_expression::LinearExpression;
 use super::select::{Budget, SearchResult, Stop};
 use super::step_pattern::StepPattern;
 use crate::algo::sets::NodeMap;
-use crate::path::{Direction, Measure, PathExprKind};
+use crate::path::{Aggregate, Direction, Measure, PathExprKind};
 use crate::reach::memo::Memo;
 use crate::reach::nfa::NfaId;
 use crate::reach::{Env, Row, Searcher};
@@ -29,7 +28,7 @@ use crate::value::Number;
 
 /// An index into [`MeasureReaders::numbers`].
 pub(super) type NumberId = u32;
-/// No value. It adds 0.
+/// No value.
 const MISSING: NumberId = 0;
 const ONE: NumberId = 1;
 
@@ -50,6 +49,8 @@ struct KeyReader<'a> {
     nfa: NfaId,
     /// The data's edges for the key, if it is one plain hop.
     adjacency: Option<Adjacency<'a>>,
+    /// The predicate that all its values are objects of, if there is one.
+    last_hop: Option<Id>,
     registers: Registers,
     /// For any other key, each owner's [`NumberId`] plus one.
     memo: Memo<NodeMap>,
@@ -59,7 +60,8 @@ struct KeyReader<'a> {
 pub(super) struct MeasureReaders<'a> {
     searcher: Rc<Searcher<'a>>,
     readers: Vec<MeasureReader<'a>>,
-    pub numbers: RefCell<Vec<Number>>,
+    aggregates: Vec<Aggregate>,
+    numbers: RefCell<Vec<Number>>,
     /// Each term's [`NumberId`], plus one.
     of_terms: RefCell<NodeMap>,
     /// The same for the values that patterns give, which need not be in the data.
@@ -67,13 +69,15 @@ pub(super) struct MeasureReaders<'a> {
     /// Whether an integer, a decimal and a double were met.
     types: Cell<[bool; 3]>,
     findings: Rc<Findings>,
+    /// The cause of the last [`Stop::BadValue`]. It fails the query only if the search cannot do without that value.
+    pub error: RefCell<Option<MatchError>>,
 }
 
 impl<'a> MeasureReaders<'a> {
     pub fn new(searcher: &Rc<Searcher<'a>>, call: &MatchCall, findings: &Rc<Findings>) -> Self {
         let readers = call.pattern.measures.iter().map(|measure| match measure {
             Measure::Length(route) => MeasureReader::Length(*route),
-            Measure::OnNodes(route, key) | Measure::OnEdges(route, key) => {
+            Measure::OnNodes(route, key, _) | Measure::OnEdges(route, key, _) => {
                 let (path, registers) = call.lower_key(key, searcher.graph.control());
                 MeasureReader::Key(KeyReader {
                     route: *route,
@@ -84,6 +88,14 @@ impl<'a> MeasureReaders<'a> {
                     } else {
                         None
                     },
+                    last_hop: path
+                        .steps()
+                        .iter()
+                        .rfind(|step| !matches!(step.kind(), PathExprKind::Check(_)))
+                        .and_then(|step| {
+                            let PathExprKind::Hop(hop) = step.kind() else { return None };
+                            searcher.plain_predicate(hop).filter(|_| hop.direction == Direction::Forward)
+                        }),
                     registers,
                     memo: Memo::new(path.slots()),
                 })
@@ -96,12 +108,61 @@ impl<'a> MeasureReaders<'a> {
         Self {
             searcher: Rc::clone(searcher),
             readers: readers.collect(),
+            aggregates: call.pattern.measures.iter().map(Measure::aggregate).collect(),
+            error: RefCell::default(),
             numbers: RefCell::new(vec![Number::ZERO, 1.into()]),
             of_terms: RefCell::default(),
             of_answers: RefCell::default(),
             types: Cell::default(),
             findings: Rc::clone(findings),
         }
+    }
+
+    /// The value of a measure on a route that has no values. For a `MAX` or a `MIN` it is infinite.
+    pub fn neutral(&self, measure: usize) -> Number {
+        match self.aggregates[measure] {
+            Aggregate::Sum => Number::ZERO,
+            Aggregate::Max => Number::Double(f64::NEG_INFINITY, 0.0),
+            Aggregate::Min => Number::Double(f64::INFINITY, 0.0),
+        }
+    }
+
+    /// What a measure has met at a position.
+    #[inline]
+    pub fn number(&self, measure: usize, number: NumberId) -> Number {
+        if number == MISSING { self.neutral(measure) } else { self.numbers.borrow()[number as usize] }
+    }
+
+    /// The value of a measure on two parts of a route together. `None` on overflow.
+    #[inline]
+    pub fn combine(&self, measure: usize, first: Number, second: Number) -> Option<Number> {
+        let is = |order: Ordering| if second.order(first) == Some(order) { second } else { first };
+        match self.aggregates[measure] {
+            Aggregate::Sum => first.plus(second),
+            Aggregate::Max => Some(is(Ordering::Greater)),
+            Aggregate::Min => Some(is(Ordering::Less)),
+        }
+    }
+
+    /// The edges of a measure's key if that is one plain hop, and the predicate of its last hop if it has one.
+    pub fn key_of(&self, measure: usize) -> (Option<Adjacency<'a>>, Option<Id>) {
+        match &self.readers[measure] {
+            MeasureReader::Key(key) => (key.adjacency.clone(), key.last_hop),
+            _ => (None, None),
+        }
+    }
+
+    /// The value of a measure's key at a node or a reifier.
+    pub fn value_of(
+        &self,
+        measure: usize,
+        owner: Id,
+        row: &Row,
+        budget: &Budget,
+    ) -> SearchResult<Option<Number>> {
+        let MeasureReader::Key(key) = &self.readers[measure] else { return Ok(None) };
+        let number = self.value_at(measure, key, &key.registers.env(row, NO_TERM), owner, budget)?;
+        Ok((number != MISSING).then(|| self.number(measure, number)))
     }
 
     /// Whether an expression has no measures but lengths.
@@ -174,7 +235,7 @@ impl<'a> MeasureReaders<'a> {
                     };
                     asked = true;
                     add_value(step_pattern.evaluate(&self.searcher, at, row, budget, |_, values| {
-                        self.single_value(node, &values, |term| self.of_answer(term), Term::clone)
+                        self.single_value(measure, node, &values, |term| self.of_answer(term), Term::clone)
                     })?);
                 }
             }
@@ -205,6 +266,7 @@ impl<'a> MeasureReaders<'a> {
         }
         let single_value = |values: &[Id]| {
             self.single_value(
+                measure,
                 owner,
                 values,
                 |term| self.of_term(*term),
@@ -286,21 +348,22 @@ impl<'a> MeasureReaders<'a> {
         })
     }
 
-    /// The number that all of an owner's values stand for. It fails the query if they differ, or one is no
-    /// number.
+    /// The number that all of an owner's values stand for. It fails if they differ, or one is no number.
     #[inline]
     fn single_value<T>(
         &self,
+        measure: usize,
         owner: Id,
         values: &[T],
         number: impl Fn(&T) -> Option<NumberId>,
         term: impl Fn(&T) -> Term,
     ) -> SearchResult<NumberId> {
         let owner = || self.searcher.graph.backend.decode(owner);
-        let mut first = MISSING;
+        let (mut first, function) = (MISSING, self.aggregates[measure].keyword());
         for value in values {
-            let number = number(value)
-                .ok_or_else(|| self.fail(MatchError::NotANumber { owner: owner(), value: term(value) }))?;
+            let number = number(value).ok_or_else(|| {
+                self.fail(MatchError::NotANumber { function, owner: owner(), value: term(value) })
+            })?;
             let same = |numbers: &[Number]| {
                 numbers[first as usize].order(numbers[number as usize]) == Some(Ordering::Equal)
             };
@@ -308,6 +371,7 @@ impl<'a> MeasureReaders<'a> {
                 first = number;
             } else if !same(&self.numbers.borrow()) {
                 return Err(self.fail(MatchError::SeveralValues {
+                    function,
                     owner: owner(),
                     values: [&values[0], value].map(&term),
                 }));
@@ -331,10 +395,9 @@ impl<'a> MeasureReaders<'a> {
         })
     }
 
-    /// Latches an error, which stops the query.
     #[cold]
-    pub fn fail(&self, error: MatchError) -> Stop {
-        self.searcher.graph.control().fail(QueryEvaluationError::Unexpected(Box::new(error)));
-        Stop::Halted
+    fn fail(&self, error: MatchError) -> Stop {
+        self.error.replace(Some(error));
+        Stop::BadValue
     }
 }

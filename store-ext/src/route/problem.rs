@@ -9,11 +9,10 @@ use indexmap::IndexSet;
 use rustc_hash::FxBuildHasher;
 
 use super::RouteMatcher;
-use super::counter_automaton::SMALL_COUNTER;
 use super::cursor::{RouteCursor, unique_key};
-use super::linear_expression::{LinearExpression, limits};
+use super::linear_expression::{LinearExpression, compares, limits};
 use super::product::EDGES_BESIDE_STEPS;
-use super::request::{BoundClauses, Request};
+use super::request::Request;
 use super::select::{Budget, Problem, SearchResult, Stop};
 use super::weighting::MeasureColumn;
 use crate::algo::digraph::NONE;
@@ -21,7 +20,7 @@ use crate::algo::path_prefix::UniqueKeys;
 use crate::algo::resource_bound::SumLimit;
 use crate::algo::sets::NodeMap;
 use crate::algo::weights::Weights;
-use crate::path::{Aim, Mode, Part, PathKind, Ranking, Selector};
+use crate::path::{Aim, Mode, Ranking, Selector};
 use crate::reach::Row;
 use crate::value::Number;
 
@@ -30,6 +29,21 @@ use crate::value::Number;
 struct Measured {
     indexes: Vec<u32>,
     numbers: Vec<Number>,
+}
+
+impl Measured {
+    /// For a `MAX` or a `MIN`, the rank of each position's value from the best, which has 1. With no value it is 0.
+    fn levels(&self, aim: Aim) -> Weights {
+        let ascending = Number::sort_order(&self.numbers);
+        let order =
+            |a: &Number, b: &Number| if aim == Aim::Minimize { ascending(a, b) } else { ascending(b, a) };
+        let mut sorted: Vec<_> = self.numbers.iter().copied().filter(|number| number.is_finite()).collect();
+        sorted.sort_by(order);
+        sorted.dedup_by(|a, b| order(a, b).is_eq());
+        let level = |number: &Number| sorted.partition_point(|other| order(other, number).is_le()) as i128;
+        let levels: Vec<_> = self.numbers.iter().map(level).collect();
+        Weights::table(self.indexes.iter().map(|index| levels[*index as usize]).collect())
+    }
 }
 
 impl RouteMatcher<'_> {
@@ -43,6 +57,11 @@ impl RouteMatcher<'_> {
         } else {
             Selector { ranking: Ranking::None, count: 1, whole_ranks: false }
         }
+    }
+
+    /// Whether each group gives one route, or one tuple.
+    pub(super) fn wants_one(&self) -> bool {
+        self.selector().count == 1 && !self.selector().whole_ranks
     }
 
     fn measure_all(
@@ -61,8 +80,10 @@ impl RouteMatcher<'_> {
             }
             indexes.push(places.get(number) - 1);
         })?;
-        let numbers = self.readers.numbers.borrow();
-        Ok(Measured { indexes, numbers: met.into_iter().map(|number| numbers[number as usize]).collect() })
+        Ok(Measured {
+            indexes,
+            numbers: met.into_iter().map(|number| self.readers.number(measure, number)).collect(),
+        })
     }
 
     /// What to select from a candidate graph whose positions have these cursors.
@@ -82,12 +103,11 @@ impl RouteMatcher<'_> {
         let formulas = formulas
             .filter(|(_, formula)| formula.aim.is_some() || selector.whole_ranks)
             .map(|(expression, _)| expression);
-        for (measure, _) in formulas
-            .chain(clauses.constraints.iter().map(|(_, expression, _)| expression))
-            .flat_map(|expression| &expression.factors)
-        {
-            if measured[*measure].is_none() {
-                measured[*measure] = Some(self.measure_all(*measure, cursors, row, budget)?);
+        let expressions = formulas.chain(clauses.constraints.iter().map(|(_, expression, _)| expression));
+        let summed = expressions.flat_map(|expression| &expression.factors).map(|(measure, _)| *measure);
+        for measure in summed.chain(clauses.value_bounds.iter().map(|(measure, ..)| *measure)) {
+            if measured[measure].is_none() {
+                measured[measure] = Some(self.measure_all(measure, cursors, row, budget)?);
             }
         }
         let columns = |expression: &LinearExpression| -> Vec<MeasureColumn<'_>> {
@@ -95,7 +115,7 @@ impl RouteMatcher<'_> {
             columns.map(|Measured { indexes, numbers }| MeasureColumn { indexes, numbers }).collect()
         };
 
-        let mut windows = None;
+        let (mut windows, mut bottlenecks) = (None, Vec::new());
         let objectives = match selector.ranking {
             Ranking::None => Vec::new(),
             Ranking::Length if !request.is_synchronous => vec![Weights::Uniform(1)],
@@ -113,8 +133,12 @@ impl RouteMatcher<'_> {
             }
             Ranking::Objectives => {
                 let objectives = pattern.objectives().enumerate().map(|(stage, (number, aim))| {
-                    let expression = &clauses.formulas[number];
-                    let expression = if aim == Aim::Maximize { &expression.negated()? } else { expression };
+                    let extreme = pattern.lone_extreme(&pattern.formulas[number].value);
+                    if let Some(values) = extreme.and_then(|measure| measured[measure].as_ref()) {
+                        bottlenecks.push(stage);
+                        return Ok(values.levels(aim));
+                    }
+                    let expression = &clauses.formulas[number].to_minimize(aim)?;
                     match &expression.windows(&columns(expression), positions)?[..] {
                         [only] => Ok(only.weights.clone()),
                         several if windows.replace((stage, several.to_vec())).is_none() => {
@@ -134,55 +158,32 @@ impl RouteMatcher<'_> {
             let most = i128::from(clauses.most_steps[0]) + i128::from(EDGES_BESIDE_STEPS);
             all.push(SumLimit { weights: Weights::Uniform(1), most, exact: false });
         }
-        let mode = Some(pattern.routes[0].mode).filter(|mode| *mode != Mode::Walk && !request.is_synchronous);
+        let mut forbidden = vec![0; if clauses.value_bounds.is_empty() { 0 } else { positions }];
+        for &(measure, operator, bound) in &clauses.value_bounds {
+            let Some(Measured { indexes, numbers }) = &measured[measure] else { continue };
+            let breaks =
+                |number: &Number| i128::from(number.is_finite() && !compares(*number, operator, bound));
+            let breaks: Vec<_> = numbers.iter().map(breaks).collect();
+            forbidden
+                .iter_mut()
+                .zip(indexes)
+                .for_each(|(forbidden, index)| *forbidden |= breaks[*index as usize]);
+        }
+        let mode = Some(request.mode).filter(|mode| *mode != Mode::Walk && !request.is_synchronous);
         let (count, whole_ranks, keys) =
             (selector.count, selector.whole_ranks, mode.map(|mode| unique_keys(mode, cursors)));
         Ok(Problem {
             count,
             whole_ranks,
             objectives,
+            bottlenecks,
             windows,
             limits: all,
+            forbidden: forbidden.contains(&1).then(|| Weights::table(forbidden)),
             keys,
             projection: None,
-            may_skip_groups: request.is_shared,
+            may_skip_groups: false,
         })
-    }
-
-    /// The parts of the query that can make a search take more than polynomial work, in words for an error
-    /// message.
-    pub(super) fn hard_parts(&self, clauses: Option<&BoundClauses>) -> Option<String> {
-        let pattern = &self.call.pattern;
-        let constraints = clauses.iter().flat_map(|clauses| &clauses.constraints);
-        let mut parts: Vec<_> =
-            constraints.map(|(number, ..)| format!("HAVING({})", pattern.conditions[*number].text)).collect();
-        let has_mode = |mode: Mode| pattern.routes.iter().any(|route| route.mode == mode);
-        let has_path = |is_hard: fn(&PathKind) -> bool| {
-            let mut parts = pattern
-                .routes
-                .iter()
-                .flat_map(|route| Part::Path(&route.path).walk(|part| matches!(part, Part::Path(_))));
-            parts.any(|part| matches!(part, Part::Path(path) if is_hard(path.kind())))
-        };
-        let others = [
-            (has_mode(Mode::Trail), "the mode TRAIL"),
-            (has_mode(Mode::Acyclic), "the mode ACYCLIC"),
-            (has_mode(Mode::Simple), "the mode SIMPLE"),
-            (!pattern.syncs.is_empty(), "SYNC"),
-            (pattern.routes.len() > 1, "several routes side by side"),
-            (
-                has_path(
-                    |kind| matches!(kind, PathKind::Repeat(_, low, high) if high.unwrap_or(*low) > SMALL_COUNTER),
-                ),
-                "a large counter",
-            ),
-            (
-                has_path(|kind| matches!(kind, PathKind::Goto(_) | PathKind::Complement(_))),
-                "jumps between any two nodes",
-            ),
-        ];
-        parts.extend(others.into_iter().filter(|(is_there, _)| *is_there).map(|(_, name)| name.to_owned()));
-        (!parts.is_empty()).then(|| parts.join(" and "))
     }
 }
 

@@ -3,33 +3,27 @@
 //! Only what the query reads is worked out. Routes that tie are counted, and listed only if their rows can
 //! differ. A route is written out as a literal only if its variable is read.
 
-use std::fmt::Write;
-use std::iter::{from_fn, once, repeat_n};
+use std::iter::from_fn;
 use std::rc::Rc;
 
 use smallvec::SmallVec;
-use spareval::ExpressionTerm;
 
 use super::RouteMatcher;
 use super::call::Repeats;
-use super::cursor::{CursorTable, JUMP, RouteCursor};
-use super::error::{LONGEST_WRITTEN, MatchError};
+use super::cursor::{CursorTable, RouteCursor};
 use super::product::EDGES_BESIDE_STEPS;
 use super::request::Request;
 use super::select::{
-    Budget, Choice, Choices, ChosenRoutes, ChosenWalk, GroupId, Position, SearchResult, Stop, count_ties,
-    list_ties,
+    Choice, Choices, ChosenRoutes, ChosenWalk, GroupId, Position, SearchResult, Stop, count_ties, list_ties,
 };
 use crate::algo::path_tree::TreePaths;
 use crate::algo::sets::NodeMap;
-use crate::path::{Aim, Ranking};
-use crate::reach::{Cell, Cells, Row};
-use crate::storage::{Id, Iter, NO_TERM};
-use crate::syntax::{Route, StoredStep};
+use crate::path::{Aggregate, Ranking};
+use crate::reach::Row;
+use crate::storage::{Iter, NO_TERM};
 use crate::value::Number;
 
 /// What the positions and the groups of a search stand for.
-#[derive(Clone)]
 pub(super) struct Candidates {
     pub cursors: CursorTable,
     /// The first cursor that this search has added. A shared product has those of earlier searches before it.
@@ -38,7 +32,6 @@ pub(super) struct Candidates {
 }
 
 /// The row of each group.
-#[derive(Clone)]
 pub(super) enum Groups {
     /// One row for all. If there is a column, it is that of the far end, and gets the group as its node.
     ByEnd(Row, Option<usize>),
@@ -46,12 +39,18 @@ pub(super) enum Groups {
     Listed(Vec<Row>),
 }
 
-/// All that a fast path knows of `count` routes. Their `MATCH` has one measure, or only lengths.
-pub(super) struct RouteSummary {
-    /// The end that the search came from, and the other.
-    pub ends: [Id; 2],
-    /// The value of every measure.
-    pub total: u64,
+/// A row of a `MATCH`, before its formulas are worked out.
+#[derive(Clone)]
+pub(super) struct RouteRow {
+    /// The ends and result variables.
+    pub keys: Row,
+    /// The value of each measure that a formula holds.
+    pub sums: Sums,
+    /// The text of each route that is read.
+    pub routes: SmallVec<[Option<String>; 1]>,
+    /// The index of an objective that improves without end.
+    pub no_optimum: Option<usize>,
+    /// The number of routes that it stands for.
     pub count: u64,
 }
 
@@ -80,8 +79,10 @@ struct PrefixSums {
 pub(super) struct RowBuilder<'a> {
     matcher: Rc<RouteMatcher<'a>>,
     request: Rc<Request>,
-    candidates: Candidates,
-    budget: Budget,
+    cursors: CursorTable,
+    /// The first cursor that has not been looked at for a value.
+    first: usize,
+    groups: Rc<Groups>,
     /// The measures that the formulas hold.
     measures: Vec<usize>,
     /// Whether the length of a route gives all of them.
@@ -90,21 +91,22 @@ pub(super) struct RowBuilder<'a> {
 }
 
 impl<'a> RowBuilder<'a> {
-    pub fn new(
-        matcher: Rc<RouteMatcher<'a>>,
-        request: Rc<Request>,
-        candidates: Candidates,
-        budget: Budget,
-    ) -> Self {
-        let formulas = &request.clauses.formulas;
-        let mut measures: Vec<_> =
-            formulas.iter().flat_map(|expression| &expression.factors).map(|(measure, _)| *measure).collect();
-        measures.sort_unstable();
-        measures.dedup();
+    pub fn new(matcher: Rc<RouteMatcher<'a>>, request: Rc<Request>, candidates: Candidates) -> Self {
+        let (formulas, measures) = (&request.clauses.formulas, matcher.shown_measures.clone());
         let needs_only_length = measures.is_empty()
             || !request.is_synchronous
                 && formulas.iter().all(|expression| matcher.readers.is_only_length(expression));
-        Self { matcher, request, candidates, budget, measures, needs_only_length, known: Default::default() }
+        let Candidates { cursors, first, groups } = candidates;
+        Self {
+            matcher,
+            request,
+            cursors,
+            first,
+            groups: groups.into(),
+            measures,
+            needs_only_length,
+            known: Default::default(),
+        }
     }
 
     fn reads_a_route(&self) -> bool {
@@ -127,11 +129,12 @@ impl<'a> RowBuilder<'a> {
     }
 
     /// The rows of the choices, each made when it is asked for.
-    pub fn of(mut self, mut choices: Choices<'a>) -> Iter<'a, SearchResult<Cells<'a>>> {
+    pub fn of(mut self, mut choices: Choices<'a>) -> Iter<'a, SearchResult<RouteRow>> {
         let (lists, repeats) = (self.tells_ties_apart(), self.matcher.call.repeats);
         let merges = repeats != Repeats::Listed && self.needs_only_length && !self.reads_a_route();
-        let reads_group = !matches!(self.candidates.groups, Groups::ByEnd(_, far) if far.is_none_or(|far| !self.matcher.call.is_read[far]));
-        let budget = self.budget.clone();
+        let reads_group =
+            !matches!(*self.groups, Groups::ByEnd(_, far) if far.is_none_or(|far| !self.matcher.reads(far)));
+        let budget = self.matcher.budget.clone();
         let mut ties: Option<(GroupId, Iter<'a, SearchResult<Vec<Position>>>)> = None;
         let mut next_representative = move || loop {
             let one = |group, walk, count| Some(Representative { group, walk, no_optimum: None, count });
@@ -175,49 +178,32 @@ impl<'a> RowBuilder<'a> {
                         (representative.count.saturating_add(same.count), next_representative()?);
                 }
             }
-            self.row(&representative).map(|row| Some((row, representative.count)))
+            self.row(&representative).map(Some)
         };
-        let rows = from_fn(move || next_row().transpose());
-        if repeats != Repeats::Listed {
-            return Box::new(rows.map(|row| row.map(|(row, _)| row)));
-        }
-        Box::new(rows.flat_map(|row| {
-            let count = row.as_ref().map_or(1, |(_, count)| usize::try_from(*count).unwrap_or(usize::MAX));
-            repeat_n(row.map(|(row, _)| row), count)
-        }))
+        Box::new(from_fn(move || next_row().transpose()))
     }
 
-    fn row(&mut self, representative: &Representative) -> SearchResult<Cells<'a>> {
-        let row = match &self.candidates.groups {
-            Groups::Listed(rows) => rows[representative.group as usize].clone(),
-            Groups::ByEnd(row, far) => {
-                let mut row = Row::from_slice(row);
-                far.iter().for_each(|far| row[*far] = representative.group);
-                row
-            }
+    /// The row of one walk.
+    pub fn of_walk(&mut self, group: GroupId, walk: ChosenWalk) -> SearchResult<RouteRow> {
+        self.row(&Representative { group, walk, no_optimum: None, count: 1 })
+    }
+
+    fn row(
+        &mut self,
+        &Representative { group, ref walk, no_optimum, count }: &Representative,
+    ) -> SearchResult<RouteRow> {
+        let (matcher, groups) = (Rc::clone(&self.matcher), Rc::clone(&self.groups));
+        let (row, far) = match &*groups {
+            Groups::Listed(rows) => (&rows[group as usize], None),
+            Groups::ByEnd(row, far) => (row, *far),
         };
-        let sums = self.sums(&representative.walk, &row)?;
-        let mut cells = self.matcher.cells(
-            &self.request,
-            &row,
-            &sums,
-            representative.no_optimum,
-            representative.count,
-        )?;
-        for (number, column) in
-            self.matcher.route_columns.iter().enumerate().filter(|_| representative.no_optimum.is_none())
-        {
-            let Some(column) = *column else { continue };
-            cells[column] = match self.matcher.call.route_parameter(number) {
-                Some(parameter) if self.request.given[number].is_some() => Cell::Term(row[parameter]),
-                _ => {
-                    let value = self.route_text(&representative.walk, number)?;
-                    let route = ExpressionTerm::OtherTypedLiteral { value, datatype: Route::DATATYPE.into() };
-                    Cell::computed(route, &self.matcher.searcher.values)
-                }
-            };
-        }
-        Ok(cells)
+        let mut keys = Row::from_slice(&row[..matcher.call.pattern.keys.len()]);
+        far.and_then(|far| keys.get_mut(far)).into_iter().for_each(|end| *end = group);
+        let sums = self.sums(walk, row)?;
+        let routes = matcher.route_columns.iter().enumerate().map(|(route, column)| {
+            column.filter(|_| no_optimum.is_none()).map(|_| self.route_text(walk, route, row)).transpose()
+        });
+        Ok(RouteRow { keys, sums, routes: routes.collect::<SearchResult<_>>()?, no_optimum, count })
     }
 
     /// Calls `add` with what one measure adds at each of the positions.
@@ -229,16 +215,18 @@ impl<'a> RowBuilder<'a> {
         mut add: impl FnMut(Number),
     ) -> SearchResult<()> {
         let (cursors, width, readers) =
-            (self.candidates.cursors.borrow(), self.matcher.routes.len(), &self.matcher.readers);
+            (self.cursors.borrow(), self.matcher.routes.len(), &self.matcher.readers);
         let positions = positions.map(|position| &cursors[position as usize * width..][..width]);
-        readers.measure(measure, positions, row, &self.budget, |number| {
-            add(readers.numbers.borrow()[number as usize])
+        readers.measure(measure, positions, row, &self.matcher.budget, |number| {
+            add(readers.number(measure, number))
         })
     }
 
     /// The value of each measure along a walk.
     fn sums(&mut self, walk: &ChosenWalk, row: &Row) -> SearchResult<Sums> {
-        let mut sums = Sums::from_elem(Number::ZERO, self.matcher.call.pattern.measures.len());
+        let readers = Rc::clone(&self.matcher.readers);
+        let mut sums: Sums =
+            (0..self.matcher.call.pattern.measures.len()).map(|measure| readers.neutral(measure)).collect();
         match walk {
             ChosenWalk::Tree(paths) if self.needs_only_length => {
                 sums.fill((i64::from(paths.depth()) - EDGES_BESIDE_STEPS as i64).into())
@@ -254,17 +242,21 @@ impl<'a> RowBuilder<'a> {
                 for ((positions, times), measure) in
                     segments.iter().flat_map(|segment| self.measures.iter().map(move |m| (segment, *m)))
                 {
-                    let mut round = Some(Number::ZERO);
+                    let mut round = Some(readers.neutral(measure));
                     let positions = positions.iter().copied().filter(|_| *times > 0);
                     self.measure(measure, positions, row, |number| {
-                        round = round.and_then(|round| round.plus(number))
+                        round = round.and_then(|round| readers.combine(measure, round, number))
                     })?;
-                    let all = if *times == 1 {
+                    let all = if *times == 1
+                        || self.matcher.call.pattern.measures[measure].aggregate() != Aggregate::Sum
+                    {
                         round
                     } else {
                         round.and_then(|round| round.times(Number::integer((*times).into())))
                     };
-                    sums[measure] = all.and_then(|all| all.plus(sums[measure])).ok_or(Stop::Overflow)?;
+                    sums[measure] = all
+                        .and_then(|all| readers.combine(measure, sums[measure], all))
+                        .ok_or(Stop::Overflow)?;
                 }
             }
         }
@@ -278,11 +270,12 @@ impl<'a> RowBuilder<'a> {
     /// [`PrefixSums::sums`]. The routes of one tree share their prefixes, so each label is summed once.
     fn sum_up_to(&mut self, paths: &TreePaths, row: &Row) -> SearchResult<usize> {
         let PrefixSums { mut tree, mut places, mut sums } = std::mem::take(&mut self.known);
-        let width = self.measures.len();
+        let (width, readers) = (self.measures.len(), &self.matcher.readers);
         if !tree.replace(paths.clone()).is_some_and(|other| other.shares_tree_with(paths)) {
-            (places, sums) = (NodeMap::default(), vec![Number::ZERO; width]);
+            (places, sums) =
+                (NodeMap::default(), self.measures.iter().map(|measure| readers.neutral(*measure)).collect());
         }
-        let (mut fresh, mut before) = (Vec::new(), 0);
+        let (mut fresh, mut before) = (SmallVec::<[_; 8]>::new(), 0);
         paths.visit_backward(|label, edge| {
             before = places.get(label) as usize;
             fresh.extend((before == 0).then_some((label, edge.id)));
@@ -293,7 +286,7 @@ impl<'a> RowBuilder<'a> {
         for (column, measure) in self.measures.iter().enumerate() {
             let (mut sum, mut place) = (Some(sums[before * width + column]), first);
             self.measure(*measure, fresh.iter().rev().map(|(_, position)| *position), row, |number| {
-                sum = sum.and_then(|sum| sum.plus(number));
+                sum = sum.and_then(|sum| readers.combine(*measure, sum, number));
                 sums[place * width + column] = sum.unwrap_or(Number::ZERO);
                 place += 1;
             })?;
@@ -309,140 +302,34 @@ impl<'a> RowBuilder<'a> {
     /// reached no value at all, and not for a chosen route that has none.
     fn look_for_values(&mut self, row: &Row) {
         let (RouteMatcher { findings, readers, routes, .. }, cursors) =
-            (&*self.matcher, self.candidates.cursors.borrow());
+            (&*self.matcher, self.cursors.borrow());
         for &measure in self.measures.iter().filter(|measure| findings.lacks_values(**measure)) {
             findings.note(
                 measure,
                 true,
-                readers.has_value(measure, cursors[self.candidates.first..].chunks(routes.len()), row),
+                readers.has_value(measure, cursors[self.first..].chunks(routes.len()), row),
             );
         }
-        self.candidates.first = if self.measures.iter().any(|measure| findings.lacks_values(*measure)) {
+        self.first = if self.measures.iter().any(|measure| findings.lacks_values(*measure)) {
             cursors.len()
         } else {
-            self.candidates.first
+            self.first
         };
     }
 
     /// The text of one route's literal.
-    fn route_text(&self, walk: &ChosenWalk, route: usize) -> SearchResult<String> {
-        let (cursors, width) = (self.candidates.cursors.borrow(), self.matcher.routes.len());
-        let own = |positions: &[Position]| -> Vec<RouteCursor> {
-            let own = positions.iter().map(|position| cursors[*position as usize * width + route]);
-            own.filter(|cursor| cursor.node != NO_TERM).collect()
-        };
-        let segments: Vec<_> = match walk {
-            ChosenWalk::Tree(paths) => once((own(&paths.edge_ids()), 1)).collect(),
-            ChosenWalk::Segments(segments) => {
-                segments.iter().map(|(positions, times)| (own(positions), *times)).collect()
-            }
-        };
-        let nodes = segments.iter().map(|(cursors, times)| times.saturating_mul(cursors.len() as u64));
-        if nodes.fold(0, u64::saturating_add) > LONGEST_WRITTEN + 1 {
-            return Err(self.matcher.readers.fail(MatchError::TooLong));
+    fn route_text(&self, walk: &ChosenWalk, route: usize, row: &Row) -> SearchResult<String> {
+        if let (Some(parameter), Some(_)) =
+            (self.matcher.call.route_parameter(route), &self.request.given[route])
+            && let oxrdf::Term::Literal(given) = self.matcher.searcher.graph.backend.decode(row[parameter])
+        {
+            return Ok(given.value().to_owned());
         }
-        let segments = segments.iter().filter(|(cursors, _)| !cursors.is_empty());
-        let mut steps: Vec<RouteCursor> = segments
-            .flat_map(|(cursors, times)| repeat_n(cursors, *times as usize).flatten())
-            .copied()
-            .collect();
-        let last = steps.pop().map_or(NO_TERM, |last| last.node);
-        let start =
-            if self.request.near == 0 { steps.first().map_or(last, |first| first.node) } else { last };
-        if self.request.near == 1 {
-            steps.reverse();
-            steps.iter_mut().for_each(|step| {
-                (step.next, step.backward) = (step.node, !step.backward && step.predicate != JUMP)
-            });
-        }
-        let term = |id| {
-            Some(id)
-                .filter(|id| *id != NO_TERM && *id != JUMP)
-                .map(|id| self.matcher.searcher.graph.backend.decode(id))
-        };
-        let mut text = term(start).ok_or(Stop::Halted)?.to_string();
-        for step in steps {
-            self.budget.check()?;
-            let (predicate, reifier) =
-                (term(step.predicate).and_then(|predicate| predicate.try_into().ok()), term(step.reifier));
-            let _ = write!(
-                text,
-                "{}",
-                StoredStep {
-                    predicate,
-                    backward: step.backward,
-                    reifier,
-                    to: term(step.next).ok_or(Stop::Halted)?
-                }
-            );
-        }
-        Ok(text)
-    }
-}
-
-impl Drop for RowBuilder<'_> {
-    fn drop(&mut self) {
-        self.matcher.findings.note_methods(self.budget.methods());
-    }
-}
-
-impl<'a> RouteMatcher<'a> {
-    /// A row with its ends, formulas and count, but without its routes.
-    #[inline]
-    fn cells(
-        &self,
-        request: &Request,
-        row: &Row,
-        sums: &[Number],
-        no_optimum: Option<usize>,
-        count: u64,
-    ) -> SearchResult<Cells<'a>> {
-        let computed = |value: Option<ExpressionTerm>| {
-            value.map(|value| Cell::computed(value, &self.searcher.values)).ok_or(Stop::Overflow)
-        };
-        let mut cells: Cells<'a> = row[..self.call.columns()].iter().copied().map(Cell::Term).collect();
-        let (formulas, mut stages) = (self.call.pattern.formulas.iter().zip(&request.clauses.formulas), 0..);
-        for ((formula, expression), column) in formulas.zip(&self.formula_columns) {
-            let stage = formula.aim.and_then(|_| stages.next());
-            let Some(column) = *column else { continue };
-            cells[column] = match (no_optimum, stage) {
-                (Some(open), Some(stage)) if open == stage => {
-                    let infinity =
-                        if formula.aim == Some(Aim::Maximize) { f64::INFINITY } else { f64::NEG_INFINITY };
-                    computed(Some(ExpressionTerm::DoubleLiteral(infinity.into())))?
-                }
-                (Some(open), stage) if stage.is_none_or(|stage| stage > open) => continue,
-                _ => computed(expression.value(sums).and_then(Number::to_value))?,
-            };
-        }
-        if self.call.repeats == Repeats::Counted {
-            // The counts are summed by oxigraph, which would overflow in silence, so their total is checked
-            // here.
-            self.counted.set(self.counted.get().saturating_add(count));
-            let count = i64::try_from(self.counted.get())
-                .ok()
-                .map(|_| ExpressionTerm::IntegerLiteral((count as i64).into()));
-            cells[self.call.columns() - 1] = computed(count)?;
-        }
-        Ok(cells)
-    }
-
-    /// The rows of a fast path that has stored no routes.
-    pub(super) fn rows_of_summaries(
-        self: &Rc<Self>,
-        request: &Rc<Request>,
-        mut row: Row,
-        summaries: Vec<RouteSummary>,
-        budget: &Budget,
-    ) -> Iter<'a, SearchResult<Cells<'a>>> {
-        self.findings.note_methods(budget.methods());
-        let (this, request, mut sums) =
-            (Rc::clone(self), Rc::clone(request), vec![Number::ZERO; self.call.pattern.measures.len()]);
-        Box::new(summaries.into_iter().map(move |RouteSummary { ends, total, count }| {
-            let columns = this.routes[0].ends;
-            [row[columns[request.near]], row[columns[1 - request.near]]] = ends;
-            sums.fill(Number::integer(total.into()));
-            this.cells(&request, &row, &sums, None, count)
-        }))
+        let (cursors, width) = (self.cursors.borrow(), self.matcher.routes.len());
+        let segments = walk.clone().segments().into_iter().map(|(positions, times)| {
+            let own = positions.into_iter().map(|position| cursors[position as usize * width + route]);
+            (own.filter(|cursor| cursor.node != NO_TERM).collect::<Vec<RouteCursor>>(), times)
+        });
+        self.matcher.write_route(segments.collect(), self.request.near == 1)
     }
 }

@@ -32,6 +32,12 @@ fn parts(value: f64) -> (i128, i32) {
     (if value < 0.0 { -whole } else { whole }, exponent.max(1) - 1075)
 }
 
+/// The least power of two that makes a double whole.
+fn bits_after_point(value: f64) -> i32 {
+    let (whole, exponent) = parts(value);
+    if whole == 0 { i32::MIN } else { -exponent - whole.trailing_zeros() as i32 }
+}
+
 /// A value times 2^`shift`, rounded down, and whether that was exact.
 fn shifted(value: i128, shift: i32) -> (i128, bool) {
     if shift >= 0 {
@@ -62,14 +68,52 @@ impl Scale {
                         (scale.tens.max(digits), scale.finest.max(0), true)
                 }
                 Number::Double(..) => {
-                    let (whole, exponent) = parts(weight.to_f64());
-                    let needed =
-                        if whole == 0 { i32::MIN } else { -exponent - whole.trailing_zeros() as i32 };
-                    (scale.finest, scale.has_doubles) = (scale.finest.max(needed), true);
+                    (scale.finest, scale.has_doubles) =
+                        (scale.finest.max(bits_after_point(weight.to_f64())), true);
                 }
             }
         }
         if scale.has_doubles { scale.fitting(largest) } else { scale }
+    }
+
+    /// An exact scale for these weights, which is likely to hold others of their kind too. `None` if there is none.
+    pub fn with_room_for(weights: &[Number]) -> Option<Self> {
+        const SPARE: f64 = 4096.0;
+        let scale = Some(Self::of(weights.iter(), 1)).filter(Self::is_exact)?;
+        let largest = weights.iter().map(|weight| weight.to_f64().abs()).fold(0.0, f64::max);
+        let finest = if scale.has_doubles {
+            Self { finest: i32::MAX, ..scale }.fitting(SPARE * largest).twos
+        } else {
+            0
+        };
+        Some(if finest > scale.twos && scale.has_doubles {
+            Self { twos: finest, finest, ..scale }
+        } else {
+            scale
+        })
+    }
+
+    /// Whether the weight of an integer is that integer.
+    pub fn is_unit(&self) -> bool {
+        self.tens == 0 && self.twos == 0
+    }
+
+    /// The weight of a number, if the scale was made for its kind, and holds it exactly.
+    pub fn exact_weight(&self, number: Number) -> Option<i128> {
+        let is_held = match number {
+            Number::Exact { digits, .. } => digits <= self.tens && self.twos >= 0,
+            Number::Double(..) => self.has_doubles && bits_after_point(number.to_f64()) <= self.twos,
+        };
+        self.weight(number).filter(|weight| is_held && weight.abs() <= self.largest())
+    }
+
+    /// The number that a sum of weights stands for, if all of them were of the same type as `kind`.
+    #[inline]
+    pub fn number(&self, total: i128, kind: Number) -> Number {
+        match kind {
+            Number::Exact { is_decimal, .. } => Number::Exact { units: total, digits: self.tens, is_decimal },
+            Number::Double(..) => Number::Double(total as f64 * 2_f64.powi(-self.twos), 0.0),
+        }
     }
 
     /// The finest scale in which a number of this size is at most half of [`Self::largest`].

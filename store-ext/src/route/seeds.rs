@@ -12,15 +12,33 @@ use rustc_hash::{FxBuildHasher, FxHashSet};
 use super::RouteMatcher;
 use super::compiled::CompiledRoute;
 use super::product::Goals;
+use crate::algo::sets::NodeSet;
 use crate::reach::{End, Matcher, PathPattern, Register, Row};
-use crate::storage::{Iter, NO_TERM};
+use crate::storage::{Id, Iter, NO_TERM};
 
 /// What one search starts from.
+#[derive(Clone)]
 pub(super) struct Seed {
     /// With a value for each result variable and for each start that is not blank.
     pub row: Row,
     /// That row, with each way to give the blank starts values.
     pub starts: Vec<Row>,
+    /// If the far end has no value and only some nodes are wanted there, those.
+    pub among: Option<Rc<NodeSet>>,
+}
+
+impl Seed {
+    /// A seed with one start.
+    pub fn new(row: Row) -> Self {
+        Self { starts: vec![row.clone()], row, among: None }
+    }
+
+    /// The same seed, with a value in one more column.
+    pub fn with(&self, column: usize, value: Id) -> Self {
+        let mut seed = self.clone();
+        seed.starts.iter_mut().chain([&mut seed.row]).for_each(|row| row[column] = value);
+        seed
+    }
 }
 
 impl<'a> RouteMatcher<'a> {
@@ -50,9 +68,8 @@ impl<'a> RouteMatcher<'a> {
         let results = self.routes.iter().flat_map(|route| route.registers.results());
         let starts = self.routes.iter().map(|route| route.ends[near]).filter(|start| row[*start] == NO_TERM);
         let open: Vec<_> = results.chain(starts).collect();
-        let alone = |row: Row| Seed { starts: vec![row.clone()], row };
         if open.is_empty() {
-            return Box::new(once(alone(row)));
+            return Box::new(once(Seed::new(row)));
         }
         let pairs = self.routes.iter().fold(Box::new(once(row.clone())) as Iter<'a, Row>, |rows, route| {
             let (far, guesses) = (
@@ -70,7 +87,7 @@ impl<'a> RouteMatcher<'a> {
             seen.insert(start.clone()).then_some(start)
         });
         if blanks.is_empty() {
-            return Box::new(starts.map(alone));
+            return Box::new(starts.map(Seed::new));
         }
         let mut seeds = IndexMap::<Row, Vec<Row>, FxBuildHasher>::default();
         for start in starts {
@@ -78,15 +95,16 @@ impl<'a> RouteMatcher<'a> {
             blanks.iter().for_each(|column| row[*column] = NO_TERM);
             seeds.entry(row).or_default().push(start);
         }
-        Box::new(seeds.into_iter().map(|(row, starts)| Seed { row, starts }))
+        Box::new(seeds.into_iter().map(|(row, starts)| Seed { row, starts, among: None }))
     }
 
     /// How many groups the search of one route can find. The pairs of a counter are quick to get, whatever
     /// its bounds.
-    pub(super) fn count_groups(&self, seed: &Seed, near: usize, goals: Goals) -> usize {
+    pub(super) fn count_groups(&self, seed: &Seed, near: usize, goals: &Goals) -> usize {
         let (route, far) = (&self.routes[0], self.routes[0].ends[1 - near]);
         let matcher = self.matcher(route, near, true);
         let ends = seed.starts.iter().flat_map(|row| matcher.rows(row.clone())).map(|row| row[far]);
-        ends.take(if goals == Goals::Each { usize::MAX } else { 1 }).collect::<FxHashSet<_>>().len()
+        let most = if let Goals::Each | Goals::Among(_) = goals { usize::MAX } else { 1 };
+        ends.filter(|end| goals.include(*end)).take(most).collect::<FxHashSet<_>>().len()
     }
 }

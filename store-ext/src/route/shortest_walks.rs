@@ -103,8 +103,8 @@ impl SearchSpace<Budget> for LazySpace<'_, '_> {
     #[inline]
     fn priority(&self, edge: Edge, cost: i128) -> Option<i128> {
         let to_goal = match (self.product.node(edge.target), &self.search.distance_to_target) {
-            (NO_TERM, _) => match (self.search.goals, self.product.graph.goal_id(edge.target)) {
-                (Goals::Only(target), Some(end)) if end != target => return None,
+            (NO_TERM, _) => match self.product.graph.goal_id(edge.target) {
+                Some(end) if !self.search.goals.include(end) => return None,
                 _ => 0,
             },
             (_, None) => 1,
@@ -127,19 +127,25 @@ impl<'a> RouteMatcher<'a> {
         budget: &Budget,
     ) -> SearchResult<(Candidates, Choices<'a>)> {
         let (searcher, selector, near) = (&self.searcher, self.selector(), request.near);
-        let (cache, goals) = (self.routes[0].cache_from(searcher, near), self.goals(seed, near));
-        let is_merged = goals == Goals::Merged;
+        let (cache, goals) = (self.cache_from(near), self.goals(seed, near));
+        let is_merged = matches!(goals, Goals::Merged);
         let new = || {
-            Rc::new(RefCell::new(Product::new(&cache.implicit, if is_merged { goals } else { Goals::Each })))
+            Rc::new(RefCell::new(Product::new(
+                &cache.implicit,
+                if is_merged { Goals::Merged } else { Goals::Each },
+            )))
         };
         let product = Rc::clone(cache.shared[usize::from(is_merged)].get_or_init(new));
         let (source, candidates) = self.add_seed(&mut product.borrow_mut(), seed, near, budget)?;
 
-        let mut search =
-            ShortestWalks { goals, most_steps: request.clauses.most_steps[0], distance_to_target: None };
+        let mut search = ShortestWalks {
+            goals: goals.clone(),
+            most_steps: request.clauses.most_steps[0],
+            distance_to_target: None,
+        };
         let (start, mut method) = (seed.row[self.routes[0].ends[near]], "breadth-first search");
-        let any_step = || AnyStep::new(searcher, cache.implicit.borrow().dfa.automaton.steps.iter());
-        if let (Goals::Only(end), true) = (goals, start != NO_TERM && may_use_both_ends)
+        let any_step = || AnyStep::new(searcher, cache.implicit.borrow().path.dfa.automaton.steps.iter());
+        if let (&Goals::Only(end), true) = (&goals, start != NO_TERM && may_use_both_ends)
             && let Some(any_step) = cache.any_step.get_or_init(any_step)
         {
             let Some(distances) = any_step.distance_to_target(searcher, [start, end]) else {
@@ -150,8 +156,9 @@ impl<'a> RouteMatcher<'a> {
         budget.answered_by(method);
         // With a large counter the search cannot wait for the automaton to run out, so it must know when it
         // is done.
-        let groups = match goals {
-            _ if cache.has_large_counter() => self.count_groups(seed, near, goals),
+        let groups = match &goals {
+            _ if cache.has_large_counter() => self.count_groups(seed, near, &goals),
+            Goals::Among(ends) => ends.len(),
             Goals::Each => usize::MAX,
             Goals::Only(_) | Goals::Merged => 1,
         };

@@ -1,8 +1,8 @@
 //! [`StepPattern`]: a graph pattern that is evaluated at the positions of routes. It is a `STEP` of a `SYNC`
 //! clause, or the pattern of a `SUM(… FOR …)`.
 //!
-//! oxigraph evaluates it as an `EXISTS` with the values of the cursors put in. That is slow, so answers are
-//! remembered.
+//! It is evaluated as an `EXISTS` with the values of the cursors put in: for a batch of positions, or for one at a time.
+//! The second is slow, so those answers are remembered.
 
 use std::cell::RefCell;
 
@@ -10,16 +10,17 @@ use oxrdf::{Literal, NamedNodeRef, Term, Variable};
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
+use super::call::MatchCall;
 use super::cursor::{JUMP, RouteCursor};
 use super::select::{Budget, SearchResult};
-use crate::path::{Cursors, GroupPattern};
-use crate::reach::{ExpressionRequest, PreparedExpression, Row, Searcher};
+use crate::path::{Cursors, GroupPattern, Sync};
+use crate::reach::{ExpressionRequest, PreparedExpression, PreparedFilter, Row, Searcher};
 use crate::storage::{Id, NO_TERM};
 use crate::syntax::Route;
 
 /// The value of a cursor's variable where the route has no such node or step.
 const END: NamedNodeRef<'static> = NamedNodeRef::new_unchecked("urn:sparpath:end");
-/// About what oxigraph takes for one answer, in units of the budget.
+/// About what one answer takes, in units of the budget.
 const ANSWER_COSTS: usize = 8;
 const ANSWERS_KEPT: usize = 1 << 22;
 
@@ -43,7 +44,47 @@ pub(super) struct StepPattern<'a, Answer> {
     constants: [Id; 4],
     /// The pattern, compiled once for each set of inputs that have a value.
     open: RefCell<FxHashMap<Vec<bool>, PreparedExpression<'a>>>,
+    /// The same for batches.
+    filters: RefCell<FxHashMap<Vec<bool>, PreparedFilter<'a>>>,
     answers: RefCell<FxHashMap<SmallVec<[Id; 4]>, Answer>>,
+}
+
+impl<'a> StepPattern<'a, bool> {
+    /// The patterns of a `SYNC` clause.
+    pub fn of_sync(searcher: &Searcher<'a>, call: &MatchCall, sync: &Sync) -> Vec<Self> {
+        let of = |pattern| Self::new(searcher, pattern, &sync.cursors, None, |name| call.parameter(name));
+        sync.patterns.iter().map(of).collect()
+    }
+
+    /// Those of some places at which it has no solution. Each is a position of the only route.
+    pub fn failing<'c>(
+        &self,
+        searcher: &Searcher<'a>,
+        places: Vec<usize>,
+        position: impl Fn(usize) -> &'c RouteCursor,
+        row: &Row,
+    ) -> Vec<usize> {
+        let value = |input, place| self.value(input, std::slice::from_ref(position(place)), row);
+        // Whether an input has a value depends on the position only if it is the reifier.
+        let (with, without): (Vec<_>, _) =
+            places.into_iter().partition(|place| self.part(position(*place), 4) != NO_TERM);
+        let mut failing = Vec::new();
+        for places in [with, without].into_iter().filter(|places| !places.is_empty()) {
+            let inputs = || self.inputs.iter().map(|(_, input)| input);
+            let is_bound: Vec<_> = inputs().map(|input| value(input, places[0]) != NO_TERM).collect();
+            let bound = inputs().zip(&is_bound).filter(|(_, is_bound)| **is_bound);
+            let columns =
+                bound.map(|(input, _)| places.iter().map(|place| value(input, *place)).collect()).collect();
+            let mut filters = self.filters.borrow_mut();
+            let filter = filters.entry(is_bound).or_insert_with_key(|is_bound| {
+                self.prepare(is_bound, |request| searcher.open_filter(request))
+            });
+            let passes = filter(columns, places.len());
+            failing
+                .extend(places.into_iter().zip(passes).filter(|(_, passes)| !passes).map(|(place, _)| place));
+        }
+        failing
+    }
 }
 
 impl<'a, Answer: Copy> StepPattern<'a, Answer> {
@@ -72,8 +113,36 @@ impl<'a, Answer: Copy> StepPattern<'a, Answer> {
             inputs: pattern.variables.iter().filter_map(input).collect(),
             constants: constants.map(|term| searcher.graph.backend.intern(term.as_ref())),
             open: RefCell::default(),
+            filters: RefCell::default(),
             answers: RefCell::default(),
         }
+    }
+
+    /// The columns of its parameters.
+    pub fn parameters(&self) -> impl Iterator<Item = usize> {
+        self.inputs.iter().filter_map(|(_, input)| {
+            if let PatternInput::Parameter(column) = input { Some(*column) } else { None }
+        })
+    }
+
+    fn value(&self, input: &PatternInput, position: &[RouteCursor], row: &Row) -> Id {
+        match *input {
+            PatternInput::Cursor(route, part) => self.part(&position[route], part),
+            PatternInput::Parameter(column) => row[column],
+        }
+    }
+
+    /// Has `open` compile it, for the case that these inputs have values.
+    fn prepare<T>(&self, is_bound: &[bool], open: impl FnOnce(ExpressionRequest<'_>) -> T) -> T {
+        let names =
+            |wanted: bool| self.inputs.iter().zip(is_bound).filter(move |(_, is_bound)| **is_bound == wanted);
+        let variables: Vec<_> = names(true).chain(names(false)).map(|((name, _), _)| name.clone()).collect();
+        open(ExpressionRequest {
+            expression: &format!("EXISTS{}", self.text),
+            variables: &variables,
+            bound: names(true).count(),
+            read: self.read.as_ref(),
+        })
     }
 
     /// The term that one variable of a cursor stands for.
@@ -111,31 +180,15 @@ impl<'a, Answer: Copy> StepPattern<'a, Answer> {
         budget: &Budget,
         interpret: impl FnOnce(bool, Vec<Term>) -> SearchResult<Answer>,
     ) -> SearchResult<Answer> {
-        let value = |(_, input): &(Variable, PatternInput)| match *input {
-            PatternInput::Cursor(route, part) => self.part(&position[route], part),
-            PatternInput::Parameter(column) => row[column],
-        };
-        let values: SmallVec<[Id; 4]> = self.inputs.iter().map(value).collect();
+        let values: SmallVec<[Id; 4]> =
+            self.inputs.iter().map(|(_, input)| self.value(input, position, row)).collect();
         if let Some(answer) = self.answers.borrow().get(&values) {
             return Ok(*answer);
         }
         let (mut open, mut read) = (self.open.borrow_mut(), Vec::new());
-        let pattern = open.entry(values.iter().map(|value| *value != NO_TERM).collect()).or_insert_with_key(
-            |is_bound| {
-                let names = |wanted: bool| {
-                    self.inputs.iter().zip(is_bound).filter(move |(_, is_bound)| **is_bound == wanted)
-                };
-                let variables: Vec<_> =
-                    names(true).chain(names(false)).map(|((name, _), _)| name.clone()).collect();
-                let exists = format!("EXISTS{}", self.text);
-                searcher.open(ExpressionRequest {
-                    expression: &exists,
-                    variables: &variables,
-                    bound: names(true).count(),
-                    read: self.read.as_ref(),
-                })
-            },
-        );
+        let pattern = open
+            .entry(values.iter().map(|value| *value != NO_TERM).collect())
+            .or_insert_with_key(|is_bound| self.prepare(is_bound, |request| searcher.open(request)));
         let holds =
             pattern(&values.iter().copied().filter(|value| *value != NO_TERM).collect::<Vec<_>>(), &mut read);
         budget.spend(ANSWER_COSTS)?;

@@ -1,38 +1,49 @@
 //! Which method answers a `MATCH`. No other file of this folder reads the [`Optimization`] switches.
 //!
-//! The first method that applies is taken. *Plain* means one route, in the mode `WALK`, with no `SYNC`, and
-//! with no `HAVING` but an upper bound on its length.
+//! The general method builds a candidate graph for each task, and has [`select`](mod@super::select) choose from it.
+//! That picks an algorithm by the signs of the weights, which are known only then, and has no switches.
 //!
-//! | method | applies to | switch |
+//! | candidate graph | for | switch |
 //! |---|---|---|
-//! | [multi-source BFS](super::many_starts) | plain; both ends are free variables; one shortest walk a group, of which only the length is read | `bit-parallel` |
-//! | [a shared search](super::shared_search) | plain; the few best by objectives; both ends are given, one as in the row before | `condensation` |
-//! | [Dijkstra on the implicit product](super::least_sums) | plain, with no bound on the length; one best walk by one sum, and the route is not read | `lazy-routes` |
-//! | [the synchronous product](super::synchronous) | several routes, `SYNC`, a route that is given, or one blank node at both ends | |
-//! | [BFS on a lazy product](super::shortest_walks) | plain; any k walks or the k shortest | `lazy-routes` |
+//! | [the synchronous product](super::synchronous) | several routes, a route that is given, or one blank node at both ends | |
+//! | [a lazy product](super::shortest_walks) | any k walks or the k shortest, with no `HAVING` but on the length | `lazy-routes` |
 //! | [the full product](super::product) | all else | |
 //!
-//! The synchronous and the full product are handed to [`select`](mod@super::select). That picks an algorithm
-//! by the signs of the weights, which are known only then, and has no switches.
+//! Two fast paths take a whole cohort, and leave to the general method what they cannot answer.
 //!
-//! Three more switches tune a method: `join-order` lets a search start from the last end, `both-ends` makes
-//! the BFS between two given ends bidirectional, and `unrolling` turns a counter's upper bound into one on
-//! the length.
+//! | fast path | for | switch |
+//! |---|---|---|
+//! | [decomposition](super::decomposition) | routes that share only their ends | `decomposition` |
+//! | [best walks](super::best_walks) | one route for each group, by up to two criteria that never fall along a route | `lazy-routes` |
+//!
+//! `decomposition` also makes a `SYNC` over one route [part of its automaton](super::lone_sync), and drops a mode that
+//! the shortest walks keep. `join-order` lets a search start from the last end, and `condensation` lets it answer for
+//! several given ends. `both-ends` makes a search between two ends bidirectional, `bit-parallel` finds lengths from 64
+//! starts at once, and `unrolling` turns a counter's upper bound into one on the length.
 
 use std::iter::once;
 use std::rc::Rc;
 
 use super::RouteMatcher;
+use super::best_walks::{BestWalks, Criteria, Options};
+use super::cohort::{Cohort, Task};
+use super::counter_automaton::{CounterAutomaton, SMALL_COUNTER};
+use super::lone_sync::MOST_LETTERS;
 use super::request::Request;
-use super::rows::{Candidates, RowBuilder};
+use super::rows::Candidates;
 use super::seeds::Seed;
-use super::select::{Budget, Choices, SearchResult};
-use crate::path::{Aim, Measure, Mode, PathExpr, Ranking};
-use crate::reach::{Cells, Optimization, Register, Row, Searcher};
-use crate::storage::{Iter, NO_TERM};
+use super::select::{Choices, SearchResult};
+use super::stream::{Piece, Pieces};
+use crate::path::{Match, Mode, PathExpr, PathExprKind, Ranking};
+use crate::reach::{Optimization, Register, Row, Searcher};
+use crate::storage::{Id, NO_TERM};
 
-/// With more routes than this for each end, a search toward one end is far smaller than a shared one.
+/// For up to so many ends, a breadth-first search from both sides for each reads less than one search for all.
+const FEW_ENDS: usize = 2;
+/// With more routes than this for each end, or under `HAVING`, a search toward one end is far smaller than a shared
+/// one, which then pays only for so many ends.
 const FEW_ROUTES: u64 = 4;
+const MANY_ENDS: usize = 8;
 
 /// The path to search, and the greatest length of its routes. A bound on the length takes no states of the
 /// automaton.
@@ -41,161 +52,171 @@ pub(super) fn with_length_bound(searcher: &Searcher<'_>, path: &PathExpr) -> (Pa
     bounded.unwrap_or_else(|| (path.clone(), u64::MAX))
 }
 
+/// Whether the `SYNC` clauses, if there are any, can be part of the automaton of the only route.
+pub(super) fn has_lone_syncs(searcher: &Searcher<'_>, Match { syncs, .. }: &Match) -> bool {
+    let is_small = |letters| CounterAutomaton::new(searcher, letters).largest_counter <= SMALL_COUNTER;
+    syncs.is_empty()
+        || searcher.settings.uses(Optimization::Decomposition)
+            && syncs.iter().map(|sync| sync.patterns.len()).sum::<usize>() <= MOST_LETTERS
+            && syncs.iter().all(|sync| is_small(&sync.letters))
+}
+
 impl<'a> RouteMatcher<'a> {
-    /// The rows for one incoming row.
-    pub(super) fn answer(
-        self: &Rc<Self>,
-        request: Rc<Request>,
-        row: Row,
-        budget: Budget,
-    ) -> Iter<'a, SearchResult<Cells<'a>>> {
-        let by_multi_source_bfs = self.suits_multi_source_bfs(&request, &row);
-        let (this, seeds) = (Rc::clone(self), self.seeds(row, request.near));
-        if by_multi_source_bfs {
-            return self.by_multi_source_bfs(request, seeds, budget);
-        }
-        Box::new(seeds.flat_map(move |seed| {
-            this.answer_seed(&request, seed, &budget).unwrap_or_else(|stop| Box::new(once(Err(stop))))
-        }))
+    fn uses(&self, optimization: Optimization) -> bool {
+        self.searcher.settings.uses(optimization)
     }
 
-    /// The rows from one start. The first two methods may still decline, once they see the rows or the
-    /// weights.
-    fn answer_seed(
-        self: &Rc<Self>,
-        request: &Rc<Request>,
-        seed: Seed,
-        budget: &Budget,
-    ) -> SearchResult<Iter<'a, SearchResult<Cells<'a>>>> {
-        budget.renew();
-        if self.suits_shared_search(request, &seed)
-            && let Some(rows) = self.by_shared_search(request, &seed, budget)?
-        {
-            return Ok(rows);
-        }
-        if self.suits_least_sums(request)
-            && let Some(rows) = self.by_least_sums(request, &seed, budget)?
-        {
-            return Ok(rows);
-        }
-        let (candidates, choices) = self.search(request, seed, budget)?;
-        Ok(RowBuilder::new(Rc::clone(self), Rc::clone(request), candidates, budget.clone()).of(choices))
+    pub(super) fn needs_synchronous_product(&self, has_given_route: bool) -> bool {
+        let [start, end] = self.routes[0].ends;
+        let is_one_blank_node =
+            start == end && start >= self.call.columns() && self.template[start] == NO_TERM;
+        self.routes.len() > 1 || !self.has_lone_syncs || has_given_route || is_one_blank_node
     }
 
-    /// The chosen routes from one start, by one of the methods that build a candidate graph.
-    pub(super) fn search(
+    /// The index of the end to search from, for rows like this one. `distinct` counts their terms in a column.
+    pub(super) fn choose_near_end(
         &self,
         request: &Request,
-        seed: Seed,
-        budget: &Budget,
-    ) -> SearchResult<(Candidates, Choices<'a>)> {
-        if request.is_synchronous {
-            self.search_synchronous_product(request, &seed, budget)
-        } else if self.suits_lazy_product(request) {
-            self.search_lazy_product(request, &seed, self.uses(Optimization::BothEnds), budget)
-        } else {
-            self.search_full_product(request, &seed, budget)
+        row: &Row,
+        distinct: impl Fn(usize) -> usize,
+    ) -> usize {
+        if request.is_synchronous || !self.can_search_backward() {
+            return 0;
         }
-    }
-
-    /// Whether the routes need the synchronous product, and if not, the index of the end to search from.
-    pub(super) fn choose_product(&self, row: &Row, has_given_route: bool) -> (bool, usize) {
-        // A given end takes one search, and so do all the nodes of a blank one at once. A variable takes one
-        // a node.
-        const GIVEN: u8 = 0;
-        const BLANK: u8 = 1;
-        const FREE: u8 = 2;
-        let ends = self.routes[0].ends;
-        let [start, end] = ends.map(|column| match row[column] {
-            NO_TERM if column >= self.call.columns() => BLANK,
-            NO_TERM => FREE,
-            _ => GIVEN,
+        // The number of searches: one for each given term, one for all the nodes of a blank end, and for a free
+        // variable one for each node.
+        let [start, end] = self.routes[0].ends.map(|column| match row[column] {
+            NO_TERM if column >= self.call.columns() => usize::MAX - 1,
+            NO_TERM => usize::MAX,
+            _ => distinct(column),
         });
-        let is_synchronous = self.routes.len() > 1
-            || !self.syncs.is_empty()
-            || has_given_route
-            || ends[0] == ends[1] && start == BLANK;
-        (is_synchronous, usize::from(end < start && !is_synchronous && self.can_search_backward()))
+        usize::from(end < start)
     }
 
     /// Whether one route on its own may be searched from its last end.
-    pub(super) fn can_search_backward(&self) -> bool {
+    fn can_search_backward(&self) -> bool {
         self.uses(Optimization::JoinOrder)
             && !self.routes[0].registers.0.contains(&Register::Start)
             && !self.readers.reads_positions()
     }
 
-    fn uses(&self, optimization: Optimization) -> bool {
-        self.searcher.settings.uses(optimization)
-    }
-
-    /// Whether it is one route that may be any walk of its path, up to some length.
-    fn is_plain(&self, request: &Request) -> bool {
-        !request.is_synchronous
-            && self.call.pattern.routes[0].mode == Mode::Walk
-            && request.clauses.constraints.is_empty()
-    }
-
-    /// Whether each group gives one plain walk, of which only the ends and the sums are read. A large counter
-    /// rules that out, since the methods for it run until the automaton has no new states.
-    fn reads_only_totals(&self, request: &Request) -> bool {
-        let selector = self.selector();
-        self.is_plain(request)
-            && selector.count == 1
-            && !selector.whole_ranks
-            && self.route_columns[0].is_none()
-            && !self.routes[0].cache_from(&self.searcher, request.near).has_large_counter()
-    }
-
-    /// Whether the searches of a row differ only in their starts, and give nothing but lengths.
-    fn suits_multi_source_bfs(&self, request: &Request, row: &Row) -> bool {
-        let route = &self.routes[0];
-        self.uses(Optimization::BitParallel)
-            && route.ends.iter().all(|end| row[*end] == NO_TERM && *end < self.call.columns())
-            && route.ends[0] != route.ends[1]
-            && route.registers.0.iter().all(|register| matches!(register, Register::Input(_)))
-            && self.reads_only_totals(request)
-            && self.call.pattern.objectives().next().is_none()
-            && request.clauses.formulas.iter().all(|formula| self.readers.is_only_length(formula))
-    }
-
-    /// Whether both ends are given, and a search for all far ends would cost about as much as one for this.
-    fn suits_shared_search(&self, request: &Request, seed: &Seed) -> bool {
-        let (ends, selector) = (self.routes[0].ends, self.selector());
-        self.uses(Optimization::Condensation)
-            && selector.ranking == Ranking::Objectives
-            && selector.count <= FEW_ROUTES
-            && self.is_plain(request)
-            && ends[0] != ends[1]
-            && ends.iter().all(|end| seed.row[*end] != NO_TERM)
-    }
-
-    /// Whether there is one measure, and the one objective is least where that is.
-    fn suits_least_sums(&self, request: &Request) -> bool {
-        let pattern = &self.call.pattern;
-        let rises_with_the_sum = |(number, aim): (usize, Aim)| {
-            let formula = &request.clauses.formulas[number];
-            aim == Aim::Minimize
-                && formula.constant.is_finite()
-                && matches!(formula.factors[..], [(_, factor)] if factor.to_f64() > 0.0)
+    /// The answer for a cohort.
+    pub(super) fn answer(self: &Rc<Self>, cohort: &Rc<Cohort>) -> Pieces<'a> {
+        if self.routes.len() > 1 && self.uses(Optimization::Decomposition) {
+            match self.by_parts(cohort) {
+                Ok(None) => (),
+                answer => {
+                    return Box::new(answer.transpose().map(|table| table.map(Piece::Table)).into_iter());
+                }
+            }
+        }
+        let tasks = self.tasks(cohort);
+        let Some(criteria) = self.criteria_for_best_walks(cohort) else {
+            return Box::new(tasks.map(|task| Ok(Piece::Open(task))));
         };
-        self.uses(Optimization::LazyRoutes)
-            && matches!(
-                pattern.measures[..],
-                [Measure::Length(_) | Measure::OnNodes(..) | Measure::OnEdges(..)]
-            )
-            && pattern.objectives().map(rises_with_the_sum).eq([true])
-            && request.clauses.most_steps[0] == u64::MAX
-            && self.reads_only_totals(request)
+        let has_lengths_only = criteria.is_only_length();
+        let (this, rows) = (Rc::clone(self), Rc::clone(cohort));
+        let is_left = move |task: &Task| {
+            let request = &rows.requests[task.demands[0].request as usize];
+            has_lengths_only
+                && task.demands.len() <= FEW_ENDS
+                && task.demands.iter().all(|demand| demand.far != NO_TERM)
+                && this.uses(Optimization::BothEnds)
+                && this.suits_lazy_product(
+                    request,
+                    this.mode_to_keep(request, &task.seed, task.demands.iter().map(|demand| demand.far)),
+                )
+        };
+        let options = Options {
+            from_both_ends: self.uses(Optimization::BothEnds) && self.can_search_backward(),
+            in_passes: self.uses(Optimization::BitParallel),
+        };
+        Box::new(BestWalks::new(self, cohort, criteria, options, tasks, Box::new(is_left)))
+    }
+
+    /// What the best walks of a cohort are chosen by, if that fast path applies.
+    fn criteria_for_best_walks(&self, cohort: &Cohort) -> Option<Criteria> {
+        let request = &cohort.requests[0];
+        (self.uses(Optimization::LazyRoutes) && !request.is_synchronous && self.wants_one()).then_some(())?;
+        let cache = self.cache_from(request.near);
+        let is_hop = |step: &PathExpr| matches!(step.kind(), PathExprKind::Hop(_));
+        (!cache.has_large_counter() && cache.implicit.borrow().path.dfa.automaton.steps.iter().all(is_hop))
+            .then_some(())?;
+        // A lazy product gives the nearest ends before it has found the others.
+        let far = self.routes[0].ends[1 - request.near];
+        let stops_early = self.call.is_limited && far < self.call.columns() && cohort.row[far] == NO_TERM;
+        let mode = self.mode_to_keep(request, &Seed::new(cohort.row.clone()), once(NO_TERM));
+        (!stops_early || !self.suits_lazy_product(request, mode))
+            .then(|| Criteria::new(self, &cohort.requests))?
+    }
+
+    /// The chosen routes from one seed to these far ends, and the request that they were found for.
+    pub(super) fn search(
+        &self,
+        request: &Rc<Request>,
+        seed: &Seed,
+        ends: impl Iterator<Item = Id>,
+    ) -> SearchResult<(Rc<Request>, (Candidates, Choices<'a>))> {
+        let (mut request, budget) = (Rc::clone(request), &self.budget);
+        let mode = self.mode_to_keep(&request, seed, ends);
+        if mode != request.mode {
+            Rc::make_mut(&mut request).mode = mode;
+        }
+        budget.renew();
+        let found = if request.is_synchronous {
+            self.search_synchronous_product(&request, seed, budget)
+        } else if self.suits_lazy_product(&request, mode) {
+            self.search_lazy_product(&request, seed, self.uses(Optimization::BothEnds), budget)
+        } else {
+            self.search_full_product(&request, seed, budget)
+        };
+        Ok((request, found?))
+    }
+
+    /// The mode that a search for these far ends has to look after. If the path is one step repeated, a shortest walk
+    /// repeats no node, unless it has to come back to its start.
+    fn mode_to_keep(&self, request: &Request, seed: &Seed, mut ends: impl Iterator<Item = Id>) -> Mode {
+        let (selector, start) = (self.selector(), seed.row[self.routes[0].ends[request.near]]);
+        let takes_shortest = selector.count == 1
+            && (selector.ranking == Ranking::Length
+                || selector.ranking == Ranking::None && !selector.whole_ranks);
+        let is_kept = request.mode != Mode::Walk
+            && self.uses(Optimization::Decomposition)
+            && takes_shortest
+            && !request.is_synchronous
+            && self.syncs.is_empty()
+            && request.clauses.constraints.is_empty()
+            && self.routes[0].as_closure().is_some_and(|(length, least)| {
+                length == 1
+                    && (least == 0 || start != NO_TERM && ends.all(|end| end != NO_TERM && end != start))
+            });
+        if is_kept { Mode::Walk } else { request.mode }
+    }
+
+    /// Whether one search for so many given ends costs less than a search for each.
+    pub(super) fn suits_shared_search(&self, request: &Request, ends: usize) -> bool {
+        let (selector, is_free) = (self.selector(), request.clauses.constraints.is_empty());
+        let least = match () {
+            () if !is_free || selector.count > FEW_ROUTES => MANY_ENDS.max(selector.count as usize),
+            () if self.suits_lazy_product(request, request.mode) => FEW_ENDS + 1,
+            () => 2,
+        };
+        ends >= least
+            && self.uses(Optimization::Condensation)
+            && (request.mode == Mode::Walk
+                || !selector.whole_ranks
+                || is_free && selector.ranking != Ranking::None)
     }
 
     /// Whether no weight anywhere can change which routes come first, so that the product need not be known
     /// in full.
-    fn suits_lazy_product(&self, request: &Request) -> bool {
+    fn suits_lazy_product(&self, request: &Request, mode: Mode) -> bool {
         let selector = self.selector();
         let has_sums = request.clauses.formulas.iter().any(|formula| !self.readers.is_only_length(formula));
         self.uses(Optimization::LazyRoutes)
-            && self.is_plain(request)
+            && !request.is_synchronous
+            && mode == Mode::Walk
+            && request.clauses.bound_only_lengths()
             && match selector.ranking {
                 Ranking::None => !selector.whole_ranks,
                 Ranking::Length => !(selector.whole_ranks && has_sums),

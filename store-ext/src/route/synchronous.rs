@@ -5,8 +5,8 @@
 //! of each `SYNC` clause's automaton, and what each route's mode has used up. So every path from the source
 //! to a goal keeps them all.
 //!
-//! This is the most general method, and its size can be exponential. It also serves one route that a `SYNC`
-//! reads, that is given, or whose two ends are one blank node.
+//! This is the most general method, and its size can be exponential. It also serves one route that is given,
+//! or whose two ends are one blank node.
 
 use std::cell::RefCell;
 use std::rc::Rc;
@@ -169,10 +169,8 @@ impl<'a> SynchronousBuilder<'_, 'a> {
                 ProductState::Goal(group) => return Ok(Some(*group)),
                 ProductState::Source => {
                     for (row, starts) in starts {
-                        let position: Vec<_> = starts
-                            .iter()
-                            .map(|(next, _)| RouteCursor { next: *next, ..RouteCursor::NOTHING })
-                            .collect();
+                        let position: Vec<_> =
+                            starts.iter().map(|(next, _)| RouteCursor::start(*next)).collect();
                         self.start_state(row, starts, &position)?
                             .into_iter()
                             .for_each(|state| add(&position, state));
@@ -200,7 +198,9 @@ impl<'a> SynchronousBuilder<'_, 'a> {
     ) -> SearchResult<Option<ProductState>> {
         let (mut routes, mut ends) = (SmallVec::new(), self.row.clone());
         for ((component, (node, env)), cursor) in self.components.iter_mut().zip(starts).zip(position) {
-            let Some(vertex) = component.product.start(*node, env, self.budget)? else { return Ok(None) };
+            let Some(vertex) = component.product.start(*node, env, self.row, self.budget)? else {
+                return Ok(None);
+            };
             routes.push(ComponentState {
                 vertex,
                 used_keys: Vec::from_iter(unique_key(component.mode, cursor)),
@@ -327,8 +327,7 @@ impl<'a> SynchronousBuilder<'_, 'a> {
         for (sync, dfa_state) in self.syncs.iter().zip(&mut after).filter(|(sync, _)| is_read(sync)) {
             let (mut letters, mut kernels) = (sync.letters.borrow_mut(), SmallVec::new());
             for transition in &letters.states[*dfa_state as usize].transitions {
-                let pattern =
-                    &sync.patterns[letters.automaton.steps[transition.step].as_letter().unwrap_or(0)];
+                let pattern = &sync.patterns[letters.letter(transition)];
                 if pattern.evaluate(self.searcher, position, self.row, self.budget, |holds, _| Ok(holds))? {
                     kernels.push(transition.kernel);
                 }

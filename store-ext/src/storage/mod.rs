@@ -173,6 +173,12 @@ pub(crate) trait Backend<'a> {
         None
     }
 
+    /// Whether a term may be a number below 0. It is quicker than reading the number.
+    fn may_be_negative(&self, term: Id) -> bool {
+        let is_negative = || matches!(self.decode(term), Term::Literal(literal) if literal.value().trim_start().starts_with('-'));
+        self.integer(term).map_or_else(is_negative, |integer| integer < 0)
+    }
+
     /// Whether the default graph holds a triple.
     fn has_default_graph(&self) -> Option<bool> {
         None

@@ -130,6 +130,10 @@ impl<'a> Backend<'a> for Overlay<'a> {
         self.base.integer(id)
     }
 
+    fn may_be_negative(&self, id: Id) -> bool {
+        self.base.may_be_negative(id)
+    }
+
     /// It does not force the definition. Callers read the edges of `rdf:reifies` first, which forces any that
     /// matters.
     fn triple_term(&self, triple: [Id; 3]) -> Option<Id> {

@@ -1,7 +1,7 @@
 //! The grammar of the clauses of a `MATCH`: `BIND`, `MINIMIZE`, `MAXIMIZE`, `HAVING` and `SYNC`.
 //!
 //! Their expressions must be linear in the measures, which are `LENGTH(…)` and `SUM(…)`. So each rule also returns
-//! the measures that it has read, and a product of two is refused.
+//! the measures that it has read, and a product of two is refused. `MAX(…)` and `MIN(…)` must stand alone.
 
 use oxrdf::Variable;
 
@@ -12,7 +12,9 @@ use super::scan::Scanner;
 use super::selection::{MatchBuilder, route_name};
 use super::test::operator;
 use super::{check_path, parse_filter};
-use crate::path::{Aim, Condition, Cursors, Formula, GroupPattern, Linear, Measure, PathExpr, Sync};
+use crate::path::{
+    Aggregate, Aim, Condition, Cursors, Formula, GroupPattern, Linear, Measure, PathExpr, Sync,
+};
 use crate::value::Comparison;
 
 /// A linear expression, and the numbers of the measures in it.
@@ -44,7 +46,7 @@ impl<'t> Scanner<'t> {
     /// One comparison of a `HAVING`.
     fn condition(&mut self, builder: &mut MatchBuilder<'t>) -> SyntaxResult<()> {
         let start = self.cursor.peek().start;
-        let (left, _) = self.linear(builder)?;
+        let left = self.linear(builder)?;
         let Some(operator) =
             operator(self.cursor.peek_operator()).filter(|operator| *operator != Comparison::NotEqual)
         else {
@@ -54,20 +56,62 @@ impl<'t> Scanner<'t> {
             ));
         };
         self.cursor.take();
-        let (right, _) = self.linear(builder)?;
+        let right = self.linear(builder)?;
+        for (own, operator, other) in [(&left, operator, &right), (&right, operator.flipped(), &left)] {
+            let bounded = match operator {
+                _ if !other.1.is_empty() => None,
+                Comparison::Less | Comparison::LessOrEqual => Some(Aggregate::Max),
+                Comparison::Greater | Comparison::GreaterOrEqual => Some(Aggregate::Min),
+                Comparison::Equal | Comparison::NotEqual => None,
+            };
+            self.check_extremes(builder, own, bounded.as_slice(), start)?;
+        }
         builder.pattern.conditions.push(Condition {
-            left,
+            left: left.0,
             operator,
-            right,
+            right: right.0,
             text: self.cursor.one_line(start),
         });
         Ok(())
     }
 
+    /// Fails if an expression holds a `MAX` or a `MIN`, unless that is all of it, and is `allowed` here.
+    fn check_extremes(
+        &self,
+        builder: &MatchBuilder<'t>,
+        (linear, measures): &LinearWithMeasures,
+        allowed: &[Aggregate],
+        start: usize,
+    ) -> SyntaxResult<()> {
+        let mut aggregates = measures.iter().map(|measure| builder.pattern.measures[*measure].aggregate());
+        let Some(extreme) = aggregates.find(|aggregate| *aggregate != Aggregate::Sum) else { return Ok(()) };
+        if allowed.contains(&extreme) && builder.pattern.lone_extreme(linear).is_some() {
+            return Ok(());
+        }
+        let (name, (aim, sign)) = (
+            extreme.keyword(),
+            if extreme == Aggregate::Max { ("MINIMIZE", "<=") } else { ("MAXIMIZE", ">=") },
+        );
+        let error = self
+            .cursor
+            .grammar_error(format!("{name} cannot be used like this"), start..self.cursor.position());
+        Err(error.with_hint(format!(
+            "it stands alone: BIND({name}(…) AS ?v), {aim}({name}(…)) or HAVING({name}(…) {sign} 10); \
+             after the MATCH, ?v is like any other value"
+        )))
+    }
+
     /// The inside of a `MINIMIZE` or a `MAXIMIZE`, or with no `aim`, of a `BIND`.
     fn formula(&mut self, builder: &mut MatchBuilder<'t>, aim: Option<Aim>) -> SyntaxResult<()> {
         let start = self.cursor.peek().start;
-        let (value, measures) = self.linear(builder)?;
+        let linear = self.linear(builder)?;
+        let allowed: &[_] = match aim {
+            None => &[Aggregate::Max, Aggregate::Min],
+            Some(Aim::Minimize) => &[Aggregate::Max],
+            Some(Aim::Maximize) => &[Aggregate::Min],
+        };
+        self.check_extremes(builder, &linear, allowed, start)?;
+        let (value, measures) = linear;
         let mut routes = measures.iter().flat_map(|measure| builder.pattern.measures[*measure].routes());
         if let Some(blank) = routes.find(|route| builder.pattern.routes[*route].name.is_none()) {
             let message =
@@ -148,7 +192,7 @@ impl<'t> Scanner<'t> {
         if self.cursor.eat("(") {
             return self.linear(builder).and_then(|inner| self.cursor.expect(")").map(|()| inner));
         }
-        if token.is_any(&["LENGTH", "SUM"]) {
+        if token.is_any(&["LENGTH", "SUM", "MAX", "MIN"]) {
             let (measure, spelling) = (self.measure(builder)?, self.cursor.one_line(token.start));
             let number =
                 builder.pattern.spellings.iter().position(|known| *known == spelling).unwrap_or_else(|| {
@@ -161,7 +205,7 @@ impl<'t> Scanner<'t> {
         let name = self
             .cursor
             .variable()
-            .map_err(|_| self.cursor.expected("a number, a variable, LENGTH(…) or SUM(…)"))?;
+            .map_err(|_| self.cursor.expected("a number, a variable, LENGTH(…), SUM(…), MAX(…) or MIN(…)"))?;
         if let Some(number) =
             builder.pattern.formulas.iter().position(|formula| formula.name.as_ref() == Some(&name))
         {
@@ -180,11 +224,14 @@ impl<'t> Scanner<'t> {
     }
 
     fn measure(&mut self, builder: &mut MatchBuilder<'t>) -> SyntaxResult<Measure> {
-        let is_length = self.cursor.take().is("LENGTH");
+        let keyword = self.cursor.take();
+        let aggregate = Aggregate::ALL.into_iter().find(|aggregate| keyword.is(aggregate.keyword()));
         self.cursor.expect("(")?;
-        let measure = if is_length {
-            Measure::Length(self.route_number(builder)?)
-        } else if self.cursor.peek_second().is("FOR") {
+        let Some(aggregate) = aggregate else {
+            let route = self.route_number(builder)?;
+            return self.cursor.expect(")").map(|()| Measure::Length(route));
+        };
+        let measure = if aggregate == Aggregate::Sum && self.cursor.peek_second().is("FOR") {
             let read = self.cursor.variable()?;
             self.cursor.take();
             let cursors = self.cursors(builder)?;
@@ -193,7 +240,10 @@ impl<'t> Scanner<'t> {
         } else {
             let route = self.route_number(builder)?;
             self.cursor.expect(",").map_err(|error| {
-                error.with_hint("write SUM(?p, :weight) over nodes, or SUM(?p, {| :weight |}) over edges")
+                let name = aggregate.keyword();
+                error.with_hint(format!(
+                    "write {name}(?p, :weight) over nodes, or {name}(?p, {{| :weight |}}) over edges"
+                ))
             })?;
             let (on_edges, start) = (self.cursor.eat("{|"), self.cursor.peek().start);
             let key = self.enclosed(Self::path)?;
@@ -205,9 +255,9 @@ impl<'t> Scanner<'t> {
                     .map(|(name, needed)| self.path_input(name, needed, span.clone())),
             );
             if on_edges {
-                self.cursor.expect("|}").map(|()| Measure::OnEdges(route, key))?
+                self.cursor.expect("|}").map(|()| Measure::OnEdges(route, key, aggregate))?
             } else {
-                Measure::OnNodes(route, key)
+                Measure::OnNodes(route, key, aggregate)
             }
         };
         self.cursor.expect(")").map(|()| measure)

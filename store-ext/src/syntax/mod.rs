@@ -39,7 +39,6 @@ pub use error::{SyntaxError, SyntaxErrorKind};
 use oxrdf::{BlankNode, NamedNode, Term, Variable};
 pub(crate) use print::Printer;
 pub(crate) use repair::decode_iri;
-pub(crate) use route::StoredStep;
 pub use route::{NotARoute, Route, RouteStep};
 pub(crate) use scope::VariableOrigin;
 pub(crate) use size::{LARGEST_STACK, MAX_TEXT, stack_needed};

@@ -139,6 +139,16 @@ impl Number {
         self.times(Self::integer(-1))
     }
 
+    /// An order that is fit for sorting these numbers. If any is a finite double, all compare as doubles: two exact
+    /// ones that differ could both be equal to it.
+    pub fn sort_order(numbers: &[Self]) -> fn(&Self, &Self) -> Ordering {
+        if numbers.iter().any(|number| matches!(number, Self::Double(..)) && number.is_finite()) {
+            |a, b| (a.to_f64() + 0.0).total_cmp(&(b.to_f64() + 0.0))
+        } else {
+            |a, b| a.order(*b).unwrap_or(Ordering::Equal)
+        }
+    }
+
     /// `None` if one is not a number.
     pub fn order(self, other: Self) -> Option<Ordering> {
         match other.negated().and_then(|negated| self.plus(negated)) {

@@ -5,7 +5,9 @@ use std::sync::Arc;
 use oxrdf::{Term, Variable};
 
 use super::Expr;
-use crate::path::{Direction, Hop, Label, Path, PathExpr, PathExprKind, Ranking, Source, TestExpr};
+use crate::path::{
+    Direction, Hop, Label, Measure, Mode, Part, Path, PathExpr, PathExprKind, PathKind, Source, Terminal,
+};
 use crate::plan::{Var, VarSet};
 use crate::reach::{End, PathPattern, Register};
 use crate::route::{MatchCall, Repeats};
@@ -72,8 +74,6 @@ pub(crate) struct RoutesAtom {
     pub outputs: Vec<(Var, bool)>,
     /// The variables that it takes from the patterns before it, or from the caller.
     pub parameters: Vec<(Variable, Argument)>,
-    /// A condition on the start of its only route, which was a pattern before it.
-    pub start_filter: Option<(TestExpr, Vec<Written>)>,
 }
 
 impl Argument {
@@ -208,8 +208,35 @@ impl RoutesAtom {
         Some(self.outputs[clause.outputs().iter().position(|(output, _)| output == name)?].0)
     }
 
+    /// The variables at the ends of its routes.
+    pub fn ends(&self) -> impl Iterator<Item = Var> {
+        let routes = if let Construct::Match(clause) = &self.construct { &clause.routes[..] } else { &[] };
+        routes.iter().flat_map(|route| &route.ends).filter_map(|end| self.output(end.variable()?))
+    }
+
+    /// Whether it is a `MATCH` of one best walk from a start that is `known`, with no clause but its objectives. No far
+    /// end can then fail the query unless the search for any other could.
+    pub fn is_safe_for_any_end(&self, known: &VarSet) -> bool {
+        let Construct::Match(clause) = &self.construct else { return false };
+        let [route] = &clause.routes[..] else { return false };
+        let is_known = |end: &Terminal| match end {
+            Terminal::Variable(name) => self.output(name).is_some_and(|end| known.contains(end)),
+            end => matches!(end, Terminal::Constant(_)),
+        };
+        let has_only_lengths = clause.measures.iter().all(|measure| matches!(measure, Measure::Length(_)));
+        let has_counter = Part::Path(&route.path).walk(|_| true).any(|part| {
+            matches!(part, Part::Path(path) if matches!(path.kind(), PathKind::Repeat(_, 2.., _) | PathKind::Repeat(_, _, Some(9..))))
+        });
+        (clause.selector.count, clause.selector.whole_ranks, route.mode) == (1, false, Mode::Walk)
+            && clause.conditions.is_empty()
+            && clause.syncs.is_empty()
+            && !has_counter
+            && (has_only_lengths && route.ends.iter().any(is_known)
+                || is_known(&route.ends[0]) && clause.formulas.iter().all(|formula| formula.aim.is_some()))
+    }
+
     /// The `MATCH` as a search takes it, where only these variables are `read`. `None` for an `UNNEST`.
-    pub fn call(&self, read: &VarSet, repeats: Repeats) -> Option<MatchCall> {
+    pub fn call(&self, read: &VarSet, repeats: Repeats, is_limited: bool) -> Option<MatchCall> {
         let Construct::Match(clause) = &self.construct else { return None };
         let outputs: Vec<_> = clause.outputs().into_iter().map(|(name, _)| name).collect();
         let mut presets = Vec::new();
@@ -219,15 +246,14 @@ impl RoutesAtom {
                 presets.extend(columns.map(|column| (column, term.clone())));
             }
         }
-        let has_ties = clause.selector.whole_ranks || clause.selector.ranking != Ranking::Objectives;
         Some(MatchCall {
             pattern: Arc::clone(clause),
             outputs,
             is_read: self.outputs.iter().map(|(variable, _)| read.contains(*variable)).collect(),
             parameters: self.parameters.iter().map(|(name, _)| name.clone()).collect(),
             presets,
-            repeats: if repeats == Repeats::Counted && !has_ties { Repeats::Listed } else { repeats },
-            start_filter: self.start_filter.as_ref().map(|(test, _)| test.clone()),
+            repeats,
+            is_limited,
         })
     }
 }

@@ -13,8 +13,8 @@ use spargebra::algebra::{AggregateExpression, AggregateFunction, GraphPattern, O
 use spargebra::term::{GroundTerm, NamedNodePattern, TermPattern, TriplePattern};
 
 use super::{
-    Aggregate, AggregateKind, Argument, Expr, ExprOp, InlineData, Logical, LogicalOp, PathAtom, Role,
-    RoutesAtom, ServiceCall, plain,
+    Aggregate, AggregateKind, Argument, Expr, InlineData, Logical, LogicalOp, PathAtom, Role, RoutesAtom,
+    ServiceCall, plain,
 };
 use crate::path::{Path, PathExpr, lower};
 use crate::plan::{Names, Substitutions, Var, VarSet, algebra};
@@ -32,6 +32,8 @@ pub(crate) struct LogicalPlan {
     pub given: Vec<Var>,
     /// Those values, if they are the same for every run.
     pub known: Option<Vec<Term>>,
+    /// Whether it is a filter that gets many rows of those values at a time.
+    pub takes_batches: bool,
     /// Every path as the user wrote it, for the warnings.
     pub paths: Vec<Path>,
     pub base: Option<Iri<String>>,
@@ -129,39 +131,6 @@ impl LogicalPlan {
             ..translator.finish(form, root, given)
         })
     }
-
-    /// The plan for `ASK { FILTER(e) }`, where the `given` variables have values.
-    ///
-    /// If `e` is an `EXISTS`, the plan can `read` a variable of its pattern: it then selects the least and the
-    /// greatest value of that.
-    pub fn of_test(
-        parsed: &Parsed,
-        given: &[Variable],
-        read: Option<&Variable>,
-        library: &Library,
-    ) -> Translated<Self> {
-        let substitutions = Substitutions::new();
-        let mut translator = Translator::new(parsed, &substitutions, library);
-        let given = given.iter().map(|name| translator.variable(name)).collect();
-        let test = translator.expression(&algebra::filter_of(algebra::pattern_of(&parsed.query).clone()))?;
-        let (form, root) = match (test, read) {
-            (Expr::Exists(pattern), Some(name)) => {
-                let arguments = vec![Expr::Variable(translator.variable(name))];
-                let inner = pattern.filter(vec![Expr::Call(ExprOp::Bound, arguments.clone())]).into();
-                let aggregates = [AggregateKind::Min, AggregateKind::Max].map(|kind| Aggregate {
-                    result: translator.names.fresh(),
-                    kind,
-                    is_distinct: false,
-                    arguments: arguments.clone(),
-                });
-                let form =
-                    Form::Select(aggregates.iter().map(|extreme| (name.clone(), extreme.result)).collect());
-                (form, LogicalOp::Group { inner, keys: Vec::new(), aggregates: aggregates.into() }.into())
-            }
-            (test, _) => (Form::Ask, Logical::join([], test.conjuncts())),
-        };
-        Ok(translator.finish(form, root, given))
-    }
 }
 
 /// The meaning of a path. The parser has checked that it has one, so a failure is a bug of ours.
@@ -204,7 +173,7 @@ pub(super) struct Translator<'q> {
 }
 
 impl<'q> Translator<'q> {
-    fn new(parsed: &'q Parsed, substitutions: &'q Substitutions, library: &'q Library) -> Self {
+    pub fn new(parsed: &'q Parsed, substitutions: &'q Substitutions, library: &'q Library) -> Self {
         let (names, scope, blank_nodes, mentioned) = Default::default();
         let paths = parsed.extensions.iter().flat_map(Extension::paths).collect();
         Self {
@@ -221,9 +190,18 @@ impl<'q> Translator<'q> {
         }
     }
 
-    fn finish(self, form: Form, root: Logical, given: Vec<Var>) -> LogicalPlan {
+    pub fn finish(self, form: Form, root: Logical, given: Vec<Var>) -> LogicalPlan {
         let base = self.parsed.query.base_iri().cloned();
-        LogicalPlan { form, root, names: self.names, given, known: None, paths: self.paths, base }
+        LogicalPlan {
+            form,
+            root,
+            names: self.names,
+            given,
+            known: None,
+            takes_batches: false,
+            paths: self.paths,
+            base,
+        }
     }
 
     fn was_mentioned(&self, name: &Variable) -> bool {
@@ -562,6 +540,6 @@ impl<'q> Translator<'q> {
         }
         let outputs =
             extension.outputs().iter().map(|(name, is_certain)| (self.variable(name), *is_certain)).collect();
-        RoutesAtom { construct: extension.construct.clone(), outputs, parameters, start_filter: None }
+        RoutesAtom { construct: extension.construct.clone(), outputs, parameters }
     }
 }

@@ -8,6 +8,7 @@ mod atom;
 mod expression;
 mod from_algebra;
 mod from_expression;
+mod from_test;
 mod plain;
 mod service;
 

@@ -411,16 +411,16 @@ impl<'a> Planner<'_, 'a> {
     }
 
     /// Takes the member with the fewest rows next, among the first few that are left.
-    fn roughly_joined(
+    pub fn roughly_joined<'m>(
         &self,
-        members: &[Logical],
+        members: impl IntoIterator<Item = &'m Logical>,
         bound: &VarSet,
         depth: usize,
         context: &Context,
     ) -> (f64, f64) {
         const FEW: usize = 6;
         let (mut left, mut bound, mut rows, mut cost) =
-            (Vec::from_iter(members.iter().take(2 * FEW)), bound.clone(), 1.0_f64, 0.0);
+            (Vec::from_iter(members.into_iter().take(2 * FEW)), bound.clone(), 1.0_f64, 0.0);
         loop {
             let effects = left.iter().take(FEW).map(|member| self.roughly(member, &bound, depth, context));
             let Some((next, (fan_out, work))) = effects.enumerate().min_by(|a, b| a.1.0.total_cmp(&b.1.0))
@@ -433,26 +433,24 @@ impl<'a> Planner<'_, 'a> {
     }
 
     /// A guess at the groups of a `MATCH` for each row that binds `bound`.
-    fn groups_of(&self, atom: &RoutesAtom, bound: &VarSet, context: &Context) -> f64 {
+    pub fn groups_of(&self, atom: &RoutesAtom, bound: &VarSet, context: &Context) -> f64 {
         let Construct::Match(pattern) = &atom.construct else { return 4.0 };
         let groups = pattern.routes.iter().map(|route| {
-            let open = route
-                .ends
-                .iter()
-                .filter_map(|end| atom.output(end.variable()?))
-                .filter(|end| !bound.contains(*end));
-            let every_pair = || {
+            let is_open = route.ends.each_ref().map(|end| {
+                end.variable().and_then(|end| atom.output(end)).is_some_and(|end| !bound.contains(end))
+            });
+            let size = |from_last_end: bool| {
                 let variables: Vec<_> =
                     route.path.free_variables().into_iter().map(|(name, _)| name).collect();
-                let size = lower(&route.path, &variables)
-                    .map(|path| path_size(&self.searcher(context).graph, &path));
-                size.map_or(UNKNOWN, |size| 16.0 * size.starts * size.fan_out)
+                let path = lower(&route.path, &variables)
+                    .map(|path| if from_last_end { path.inverse() } else { path });
+                path.map(|path| path_size(&self.searcher(context).graph, &path))
             };
-            // One search finds all the far ends, so only a pattern that picks a few had better go first.
-            match open.count() {
-                0 => 1.0,
-                1 => 8.0,
-                _ => every_pair(),
+            match is_open {
+                // A little over 1, so that every member that can drop rows goes first.
+                [false, false] => 1.01,
+                [true, true] => size(false).map_or(UNKNOWN, |size| 16.0 * size.starts * size.fan_out),
+                [from_last_end, _] => size(from_last_end).map_or(0.0, |size| size.fan_out).max(8.0),
             }
         });
         groups.product()

@@ -6,13 +6,12 @@ use super::estimate::Estimate;
 use super::order::{JoinOrder, JoinStep};
 use super::planner::{Context, Planner, Stream};
 use super::{EdgeList, JoinKind, PhysicalOp, SearchMethod};
-use crate::path::{Direction, Mode, PathExpr, Ranking};
+use crate::path::{Direction, PathExpr};
 use crate::plan::logical::{Argument, Expr, Logical, LogicalOp, Node, PathAtom, Role, RoutesAtom, Written};
 use crate::plan::rules::{condition_of_atom, condition_of_filter};
 use crate::plan::{Var, VarSet};
 use crate::route::Repeats;
 use crate::storage::Adjacency;
-use crate::syntax::Construct;
 
 /// Rows are merged before the next member if that leaves fewer than one in so many.
 const WORTH_COLLAPSING: f64 = 6.0;
@@ -242,9 +241,6 @@ impl Planner<'_, '_> {
         tasks: &mut Tasks<'_>,
         context: &mut Context,
     ) {
-        if self.gives_starts_to_match(stream, &atom, tasks, context) {
-            return;
-        }
         let op = match atom.as_edge() {
             Some(_) => self.edge(stream, atom, fan_out, tasks, context),
             None => {
@@ -424,47 +420,6 @@ impl Planner<'_, '_> {
         value
     }
 
-    /// Hands the `MATCH` that comes next the atom that picks its starts, if it can then search from many at once.
-    fn gives_starts_to_match(
-        &mut self,
-        stream: &mut Stream,
-        starts: &PathAtom,
-        tasks: &mut Tasks<'_>,
-        context: &mut Context,
-    ) -> bool {
-        let Some((Task::Other(pattern @ Logical { op: LogicalOp::Routes(atom), .. }), _, needed)) =
-            tasks.front()
-        else {
-            return false;
-        };
-        let Construct::Match(clause) = &atom.construct else { return false };
-        let ([route], selector) = (&clause.routes[..], clause.selector) else { return false };
-        let [Some(start), Some(end)] = route.ends.each_ref().map(|end| atom.output(end.variable()?)) else {
-            return false;
-        };
-        let searches_in_passes = self.options.fuses
-            && selector.ranking != Ranking::Objectives
-            && (selector.count, selector.whole_ranks, route.mode) == (1, false, Mode::Walk)
-            && !route
-                .name
-                .as_ref()
-                .and_then(|name| atom.output(name))
-                .is_some_and(|route| needed.contains(route))
-            && !pattern.usage.parameters.contains(start)
-            && !stream.possible.contains(start)
-            && !stream.possible.contains(end);
-        let condition =
-            searches_in_passes.then(|| condition_of_atom(starts, &self.searcher(context).graph)).flatten();
-        let Some((_, test)) = condition.filter(|(variable, _)| *variable == start) else { return false };
-        let (pattern, atom) =
-            (*pattern, RoutesAtom { start_filter: Some((test, starts.written.clone())), ..(**atom).clone() });
-        skip(tasks, stream, context);
-        let op = self.routes(stream, atom, pattern, context);
-        stream.joined(pattern);
-        self.emit(stream, op, context);
-        true
-    }
-
     fn routes(
         &mut self,
         stream: &mut Stream,
@@ -480,7 +435,7 @@ impl Planner<'_, '_> {
             }
         }
         let read = &(&context.needed | &context.pinned) | &stream.possible;
-        PhysicalOp::of_routes(atom, &read, context.repeats, &mut self.names)
+        PhysicalOp::of_routes(atom, &read, context.repeats, context.limit.is_some(), &mut self.names)
     }
 }
 

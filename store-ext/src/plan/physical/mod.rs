@@ -33,7 +33,7 @@ use super::logical::{
     Written,
 };
 use super::{Names, Var, VarSet};
-use crate::path::PathExpr;
+use crate::path::{PathExpr, deep};
 use crate::route::{MatchCall, Repeats};
 
 /// A query, ready to run.
@@ -64,6 +64,8 @@ pub(crate) struct Physical {
     /// The rows that it is expected to give in all, and the work up to here, in about the time of one look-up.
     pub rows: f64,
     pub cost: f64,
+    /// Whether it does better on all its rows at once than on a batch at a time.
+    pub wants_all_rows: bool,
     /// Its place among the operators of the plan.
     pub number: usize,
 }
@@ -92,7 +94,8 @@ pub(crate) enum PhysicalOp {
     Match {
         call: MatchCall,
         columns: Vec<Option<Var>>,
-        written: Vec<Written>,
+        /// Holds the number of a route's row until the two are joined.
+        row: Var,
     },
     /// Lists the steps of a route.
     Unnest {
@@ -222,26 +225,39 @@ pub(crate) struct ServicePlan {
 
 impl PhysicalOp {
     /// The operator for a `MATCH` or an `UNNEST`, of which only these variables are `read`.
-    pub fn of_routes(mut atom: RoutesAtom, read: &VarSet, repeats: Repeats, names: &mut Names) -> Self {
+    pub fn of_routes(
+        mut atom: RoutesAtom,
+        read: &VarSet,
+        repeats: Repeats,
+        is_limited: bool,
+        names: &mut Names,
+    ) -> Self {
         let outputs = atom.outputs.iter().map(|(variable, _)| *variable);
-        let Some(call) = atom.call(read, repeats) else {
+        let Some(call) = atom.call(read, repeats, is_limited) else {
             let route =
                 atom.parameters.pop().map_or_else(|| Argument::Variable(names.fresh()), |(_, route)| route);
             return Self::Unnest { route, parts: outputs.collect() };
         };
         let columns =
             outputs.map(Some).chain(atom.parameters.iter().map(|(_, value)| value.variable())).collect();
-        Self::Match {
-            call,
-            columns,
-            written: atom.start_filter.map(|(_, written)| written).unwrap_or_default(),
-        }
+        Self::Match { call, columns, row: names.fresh() }
     }
 
-    /// Whether it does better on all its rows at once than on a batch at a time.
+    /// Whether it does better on all its rows at once than on a batch at a time, even under a `LIMIT`.
     pub fn wants_all_rows(&self) -> bool {
         matches!(self, Self::Collapse | Self::Search(_, SearchMethod::CountEnds))
             || matches!(self, Self::Service(service) if !service.keys.is_empty())
+    }
+
+    /// Whether it is a `MATCH`, or sends its rows on into one.
+    pub fn has_match(&self) -> bool {
+        let inside = match self {
+            Self::Match { .. } => return true,
+            Self::Join(JoinPlan { right, method: JoinMethod::Apply, .. }) => std::slice::from_ref(right),
+            Self::Union(branches) => branches,
+            _ => return false,
+        };
+        inside.iter().flatten().any(|step| deep(|| step.op.has_match()))
     }
 
     /// The pipelines inside it.

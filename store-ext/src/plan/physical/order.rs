@@ -3,6 +3,8 @@
 //! From a first member it goes on greedily, by [rank](Effect::rank), among the members that share a variable with
 //! the rows so far. It tries that from each first member that could still beat the cheapest order found, for as long
 //! as planning costs little beside running.
+//!
+//! A `MATCH` does best if it knows its ends. So it waits for the members that pick a few, wherever those were written.
 
 use std::cell::{Cell, OnceCell};
 
@@ -19,6 +21,9 @@ const LONGEST_TRIAL: u64 = 1 << 15;
 const MOST_CHOICES: usize = 16;
 /// The largest sample is as large as so many of the usual size.
 const MOST_SAMPLES: f64 = 12.0;
+
+/// A `MATCH` waits for so many ends however few it is expected to reach.
+const FEW_ENDS: f64 = 256.0;
 
 /// What working out one effect costs, in the look-ups of running a query.
 const COST_OF_EFFECT: f64 = 400.0;
@@ -251,9 +256,15 @@ impl<'o, 'm, 'a> JoinOrder<'o, 'm, 'a> {
             .map(|filter| JoinStep::Filter(*filter))
             .collect();
         let considered = if self.planner.options.reorders { order.members.len() } else { 1 };
+        let places = 0..if self.is_constrained { considered.min(order.members.len()) } else { 0 };
+        let awaited: Vec<_> = places.map(|place| self.awaited_by(place, order)).collect();
         let members = order.members.iter().enumerate().take(considered).filter(|&(place, member)| {
             let usage = &self.members[*member].pattern.usage;
-            (!connected || usage.mentioned.intersects(&order.possible) || usage.mentioned.is_empty())
+            let is_connected = usage.mentioned.intersects(&order.possible)
+                || usage.mentioned.is_empty()
+                || awaited.iter().any(|awaited| awaited.contains(member));
+            (!connected || is_connected)
+                && awaited.get(place).is_none_or(Vec::is_empty)
                 && self.may_go(order, place)
         });
         for (_, &member) in members.take(MOST_CHOICES) {
@@ -271,7 +282,7 @@ impl<'o, 'm, 'a> JoinOrder<'o, 'm, 'a> {
         let may_pass = |earlier: &usize| {
             let earlier = &self.members[*earlier];
             // A `MATCH` can fail the query, so it gets no rows that the patterns before it would have dropped.
-            !is_routes(member.pattern)
+            (!is_routes(member.pattern) || self.spares_a_product(member.pattern, earlier.pattern, order))
                 && !member.uncertain.intersects(&earlier.pattern.usage.possible)
                 && !earlier.uncertain.intersects(&member.pattern.usage.possible)
         };
@@ -286,6 +297,48 @@ impl<'o, 'm, 'a> JoinOrder<'o, 'm, 'a> {
             _ => member.needs.is_subset(&order.certain),
         };
         has_its_input && (!self.is_constrained || order.members[..place].iter().all(may_pass))
+    }
+
+    /// If the member at this place is a `MATCH`, the members that pick a few terms for one of its open ends.
+    fn awaited_by(&self, place: usize, order: &Partial) -> Vec<usize> {
+        let (LogicalOp::Routes(atom), true) =
+            (&self.members[order.members[place]].pattern.op, self.planner.options.reorders)
+        else {
+            return Vec::new();
+        };
+        let groups = self.planner.groups_of(atom, &order.possible, self.context);
+        let may_precede = |other: &usize| {
+            !is_routes(self.members[order.members[*other]].pattern) && self.may_go(order, *other)
+        };
+        let candidates: Vec<_> = (0..order.members.len().min(MOST_CHOICES))
+            .filter(may_precede)
+            .map(|other| order.members[other])
+            .collect();
+        let mut awaited = Vec::new();
+        for end in atom.ends().filter(|end| !order.possible.contains(*end)) {
+            // The members that are joined to that end by variables that have no value yet.
+            let (mut variables, mut joined) = (VarSet::from_iter([end]), Vec::new());
+            while let Some(&next) = candidates.iter().find(|other| {
+                !joined.contains(*other) && self.members[**other].pattern.usage.certain.intersects(&variables)
+            }) {
+                variables |= &(&self.members[next].pattern.usage.certain - &order.possible);
+                joined.push(next);
+            }
+            let patterns = joined.iter().map(|member| self.members[*member].pattern);
+            let rows = self.planner.roughly_joined(patterns, &order.possible, 0, self.context).0;
+            awaited.extend(joined.into_iter().filter(|_| rows <= FEW_ENDS.max(groups / 2.0)));
+        }
+        awaited
+    }
+
+    /// Whether a `MATCH` may pass a pattern before it that would pair each row with every far end. Its searches
+    /// are the same with and without those, and none of its groups may be able to fail the query.
+    fn spares_a_product(&self, routes: &Logical, earlier: &Logical, order: &Partial) -> bool {
+        let LogicalOp::Routes(atom) = &routes.op else { return false };
+        atom.is_safe_for_any_end(&order.certain)
+            && !earlier.usage.mentioned.intersects(&order.possible)
+            && !earlier.usage.possible.intersects(&routes.usage.parameters)
+            && !is_routes(earlier)
     }
 
     pub fn directed(&self, member: usize, from: usize) -> Option<&Directed<'a>> {

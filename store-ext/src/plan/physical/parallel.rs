@@ -53,6 +53,7 @@ impl Planner<'_, '_> {
                 let (keep, graph, number) = (last.keep.clone(), last.graph.clone(), self.number());
                 done.push(Arc::new(Physical {
                     op,
+                    wants_all_rows: false,
                     keep,
                     repeats: last.repeats,
                     graph,

@@ -116,7 +116,7 @@ impl Stream {
 }
 
 pub(in crate::plan) fn choose(query: LogicalPlan, data: &dyn Statistics<'_>, options: PlanOptions) -> Plan {
-    let LogicalPlan { form, root, names, given, known, base, .. } = query;
+    let LogicalPlan { form, root, names, given, known, takes_batches, base, .. } = query;
     let mut planner = Planner {
         data,
         options,
@@ -127,7 +127,7 @@ pub(in crate::plan) fn choose(query: LogicalPlan, data: &dyn Statistics<'_>, opt
         operators: 0,
     };
     let variables: VarSet = given.iter().copied().collect();
-    let context = Context {
+    let mut context = Context {
         needed: form.needed(),
         pinned: variables.clone(),
         substituted: given.iter().map(|variable| (*variable, *variable)).collect(),
@@ -151,7 +151,14 @@ pub(in crate::plan) fn choose(query: LogicalPlan, data: &dyn Statistics<'_>, opt
         estimate,
         is_single: true,
     };
-    planner.join(&mut stream, &root, &context);
+    if takes_batches {
+        // The values are columns like any others, and the filter stands after them.
+        (context.pinned, context.substituted) = Default::default();
+        (stream.is_single, stream.estimate.rows) = (false, options.batch_size as f64);
+        planner.send_rows_into(&mut stream, &root, &context);
+    } else {
+        planner.join(&mut stream, &root, &context);
+    }
     let root = planner.in_parallel(stream.steps, &context);
     let columns = match &form {
         Form::Select(columns) => columns.iter().map(|(_, variable)| *variable).collect(),
@@ -192,6 +199,7 @@ impl<'a> Planner<'_, 'a> {
         let (keep, graph) = (&context.needed | &context.pinned, context.graph.clone());
         let (rows, cost, number) = (stream.estimate.rows, stream.estimate.cost, self.number());
         stream.steps.push(Arc::new(Physical {
+            wants_all_rows: op.wants_all_rows() || context.limit.is_none() && op.has_match(),
             op,
             keep,
             repeats: context.repeats,

@@ -18,8 +18,12 @@ pub(in crate::route) enum Stop {
     Halted,
     OverBudget,
     InfinitelyMany,
+    /// A route that is read is too long to write out.
+    TooLong,
     /// A number is past the range in which sums are exact.
     Overflow,
+    /// A measure has met a value that it cannot take. Its reader keeps the error.
+    BadValue,
 }
 
 /// The work that a search may still do, and a note of the methods that it used. A clone draws on the same

@@ -8,7 +8,7 @@ use std::rc::Rc;
 
 use super::candidate_graph::subgraph_toward;
 use super::projection::project;
-use super::rank::{Ranked, WITH_DOMINANCE, listed, ranked};
+use super::rank::{Ranked, WITH_DOMINANCE, listed, ranked, ranked_without_limits};
 use super::unfolding::{TotalWindow, Unfolding};
 use super::{Budget, CandidateGraph, Choices, ChosenRoutes, Problem, SearchResult, flow, goal_by_goal};
 use crate::algo::path_tree::PathCount;
@@ -53,7 +53,7 @@ pub(super) fn first_allowance(graph: &CandidateGraph) -> u64 {
 /// Ranks the routes of a graph, all of which are taken to keep the limits.
 fn without_limits(graph: &CandidateGraph, problem: &Problem, budget: &Budget) -> SearchResult<Vec<Ranked>> {
     let projected = problem.projection.as_ref().map(|images| project(graph, images, budget)).transpose()?;
-    Ok(ranked(projected.as_ref().unwrap_or(graph), problem, &[], budget)?.unwrap_or_default())
+    ranked_without_limits(projected.as_ref().unwrap_or(graph), problem, budget)
 }
 
 /// Label setting under the limits. `None` if that cannot tell.

@@ -7,6 +7,7 @@
 //! | problem | method | file |
 //! |---|---|---|
 //! | an objective too wide for one sum | all of the below, once for each range of bits | [`precision`] |
+//! | `MAX` or `MIN` as an objective | all of the below, for ranges of its values | [`bottleneck`] |
 //! | `TRAIL`, `ACYCLIC` or `SIMPLE` | k shortest paths (Yen, Lawler), or backtracking | [`modes`], [`backtrack`] |
 //! | any one walk under one upper limit | Bellman-Ford, and enough rounds of a negative cycle | [`negative_cycles`] |
 //! | the k best walks, by one sum with no negative weight | label setting, which for k = 1 is Dijkstra's search | [`rank`] |
@@ -17,6 +18,7 @@
 //! objective, [`unfolding`] removes a limit, and [`projection`] forgets a route that is not returned.
 
 mod backtrack;
+mod bottleneck;
 mod budget;
 mod candidate_graph;
 mod flow;
@@ -39,6 +41,7 @@ use crate::algo::digraph::Vertex;
 use crate::algo::label_setting::Quota;
 use crate::algo::path_prefix::UniqueKeys;
 use crate::algo::path_tree::TreePaths;
+use crate::algo::recursion::deep;
 use crate::algo::resource_bound::SumLimit;
 use crate::algo::weights::Weights;
 use crate::storage::Iter;
@@ -53,10 +56,14 @@ pub(super) struct Problem {
     pub whole_ranks: bool,
     /// The sums to minimise, the most important first. With none, all routes tie.
     pub objectives: Vec<Weights>,
+    /// The indexes of the objectives that count only the highest weight of a route, in their order.
+    pub bottlenecks: Vec<usize>,
     /// The index of an objective that no one table of weights can hold, and the tables that take its place in
     /// turn.
     pub windows: Option<(usize, Vec<PrecisionWindow>)>,
     pub limits: Vec<SumLimit>,
+    /// If some positions may not be taken, a weight of 1 for those.
+    pub forbidden: Option<Weights>,
     /// What a route may not repeat, if it has a mode.
     pub keys: Option<Rc<UniqueKeys>>,
     /// For each position, the first that looks the same in a row. Routes that look the same count as one.
@@ -112,6 +119,23 @@ impl ChosenWalk {
     pub fn plain(positions: Vec<Position>) -> Self {
         Self::Segments(vec![(positions, 1)])
     }
+
+    /// Its segments in order, each with how often it is repeated.
+    pub fn segments(self) -> Vec<(Vec<Position>, u64)> {
+        match self {
+            Self::Tree(paths) => vec![(paths.edge_ids(), 1)],
+            Self::Segments(segments) => segments,
+        }
+    }
+}
+
+impl ChosenRoutes {
+    fn first(&self) -> ChosenWalk {
+        match self {
+            Self::One(walk) | Self::NoOptimum(_, walk) => walk.clone(),
+            Self::Ties(paths) => ChosenWalk::Tree(paths.clone()),
+        }
+    }
 }
 
 impl Problem {
@@ -145,10 +169,13 @@ pub(super) fn list_ties(
 
 /// The chosen routes, group by group or in the order of their ranks.
 pub(super) fn select(
-    graph: CandidateGraph,
+    mut graph: CandidateGraph,
     mut problem: Problem,
     budget: &Budget,
 ) -> SearchResult<Choices<'static>> {
+    if let Some(forbidden) = problem.forbidden.take() {
+        graph = bottleneck::within(&graph, &forbidden, 0..=0, |_| true);
+    }
     match problem.windows.take() {
         Some((stage, windows)) => precision::select(&Rc::new(graph), problem, stage, &windows, budget),
         None => with_exact_weights(&Rc::new(graph), &problem, budget),
@@ -161,6 +188,9 @@ fn with_exact_weights(
     problem: &Problem,
     budget: &Budget,
 ) -> SearchResult<Choices<'static>> {
+    if let Some(&stage) = problem.bottlenecks.first() {
+        return deep(|| bottleneck::select(graph, problem, stage, budget));
+    }
     match (&problem.keys, &problem.limits[..]) {
         (Some(keys), _) => modes::select(graph, problem, keys, budget),
         (_, [limit]) if problem.wants_one() && problem.objectives.is_empty() && !limit.exact => {

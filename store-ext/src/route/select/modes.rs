@@ -3,8 +3,6 @@
 //! The best walk mostly keeps the mode, so that is tried first. Otherwise the k best routes of each group
 //! come from [`KShortestPaths`]. Where that does not apply, because a weight is negative or all routes are
 //! wanted, they come from [`backtrack`](super::backtrack).
-//!
-//! The graph here is the product of one route, in which the position of an edge is also its index.
 
 use std::rc::Rc;
 
@@ -37,7 +35,7 @@ pub(super) fn select(
     if problem.objectives.is_empty() && problem.whole_ranks {
         return every_route(graph, problem, keys, budget);
     }
-    let Some(weights) = one_objective(graph, problem) else {
+    let Some(weights) = one_objective(keys.of_edge.len(), problem) else {
         return best_of_all(graph, problem, keys, budget);
     };
     if !problem.has_only_monotone_limits() {
@@ -46,7 +44,8 @@ pub(super) fn select(
     // One search finds the best walks of all groups.
     let mut walks = None;
     if problem.count == 1 {
-        let found = ranked(graph, problem, &problem.bounds(graph, budget)?, budget)?.unwrap_or_default();
+        let found = ranked(graph, problem, &problem.bounds(graph, budget)?, budget)?;
+        let found = found.unwrap_or_else(|| unreachable!("with no negative weight there is an optimum"));
         walks = Some(FxHashMap::from_iter(
             found.into_iter().map(|ranked| (ranked.choice.group, ranked.choice.routes)),
         ));
@@ -58,7 +57,7 @@ pub(super) fn select(
         match walks.as_mut().map(|walks| walks.remove(&group)) {
             Some(None) => return Ok(Box::new(None.into_iter())),
             Some(Some(ChosenRoutes::One(ChosenWalk::Tree(paths))))
-                if keeps_mode(&mut prefix, &paths.edge_ids(), &graph) =>
+                if prefix.admits_path(&paths.edge_ids()) =>
             {
                 budget.answered_by(problem.ranking_method());
                 return Ok(Box::new(
@@ -66,10 +65,10 @@ pub(super) fn select(
                 ));
             }
             Some(Some(ChosenRoutes::Ties(paths)))
-                if paths.count().finite().is_some() && keeps_mode(&mut prefix, &paths.edge_ids(), &graph) =>
+                if paths.count().finite().is_some() && prefix.admits_path(&paths.edge_ids()) =>
             {
                 budget.answered_by(problem.ranking_method());
-                return Ok(those_that_keep_the_mode(list_ties(paths, budget), group, &graph, &keys, budget));
+                return Ok(those_that_keep_the_mode(list_ties(paths, budget), group, &keys, budget));
             }
             _ => (),
         }
@@ -93,15 +92,6 @@ fn k_best_routes(
     let paths = KShortestPaths::new(graph, reversed, goal, &criteria, budget)?;
     let (group, budget) = (graph.goal_id(goal).unwrap_or(NONE), budget.clone());
     Ok(paths.map(move |path| path.inspect(|_| budget.renew()).map(|path| Choice::plain(group, path))))
-}
-
-/// Whether a walk keeps the mode. The `prefix` is scratch space.
-///
-/// It takes positions, since a search with several objectives ends in a graph that has other vertices.
-fn keeps_mode(prefix: &mut PathPrefix, positions: &[Position], graph: &CandidateGraph) -> bool {
-    prefix.truncate(0);
-    let mut edges = positions.iter().map(|position| graph.nth_edge(*position));
-    edges.all(|edge| prefix.admits(edge, graph).then(|| prefix.push(edge)).is_some())
 }
 
 /// Gives k shortest paths and backtracking turns, with growing allowances. Under limits of any sign the first
@@ -147,14 +137,13 @@ fn by_turns(
 fn those_that_keep_the_mode(
     routes: impl Iterator<Item = SearchResult<Vec<Position>>> + 'static,
     group: GroupId,
-    graph: &Rc<CandidateGraph>,
     keys: &Rc<UniqueKeys>,
     budget: &Budget,
 ) -> Choices<'static> {
-    let (graph, mut prefix, budget) = (Rc::clone(graph), PathPrefix::new(keys), budget.clone());
+    let (mut prefix, budget) = (PathPrefix::new(keys), budget.clone());
     let keep = move |positions: Vec<Position>| {
         budget.spend(1 + positions.len() / 8)?;
-        Ok(keeps_mode(&mut prefix, &positions, &graph).then(|| {
+        Ok(prefix.admits_path(&positions).then(|| {
             budget.renew();
             Choice::plain(group, positions)
         }))
@@ -164,16 +153,15 @@ fn those_that_keep_the_mode(
 
 /// The objectives as one table of weights that ranks routes the same way. `None` if a weight is negative, or
 /// the table would overflow. A route here takes no edge twice, so the sum of all weights bounds its total.
-fn one_objective(graph: &CandidateGraph, problem: &Problem) -> Option<Weights> {
+fn one_objective(positions: usize, problem: &Problem) -> Option<Weights> {
     match &problem.objectives[..] {
         objectives if objectives.iter().any(Weights::has_negative) => None,
         [] => Some(Weights::Uniform(1)),
         [only] => Some(only.clone()),
         objectives => {
-            let mut combined = vec![0_i128; graph.edge_count()];
+            let mut combined = vec![0_i128; positions];
             for weights in objectives {
-                let scale = 1
-                    + (0..graph.edge_count() as Position).map(|position| weights.of(position)).sum::<i128>();
+                let scale = 1 + (0..positions as Position).map(|position| weights.of(position)).sum::<i128>();
                 for (position, weight) in (0..).zip(&mut combined) {
                     *weight = weight.checked_mul(scale).filter(|scaled| *scaled < Weights::LARGEST)?
                         + weights.of(position);

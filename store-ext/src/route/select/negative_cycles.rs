@@ -8,7 +8,7 @@ use std::rc::Rc;
 
 use rustc_hash::FxHashMap;
 
-use super::rank::ranked;
+use super::rank::ranked_without_limits;
 use super::{
     Budget, CandidateGraph, Choice, Choices, ChosenRoutes, ChosenWalk, Position, Problem, SearchResult, Stop,
 };
@@ -27,13 +27,15 @@ pub(super) fn any_within(
         count: 1,
         whole_ranks: false,
         objectives: vec![limit.weights.clone()],
+        bottlenecks: Vec::new(),
         limits: Vec::new(),
+        forbidden: None,
         keys: None,
         projection: None,
         may_skip_groups: false,
     };
     budget.answered_by(lightest.ranking_method());
-    let mut found = ranked(graph, &lightest, &[], budget)?.unwrap_or_default();
+    let mut found = ranked_without_limits(graph, &lightest, budget)?;
     found.retain(|ranked| ranked.values[0] <= limit.most);
     let has_cycles = found.iter().any(|ranked| matches!(ranked.choice.routes, ChosenRoutes::NoOptimum(..)));
     let cycles = has_cycles.then(|| NegativeCycles::new(graph, limit, budget)).transpose()?;

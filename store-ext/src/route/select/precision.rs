@@ -10,8 +10,7 @@ use std::rc::Rc;
 use rustc_hash::FxHashSet;
 
 use super::{
-    Budget, CandidateGraph, Choices, ChosenRoutes, ChosenWalk, Position, Problem, SearchResult, Stop,
-    with_exact_weights,
+    Budget, CandidateGraph, Choices, ChosenRoutes, Position, Problem, SearchResult, Stop, with_exact_weights,
 };
 use crate::algo::weights::Weights;
 
@@ -29,18 +28,15 @@ impl PrecisionWindow {
         let sum = |positions: &[Position]| {
             positions.iter().map(|position| self.weights.of(*position).abs()).sum::<i128>()
         };
-        let total = match routes {
-            ChosenRoutes::NoOptimum(open, _) if *open <= stage => return true,
-            ChosenRoutes::Ties(paths)
-            | ChosenRoutes::One(ChosenWalk::Tree(paths))
-            | ChosenRoutes::NoOptimum(_, ChosenWalk::Tree(paths)) => sum(&paths.edge_ids()),
-            ChosenRoutes::One(ChosenWalk::Segments(segments))
-            | ChosenRoutes::NoOptimum(_, ChosenWalk::Segments(segments)) => {
-                let totals =
-                    segments.iter().map(|(positions, times)| sum(positions).saturating_mul((*times).into()));
-                totals.fold(0, i128::saturating_add)
-            }
-        };
+        if matches!(routes, ChosenRoutes::NoOptimum(open, _) if *open <= stage) {
+            return true;
+        }
+        let totals = routes
+            .first()
+            .segments()
+            .into_iter()
+            .map(|(positions, times)| sum(&positions).saturating_mul(times.into()));
+        let total = totals.fold(0, i128::saturating_add);
         self.trusted.contains(&total)
     }
 }

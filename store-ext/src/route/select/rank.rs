@@ -186,6 +186,16 @@ pub(super) fn ranked(
     Ok(Some(first_of_each_group(found, problem.count)))
 }
 
+/// [`ranked`], where all routes are taken to keep the limits.
+pub(super) fn ranked_without_limits(
+    graph: &CandidateGraph,
+    problem: &Problem,
+    budget: &Budget,
+) -> SearchResult<Vec<Ranked>> {
+    Ok(ranked(graph, problem, &[], budget)?
+        .unwrap_or_else(|| unreachable!("only bounds leave an optimum open")))
+}
+
 /// Sorts the choices, and keeps `count` of each group. A rank with no optimum is the last of its group.
 fn first_of_each_group(mut found: Vec<Ranked>, count: u64) -> Vec<Ranked> {
     found.sort_by(|a, b| (a.choice.group, &a.values).cmp(&(b.choice.group, &b.values)));

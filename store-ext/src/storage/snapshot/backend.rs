@@ -220,6 +220,17 @@ impl<'a> Backend<'a> for Stored<'a> {
         key::integer(self.view().key(term)?)
     }
 
+    fn may_be_negative(&self, term: Id) -> bool {
+        match term.checked_sub(self.view().counts.terms) {
+            None => self.view().key(term).is_none_or(key::may_be_negative),
+            Some(index) => self
+                .absent()
+                .keys
+                .get(index as usize)
+                .is_none_or(|key| key::may_be_negative(key.split_at(key::head_length(key)).into())),
+        }
+    }
+
     fn triple_term(&self, triple: [Id; 3]) -> Option<Id> {
         triple.iter().all(|id| *id < self.view().counts.terms).then_some(())?;
         let keys = triple.map(|id| self.intact(self.view().key(id)));

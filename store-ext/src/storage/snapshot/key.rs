@@ -103,6 +103,11 @@ pub(super) fn integer([head, tail]: [&[u8]; 2]) -> Option<i64> {
     (datatype == xsd::INTEGER.as_str().as_bytes()).then(|| str::from_utf8(tail).ok()?.parse().ok())?
 }
 
+/// Whether a key may be that of a number below 0. One with no head is not looked into.
+pub(super) fn may_be_negative([head, tail]: [&[u8]; 2]) -> bool {
+    head.first().is_none_or(|tag| *tag == TYPED && tail.trim_ascii_start().starts_with(b"-"))
+}
+
 /// The value of a key, if it is an IRI or a string.
 #[inline]
 pub(super) fn text<'k>([head, tail]: [&'k [u8]; 2]) -> Option<Scalar<'k>> {
