@@ -13,6 +13,8 @@
 //! A table is one run of `u32` words: index, offsets, targets. Snapshot files hold these words and the
 //! [`Layout`] as they are, so neither may change. docs/snapshots.md specifies them.
 
+use std::rc::Rc;
+
 const DIRECT: u32 = 0;
 const RANKED: u32 = 1;
 const SORTED: u32 = 2;
@@ -277,15 +279,40 @@ impl<'a> Csr<'a> {
 
     /// The nodes that have a neighbour, sorted.
     pub fn starts(self) -> impl Iterator<Item = u32> + use<'a> {
-        let (mut position, mut some, mut given) = (Some(0), Vec::new(), 0);
-        std::iter::from_fn(move || {
-            if given == some.len() {
-                some.clear();
-                (position, given) = (self.append_some_starts(position?, 1, &mut some), 0);
-            }
-            some.get(given).copied().inspect(|_| given += 1)
-        })
+        in_chunks(move |position, some| self.append_some_starts(position, 1, some))
     }
+}
+
+/// The nodes that `append` gives, a few at a time. It gets a position, and returns the next if there is one.
+fn in_chunks(append: impl Fn(usize, &mut Vec<u32>) -> Option<usize>) -> impl Iterator<Item = u32> {
+    let (mut position, mut some, mut given) = (Some(0), Vec::new(), 0);
+    std::iter::from_fn(move || {
+        if given == some.len() {
+            some.clear();
+            (position, given) = (append(position?, &mut some), 0);
+        }
+        some.get(given).copied().inspect(|_| given += 1)
+    })
+}
+
+/// Sorts [`packed`] edges. If their sources lie close together, it counts those, and then sorts each short row.
+fn sort_edges(edges: &mut Vec<u64>) {
+    let near = |edge: &u64| unpacked(*edge).0 as usize;
+    let (first, last) =
+        edges.iter().map(near).fold((usize::MAX, 0), |(low, high), node| (low.min(node), high.max(node)));
+    if edges.is_sorted() || last - first > 2 * edges.len() {
+        return edges.sort_unstable();
+    }
+    let (mut offsets, mut sorted) = (vec![0; last - first + 2], vec![0; edges.len()]);
+    edges.iter().for_each(|edge| offsets[near(edge) - first + 1] += 1);
+    (1..offsets.len()).for_each(|row| offsets[row] += offsets[row - 1]);
+    for edge in edges.iter() {
+        let next = &mut offsets[near(edge) - first];
+        sorted[*next] = *edge;
+        *next += 1;
+    }
+    sorted.chunk_by_mut(|a, b| near(a) == near(b)).for_each(<[u64]>::sort_unstable);
+    *edges = sorted;
 }
 
 /// A table that owns its words.
@@ -298,8 +325,12 @@ pub(crate) struct OwnedCsr {
 impl OwnedCsr {
     /// Takes edges in any order, and drops repeats.
     pub fn new(edges: impl Iterator<Item = (u32, u32)>) -> Self {
-        let mut edges: Vec<_> = edges.map(|(near, far)| packed(near, far)).collect();
-        edges.sort_unstable();
+        Self::of_packed(edges.map(|(near, far)| packed(near, far)).collect())
+    }
+
+    /// The same for [`packed`] edges.
+    pub fn of_packed(mut edges: Vec<u64>) -> Self {
+        sort_edges(&mut edges);
         edges.dedup();
         let (layout, words) = encode(&edges);
         Self { layout, words, edges: edges.len() }
@@ -308,6 +339,11 @@ impl OwnedCsr {
     /// The number of nodes with an edge.
     pub fn starts(&self) -> usize {
         self.layout.starts as usize
+    }
+
+    /// Those nodes, sorted.
+    pub fn starts_of(self: Rc<Self>) -> impl Iterator<Item = u32> {
+        in_chunks(move |position, some| self.table().append_some_starts(position, 1, some))
     }
 
     #[inline]

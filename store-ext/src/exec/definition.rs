@@ -3,23 +3,30 @@
 use std::rc::Rc;
 
 use oxrdf::Term;
+use rustc_hash::FxHashMap;
 use spareval::QueryEvaluationError;
 
-use super::query::Execution;
+use super::batch::Batch;
+use super::pipeline::{Operator, Pipeline};
+use super::query::Run;
 use super::session::{Engine, Session, View};
-use super::triple_term::parts_of;
+use crate::algo::csr::packed;
 use crate::algo::sets::NodeMap;
-use crate::plan::logical::LogicalPlan;
+use crate::plan::logical::{Argument, Form, LogicalPlan, TemplatePart};
+use crate::plan::physical::Plan;
 use crate::plan::{self, Substitutions};
-use crate::storage::{Id, Overlay, Triples};
+use crate::storage::{Id, NO_TERM, Overlay, Triples};
 use crate::syntax::Parsed;
-use crate::value::Scalar;
 
-/// The kinds of terms, as far as they decide where in a triple a term may stand.
-const IRI: u32 = 1;
+/// The kinds of terms, in the order of how many places of a triple they can have.
+const NO_SUBJECT: u32 = 1;
 const BLANK_NODE: u32 = 2;
-const LITERAL: u32 = 3;
-const TRIPLE_TERM: u32 = 4;
+const IRI: u32 = 3;
+
+/// Up to so many triples of a predicate are kept as they come. After that, repeats are dropped each time they double.
+const KEPT_WITH_REPEATS: usize = 1 << 18;
+/// A triple ends up in two tables.
+const BYTES_PER_TRIPLE: usize = 24;
 
 impl<'a> Session<'a> {
     /// A session whose default graph has the triples of these definitions too. Each sees those before it.
@@ -45,43 +52,101 @@ fn define<'a>(engine: &Rc<Engine<'a>>, view: View<'a>, definition: Parsed) -> Vi
     View::new(Rc::new(Overlay::new(view.backend, engine.dataset.default.clone(), predicates, evaluate)))
 }
 
-fn kind_of(term: Id, session: &Session<'_>) -> u32 {
-    match session.backend().text(term) {
-        Some(Scalar::Iri(_)) => IRI,
-        Some(_) => LITERAL,
-        None => match session.backend().decode(term) {
-            Term::NamedNode(_) => IRI,
-            Term::BlankNode(_) => BLANK_NODE,
-            Term::Literal(_) => LITERAL,
-            Term::Triple(_) => TRIPLE_TERM,
-        },
+/// Fills in a template, a column at a time. Unlike a `CONSTRUCT`, it gives numbers, and its triples have no order.
+struct Template<'s, 'a> {
+    session: &'s Session<'a>,
+    kinds: NodeMap,
+    /// The blank nodes that were made for the present rows.
+    blank_nodes: Vec<Vec<Id>>,
+}
+
+impl Template<'_, '_> {
+    #[inline]
+    fn kind(&mut self, term: Id) -> u32 {
+        if self.kinds.get(term) == 0 {
+            self.kinds.set(
+                term,
+                match self.session.backend().decode(term) {
+                    Term::NamedNode(_) => IRI,
+                    Term::BlankNode(_) => BLANK_NODE,
+                    Term::Literal(_) | Term::Triple(_) => NO_SUBJECT,
+                },
+            );
+        }
+        self.kinds.get(term)
+    }
+
+    /// The triple of each row, unless it has none that is valid.
+    fn triples(&mut self, parts: &[TemplatePart; 3], rows: &Batch) -> Vec<Option<[Id; 3]>> {
+        let [subjects, predicates, objects] = parts.each_ref().map(|part| self.terms(part, rows));
+        let has_new_subject = matches!(parts[0], TemplatePart::BlankNode(_));
+        let triples =
+            subjects.into_iter().zip(predicates).zip(objects).map(|((subject, predicate), object)| {
+                Some([subject, predicate, object]).filter(|triple| {
+                    !triple.contains(&NO_TERM)
+                        && (has_new_subject || self.kind(subject) >= BLANK_NODE)
+                        && self.kind(predicate) == IRI
+                })
+            });
+        triples.collect()
+    }
+
+    fn terms(&mut self, part: &TemplatePart, rows: &Batch) -> Vec<Id> {
+        let backend = self.session.backend();
+        match part {
+            TemplatePart::Argument(Argument::Constant(term)) => vec![self.session.intern(term); rows.len],
+            TemplatePart::Argument(Argument::Variable(variable)) => {
+                rows.ids(*variable, self.session).into_owned()
+            }
+            TemplatePart::BlankNode(number) => {
+                self.blank_nodes.resize_with(self.blank_nodes.len().max(number + 1), || {
+                    backend.fresh_blank_nodes(rows.len)
+                });
+                self.blank_nodes[*number].clone()
+            }
+            TemplatePart::TripleTerm(parts) => {
+                let triples = self.triples(parts, rows);
+                let mut terms =
+                    backend.intern_triples(&Vec::from_iter(triples.iter().flatten().copied())).into_iter();
+                triples.iter().map(|triple| triple.and_then(|_| terms.next()).unwrap_or(NO_TERM)).collect()
+            }
+        }
     }
 }
 
 fn construct(session: &Rc<Session<'_>>, definition: &Parsed) -> Result<Triples, QueryEvaluationError> {
     let query =
         LogicalPlan::of_query(definition, &Substitutions::new(), &session.engine.environment.library)?;
-    let mut execution = Execution::new(Rc::clone(session), session.plan(query), definition.stack, None);
-    let (mut triples, mut kinds) = (Triples::default(), NodeMap::default());
-    let mut kind = |term: Id| {
-        if kinds.get(term) == 0 {
-            kinds.set(term, kind_of(term, session));
-        }
-        kinds.get(term)
+    let Plan { form: Form::Construct(parts), root, base, .. } = session.plan(query) else {
+        unreachable!("a definition is parsed as a CONSTRUCT query")
     };
-    execution.start([]);
-    while let Some(rows) = execution.next(usize::MAX) {
-        let columns: Vec<_> = execution.columns(&rows).flatten().map(|column| session.ids(column)).collect();
-        // Each triple ends up in two tables.
-        session.control().hold(24 * rows.len);
-        for [subject, predicate, object] in (0..rows.len).map(|row| [0, 1, 2].map(|part| columns[part][row]))
-        {
-            if matches!(kind(subject), IRI | BLANK_NODE) && kind(predicate) == IRI {
-                triples.edges.entry(predicate).or_default().push((subject, object));
-                let parts = (kind(object) == TRIPLE_TERM).then(|| parts_of(session, object)).flatten();
-                triples.triple_terms.extend(parts.map(|parts| (parts, object)));
+    let mut pipeline = Pipeline::new(&Run::new(Rc::clone(session), base, definition.stack, None), &root);
+    let (mut template, mut triples) =
+        (Template { session, kinds: NodeMap::default(), blank_nodes: Vec::new() }, Triples::default());
+    // For each predicate, its edges after repeats were last dropped.
+    let mut distinct = FxHashMap::<Id, usize>::default();
+    pipeline.feed(Batch::of_rows(1));
+    while let Some(rows) = pipeline.next(usize::MAX) {
+        template.blank_nodes.clear();
+        for parts in parts.iter().take_while(|_| !session.halted()) {
+            let made: Vec<_> = template.triples(parts, &rows).into_iter().flatten().collect();
+            for same in made.chunk_by(|a, b| a[1] == b[1]) {
+                let (edges, distinct) =
+                    (triples.entry(same[0][1]).or_default(), distinct.entry(same[0][1]).or_default());
+                edges.extend(same.iter().map(|[subject, _, object]| packed(*subject, *object)));
+                if edges.len() > (2 * *distinct).max(KEPT_WITH_REPEATS) {
+                    edges.sort_unstable();
+                    edges.dedup();
+                    session
+                        .control()
+                        .hold(BYTES_PER_TRIPLE * (edges.len() - std::mem::replace(distinct, edges.len())));
+                }
             }
         }
     }
+    session.control().hold(
+        BYTES_PER_TRIPLE
+            * triples.iter().map(|(predicate, edges)| edges.len() - distinct[predicate]).sum::<usize>(),
+    );
     Ok(triples)
 }

@@ -21,7 +21,7 @@ pub(super) fn assemble(session: &Session<'_>, parts: [Id; 3]) -> Option<Id> {
 }
 
 /// The numbers of the parts of a term, if it is a triple term.
-pub(super) fn parts_of(session: &Session<'_>, term: Id) -> Option<[Id; 3]> {
+fn parts_of(session: &Session<'_>, term: Id) -> Option<[Id; 3]> {
     let Term::Triple(triple) = session.backend().decode(term) else { return None };
     Some([session.intern(&triple.subject), session.intern(&triple.predicate), session.intern(&triple.object)])
 }

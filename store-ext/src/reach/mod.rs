@@ -101,6 +101,7 @@ pub(crate) struct Searcher<'a> {
     pub values: Rc<Values<'a>>,
     /// See [`fresh_blank_node`](Self::fresh_blank_node).
     fresh_blank_node: OnceCell<Id>,
+    reifies: OnceCell<Id>,
     has_reifiers: OnceCell<bool>,
     indexes: OnceCell<indexes::Indexes>,
     /// Empty vectors for [`with_buffer`](Self::with_buffer).
@@ -130,6 +131,7 @@ impl<'a> Searcher<'a> {
             test_ids: RefCell::default(),
             values,
             fresh_blank_node: OnceCell::new(),
+            reifies: OnceCell::new(),
             has_reifiers: OnceCell::new(),
             indexes: OnceCell::new(),
             buffers: RefCell::default(),
@@ -177,11 +179,14 @@ impl<'a> Searcher<'a> {
         self.graph.is_node(term) || self.graph.is_predicate(term)
     }
 
+    /// The number of `rdf:reifies`.
+    pub fn reifies(&self) -> Id {
+        *self.reifies.get_or_init(|| self.graph.backend.intern(oxrdf::vocab::rdf::REIFIES.into()))
+    }
+
     /// Whether the graph has any `rdf:reifies` triple.
     pub fn has_reifiers(&self) -> bool {
-        *self.has_reifiers.get_or_init(|| {
-            self.graph.is_predicate(self.graph.backend.intern(oxrdf::vocab::rdf::REIFIES.into()))
-        })
+        *self.has_reifiers.get_or_init(|| self.graph.is_predicate(self.reifies()))
     }
 
     /// The evaluator for expressions. If there is none, it fails the query.

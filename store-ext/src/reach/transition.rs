@@ -5,7 +5,7 @@
 
 use std::rc::Rc;
 
-use oxrdf::vocab::rdf;
+use smallvec::SmallVec;
 
 use super::compiled_test::TestId;
 use super::counter::Counter;
@@ -110,7 +110,7 @@ impl<'a> Searcher<'a> {
             predicates,
             direction: hop.direction,
             reifier_test: hop.reifier.as_ref().map(|test| self.compile_test(test)),
-            reifiers: self.graph.adjacency(backend.intern(rdf::REIFIES.into()), Direction::Backward).clone(),
+            reifiers: self.reifiers().clone(),
         }
     }
 
@@ -161,11 +161,9 @@ impl<'a> Searcher<'a> {
             }),
             Action::Reifiers(hop) => each.for_each(|node| {
                 self.visit_edges(hop, env, node, |predicate, neighbours| {
-                    for &far in neighbours {
-                        self.with_reifiers(hop, [node, predicate, far], |reifiers| {
-                            found.extend_from_slice(reifiers)
-                        });
-                    }
+                    self.visit_reifiers(hop, node, predicate, neighbours, |_, reifiers| {
+                        found.extend_from_slice(reifiers)
+                    });
                 });
             }),
             Action::Equals => each.for_each(|term| self.values.append_equals(term, found)),
@@ -228,31 +226,56 @@ impl<'a> Searcher<'a> {
         });
     }
 
-    /// Calls `work` with the reifiers of an edge, which is given from its near end. An edge with none gets
-    /// one fresh blank node, so that a test like `NOT :toll` passes.
-    fn with_reifiers<R>(
+    /// Calls `visit` with each of a node's neighbours along a predicate, and the reifiers of the edge to it. An edge
+    /// with none gets one fresh blank node, so that a test like `NOT :toll` passes.
+    #[inline]
+    fn visit_reifiers(
         &self,
         hop: &CompiledHop<'a>,
-        mut triple: [Id; 3],
-        work: impl FnOnce(&[Id]) -> R,
-    ) -> R {
-        if hop.direction == Direction::Backward {
-            triple.reverse();
+        node: Id,
+        predicate: Id,
+        neighbours: &[Id],
+        mut visit: impl FnMut(Id, &[Id]),
+    ) {
+        const AT_ONCE: usize = 64;
+        let none = [self.fresh_blank_node()];
+        if !self.has_reifiers() {
+            return neighbours.iter().for_each(|far| visit(*far, &none));
         }
-        self.spend(32);
-        match self.graph.backend.triple_term(triple).map_or(&[][..], |term| hop.reifiers.of(term)) {
-            [] => work(&[self.fresh_blank_node()]),
-            reifiers => {
-                self.read(reifiers.len());
-                work(reifiers)
+        self.spend(32 * neighbours.len());
+        let triple = |far: &Id| {
+            if hop.direction == Direction::Forward {
+                [node, predicate, *far]
+            } else {
+                [*far, predicate, node]
             }
-        }
+        };
+        self.with_buffer(|terms| {
+            for some in neighbours.chunks(AT_ONCE) {
+                self.graph
+                    .backend
+                    .find_triples(&SmallVec::<[_; AT_ONCE]>::from_iter(some.iter().map(triple)), terms);
+                for (far, term) in some.iter().zip(terms.drain(..)) {
+                    let reifiers = if term == NO_TERM { &[] } else { hop.reifiers.of(term) };
+                    self.read(reifiers.len());
+                    visit(*far, if reifiers.is_empty() { &none } else { reifiers });
+                }
+            }
+        });
     }
 
     pub(crate) fn first_reifier(&self, triple: [Id; 3]) -> Option<Id> {
-        let term = self.has_reifiers().then(|| self.graph.backend.triple_term(triple))??;
-        let reifies = self.graph.backend.intern(rdf::REIFIES.into());
-        self.graph.adjacency(reifies, Direction::Backward).of(term).first().copied()
+        self.has_reifiers().then_some(())?;
+        let term = self.with_buffer(|terms| {
+            self.graph.backend.find_triples(&[triple], terms);
+            terms.pop().filter(|term| *term != NO_TERM)
+        })?;
+        self.reifiers().of(term).first().copied()
+    }
+
+    /// From a triple term to its reifiers.
+    fn reifiers(&self) -> &Adjacency<'a> {
+        self.graph.adjacency(self.reifies(), Direction::Backward)
     }
 
     /// Calls `visit` with the predicate, the far end and the reifier of each edge that the hop takes from a
@@ -268,32 +291,23 @@ impl<'a> Searcher<'a> {
     ) {
         let no_reifier = self.fresh_blank_node();
         self.visit_edges(hop, env, node, |predicate, neighbours| {
-            for &far in neighbours {
-                let mut each = |reifiers: &[Id]| {
-                    let passing = reifiers.iter().filter(|reifier| {
-                        hop.reifier_test.is_none_or(|test| self.passes(test, env, **reifier))
-                    });
-                    passing.for_each(|reifier| {
-                        visit(predicate, far, if *reifier == no_reifier { NO_TERM } else { *reifier })
-                    });
-                };
-                if self.has_reifiers() {
-                    self.with_reifiers(hop, [node, predicate, far], each)
-                } else {
-                    each(&[no_reifier])
-                }
-            }
+            self.visit_reifiers(hop, node, predicate, neighbours, |far, reifiers| {
+                let passing = reifiers
+                    .iter()
+                    .filter(|reifier| hop.reifier_test.is_none_or(|test| self.passes(test, env, **reifier)));
+                passing.for_each(|reifier| {
+                    visit(predicate, far, if *reifier == no_reifier { NO_TERM } else { *reifier })
+                });
+            });
         });
     }
 
     fn take(&self, hop: &CompiledHop<'a>, env: &Env, node: Id, found: &mut Vec<Id>) {
         self.visit_edges(hop, env, node, |predicate, neighbours| match hop.reifier_test {
             None => found.extend_from_slice(neighbours),
-            Some(test) => found.extend(neighbours.iter().filter(|far| {
-                let passes =
-                    |reifiers: &[Id]| reifiers.iter().any(|reifier| self.passes(test, env, *reifier));
-                self.with_reifiers(hop, [node, predicate, **far], passes)
-            })),
+            Some(test) => self.visit_reifiers(hop, node, predicate, neighbours, |far, reifiers| {
+                found.extend(reifiers.iter().any(|reifier| self.passes(test, env, *reifier)).then_some(far));
+            }),
         });
     }
 

@@ -14,6 +14,9 @@ use crate::algo::digraph::NONE;
 use crate::reach::{Env, Row};
 use crate::storage::Id;
 
+/// A product is linear in the data while it has few states, so only the later states draw on the budget.
+const FREE_STATES: DfaStateId = 64;
+
 pub(super) struct ImplicitProduct<'a> {
     pub path: PathSteps<'a>,
     pub sync: Option<Box<LoneSync<'a>>>,
@@ -63,9 +66,20 @@ impl<'a> ImplicitProduct<'a> {
             Some(sync) => steps.extend_from_slice(sync.expansion(&mut self.path, node, state, budget)?.1),
             None => self.path.find_steps(node, state, steps, budget)?,
         }
-        // A product is linear in the data while it has few states, so only the later states draw on the budget.
-        const FREE_STATES: DfaStateId = 64;
         if state < FREE_STATES { budget.check() } else { budget.spend(1 + steps.len() / 2) }
+    }
+
+    /// If all the steps from a vertex are those of one plain hop, replaces `nodes` by where they lead, and gives their
+    /// kernel.
+    #[inline]
+    pub fn only_hop(&self, (node, state): (Id, DfaStateId), nodes: &mut Vec<Id>) -> Option<KernelId> {
+        (self.sync.is_none() && state < FREE_STATES).then(|| self.path.only_hop(node, state, nodes))?
+    }
+
+    /// The state that a kernel is known to enter at any node.
+    #[inline]
+    pub fn fixed_state(&self, kernel: KernelId) -> Option<DfaStateId> {
+        self.sync.is_none().then(|| self.path.dfa.fixed_state(kernel))?
     }
 
     pub fn passage(&self, state: DfaStateId) -> Option<Passage<'a>> {

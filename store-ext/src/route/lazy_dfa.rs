@@ -159,6 +159,15 @@ impl LazyDfa {
         }
     }
 
+    /// The state of a kernel, if it is known that it has one and that no test of the node decides which.
+    #[inline]
+    pub fn fixed_state(&self, kernel: KernelId) -> Option<DfaStateId> {
+        match self.decisions[self.roots[kernel as usize] as usize] {
+            DecisionNode::Leaf(state) if state != NONE => Some(state),
+            _ => None,
+        }
+    }
+
     /// Computes the closure of a kernel at a node, and adds the tests that it asked to the kernel's tree.
     #[cold]
     fn compute_state(

@@ -240,14 +240,22 @@ impl<'a> LoneSync<'a> {
         let letters =
             if positions.is_empty() { Vec::new() } else { self.letters_at(&path.searcher, &positions) };
         budget.check()?;
-        let mut first = 0;
+        // Neighbouring positions mostly agree in all but their nodes.
+        let (mut first, mut recent) = (0, [None::<((u32, Letters, DfaStateId), u32, DfaStateId)>; 4]);
         for (node, state, past, mut accepts) in batch {
             let since = self.steps.len();
             for place in std::mem::replace(&mut first, past)..past {
                 let (step, in_path) = onward[place];
-                let clauses = self.after(&path.searcher, positions[place].1, letters[place], budget)?;
+                let (key, slot) =
+                    ((positions[place].1, letters[place], in_path), &mut recent[letters[place] as usize % 4]);
+                let (_, clauses, next) = match slot.filter(|(known, ..)| *known == key) {
+                    Some(known) => known,
+                    None => {
+                        let clauses = self.after(&path.searcher, key.0, key.1, budget)?;
+                        *slot.insert((key, clauses, self.state(in_path, clauses)))
+                    }
+                };
                 accepts |= !step.is_step() && self.accepts(clauses);
-                let next = self.state(in_path, clauses);
                 if next != NONE {
                     self.steps.push((step, next));
                     if let Entry::Vacant(new) = self.vertices.entry((step.next, next)) {

@@ -9,7 +9,6 @@ use std::cmp::Ordering;
 use std::rc::Rc;
 
 use oxrdf::Term;
-use oxrdf::vocab::rdf;
 use rustc_hash::FxHashMap;
 
 use super::call::{Findings, MatchCall, Registers};
@@ -305,7 +304,7 @@ impl<'a> MeasureReaders<'a> {
     #[cold]
     fn note_uneven_edges(&self, measure: usize, key: &KeyReader<'a>, env: &Env, reifier: Id) {
         let graph = &self.searcher.graph;
-        let reifies = graph.backend.intern(rdf::REIFIES.into());
+        let reifies = self.searcher.reifies();
         let has_value = |other: &Id| self.with_values(key, env, *other, |values| !values.is_empty());
         let is_uneven =
             |triple: &&Id| graph.adjacency(reifies, Direction::Backward).of(**triple).iter().any(has_value);

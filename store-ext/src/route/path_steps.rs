@@ -71,6 +71,17 @@ impl<'a> PathSteps<'a> {
         self.dfa.enter(&self.searcher, kernel, node, budget)
     }
 
+    /// If a state has one transition, along a plain hop, replaces `nodes` by where that leads, and gives its kernel.
+    #[inline]
+    pub fn only_hop(&self, node: Id, state: DfaStateId, nodes: &mut Vec<Id>) -> Option<KernelId> {
+        let [transition] = &self.dfa.states[state as usize].transitions[..] else { return None };
+        let CompiledStep::Plain(.., adjacency) = &self.steps[transition.step] else { return None };
+        nodes.clear();
+        nodes.extend_from_slice(adjacency.of(node));
+        self.searcher.read(nodes.len());
+        Some(transition.kernel)
+    }
+
     /// The first reifier of a step's triple, or [`NO_TERM`].
     pub fn first_reifier(&self, step: &RouteCursor) -> Id {
         let RouteCursor { node, predicate, next, .. } = if step.backward { step.reversed() } else { *step };

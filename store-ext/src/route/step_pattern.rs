@@ -65,6 +65,9 @@ impl<'a> StepPattern<'a, bool> {
         row: &Row,
     ) -> Vec<usize> {
         let value = |input, place| self.value(input, std::slice::from_ref(position(place)), row);
+        if self.inputs.is_empty() && self.text.chars().all(|character| " {}".contains(character)) {
+            return Vec::new();
+        }
         // Whether an input has a value depends on the position only if it is the reifier.
         let (with, without): (Vec<_>, _) =
             places.into_iter().partition(|place| self.part(position(*place), 4) != NO_TERM);

@@ -11,7 +11,7 @@ use std::sync::Arc;
 use elsa::{FrozenMap, FrozenVec};
 use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
 
-use super::{Backend, Control, Csr, Id, Iter, OwnedCsr, Pattern, Quad, Scope, Size};
+use super::{Backend, Control, Csr, Id, Iter, NO_TERM, OwnedCsr, Pattern, Quad, Scope, Size};
 use crate::algo::sets::NodeMap;
 use crate::path::Direction;
 
@@ -170,6 +170,22 @@ impl<'a> Adjacency<'a> {
         }
     }
 
+    /// Replaces `found` by the only neighbour of each of the nodes, or [`NO_TERM`] where there are none or several.
+    /// Says whether all have just one.
+    #[inline]
+    pub fn only_neighbours(&self, nodes: &[Id], found: &mut Vec<Id>) -> bool {
+        let only = |neighbours: &[Id]| if let [only] = neighbours { *only } else { NO_TERM };
+        found.clear();
+        match self {
+            Self::Lazy(lazy) => found.extend(nodes.iter().map(|node| only(lazy.of(*node)))),
+            _ => {
+                let table = self.table();
+                found.extend(nodes.iter().map(|node| only(table.of(*node))));
+            }
+        }
+        !found.contains(&NO_TERM)
+    }
+
     /// Appends the nodes that have a neighbour, each once.
     pub fn append_starts(&self, found: &mut Vec<Id>) {
         match self {
@@ -183,7 +199,7 @@ impl<'a> Adjacency<'a> {
     pub fn starts(&self) -> Iter<'a, Id> {
         match self {
             Self::Stored(table) => Box::new(table.starts()),
-            Self::Owned(owned) => listed(owned.table().starts().collect()),
+            Self::Owned(owned) => Box::new(Rc::clone(owned).starts_of()),
             Self::Lazy(lazy) => Rc::clone(lazy).starts(),
         }
     }

@@ -187,11 +187,14 @@ impl<'a> Backend<'a> for Live<'a> {
         terms.iter().for_each(|term| list.push(self.terms.get(*term)));
     }
 
-    fn triple_term(&self, [subject, predicate, object]: [Id; 3]) -> Option<Id> {
+    fn find_triples(&self, triples: &[[Id; 3]], found: &mut Vec<Id>) {
         let terms = &self.terms;
-        Some(terms.intern(
-            Triple::new(terms.subject(subject)?, terms.predicate(predicate)?, terms.get(object)?).into(),
-        ))
+        let term = |&[subject, predicate, object]: &[Id; 3]| {
+            Some(terms.intern(
+                Triple::new(terms.subject(subject)?, terms.predicate(predicate)?, terms.get(object)?).into(),
+            ))
+        };
+        found.extend(triples.iter().map(|parts| term(parts).unwrap_or(NO_TERM)));
     }
 
     fn quads(&self, scope: &Scope, pattern: Pattern) -> Iter<'a, Quad> {

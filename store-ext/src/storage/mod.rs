@@ -30,7 +30,7 @@ pub(crate) use control::{Control, Reservation};
 pub(crate) use graph::{Adjacency, Graph};
 pub(crate) use live::Live;
 pub(crate) use overlay::{Overlay, Triples};
-use oxrdf::{GraphName, NamedOrBlankNode, Term, TermRef};
+use oxrdf::{BlankNode, GraphName, NamedOrBlankNode, Term, TermRef, Triple};
 pub(crate) use read_set::ReadTracker;
 pub(crate) use snapshot::{Assembler, MAGIC, QuadBatch, Stored, blank_prefix_of_document};
 pub use snapshot::{Snapshot, SnapshotError};
@@ -138,8 +138,24 @@ pub(crate) trait Backend<'a> {
         }
     }
 
-    /// The number of the triple term `<<( s p o )>>`, or `None` if it is known not to be in the data.
-    fn triple_term(&self, triple: [Id; 3]) -> Option<Id>;
+    /// Appends the number of each triple term `<<( s p o )>>`. It may be [`NO_TERM`] for one that is not in the data
+    /// and has had no number so far.
+    fn find_triples(&self, triples: &[[Id; 3]], found: &mut Vec<Id>);
+
+    /// The number of each triple term. Its parts must be such as a triple can have.
+    fn intern_triples(&self, triples: &[[Id; 3]]) -> Vec<Id> {
+        let triple = |parts: &[Id; 3]| {
+            let [subject, predicate, object] = parts.map(|part| self.decode(part));
+            Triple::from_terms(subject, predicate, object)
+                .map_or(NO_TERM, |triple| self.intern(Term::from(triple).as_ref()))
+        };
+        triples.iter().map(triple).collect()
+    }
+
+    /// The numbers of so many blank nodes that are new.
+    fn fresh_blank_nodes(&self, count: usize) -> Vec<Id> {
+        (0..count).map(|_| self.intern(BlankNode::default().as_ref().into())).collect()
+    }
 
     /// The matching quads. A triple that is in several graphs comes once for each.
     fn quads(&self, scope: &Scope, pattern: Pattern) -> Iter<'a, Quad>;

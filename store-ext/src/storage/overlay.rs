@@ -4,6 +4,7 @@
 //! nothing. Its triples then go into tables, as in a snapshot. Several definitions make a stack of overlays.
 
 use std::cell::{LazyCell, OnceCell};
+use std::iter::once;
 use std::rc::Rc;
 use std::sync::Arc;
 
@@ -11,19 +12,13 @@ use oxrdf::{Term, TermRef};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::{Backend, Control, Id, Iter, NO_TERM, Pattern, Quad, Scope, Size, TermWriter};
-use crate::algo::csr::OwnedCsr;
+use crate::algo::csr::{OwnedCsr, packed, unpacked};
 use crate::algo::recursion::deep;
 use crate::path::Direction;
 use crate::value::Scalar;
 
-/// The result of evaluating a definition.
-#[derive(Default)]
-pub(crate) struct Triples {
-    /// The subjects and objects of each predicate.
-    pub edges: FxHashMap<Id, Vec<(Id, Id)>>,
-    /// The triple terms among their objects.
-    pub triple_terms: FxHashMap<[Id; 3], Id>,
-}
+/// The result of evaluating a definition: the subjects and objects of each predicate, [`packed`], with repeats.
+pub(crate) type Triples = FxHashMap<Id, Vec<u64>>;
 
 type Evaluation<'a> = Box<dyn FnOnce() -> Layer + 'a>;
 
@@ -34,14 +29,26 @@ pub(crate) struct Overlay<'a> {
     /// The predicates in the definition's template, or `None` if one is a variable.
     predicates: Option<Vec<Id>>,
     layer: LazyCell<Layer, Evaluation<'a>>,
-    is_evaluated: Rc<OnceCell<()>>,
 }
 
-/// The defined triples, indexed.
-struct Layer {
-    /// For each predicate, forward and backward. They hold no triple that the base has too.
-    tables: FxHashMap<Id, [Rc<OwnedCsr>; 2]>,
-    triple_terms: FxHashMap<[Id; 3], Id>,
+/// The defined triples of each predicate. They hold no triple that the base has too.
+type Layer = FxHashMap<Id, Tables>;
+
+/// The table of a predicate in each direction. The backward one is often not needed, and is made on first use.
+struct Tables {
+    forward: Rc<OwnedCsr>,
+    backward: OnceCell<Rc<OwnedCsr>>,
+}
+
+impl Tables {
+    fn get(&self, direction: Direction) -> &Rc<OwnedCsr> {
+        let turned =
+            || self.forward.table().edges().map(|(subject, object)| packed(object, subject)).collect();
+        match direction {
+            Direction::Forward => &self.forward,
+            Direction::Backward => self.backward.get_or_init(|| OwnedCsr::of_packed(turned()).into()),
+        }
+    }
 }
 
 impl<'a> Overlay<'a> {
@@ -51,56 +58,62 @@ impl<'a> Overlay<'a> {
         predicates: Option<Vec<Id>>,
         evaluate: impl FnOnce() -> Triples + 'a,
     ) -> Self {
-        let (stored, is_evaluated) = (Rc::clone(&base), Rc::new(OnceCell::new()));
-        let flag = Rc::clone(&is_evaluated);
+        let stored = Rc::clone(&base);
         let layer = move || {
-            let Triples { edges, triple_terms } = deep(evaluate);
             let is_stored = |pattern: Pattern| stored.quads(&scope, pattern).next().is_some();
-            let tables = edges.into_iter().map(|(predicate, mut edges)| {
+            let tables = deep(evaluate).into_iter().map(|(predicate, mut edges)| {
                 if is_stored([None, Some(predicate), None]) {
-                    edges.retain(|(subject, object)| !is_stored([*subject, predicate, *object].map(Some)));
+                    let pattern = |(subject, object)| [subject, predicate, object].map(Some);
+                    edges.retain(|edge| !is_stored(pattern(unpacked(*edge))));
                 }
-                let backward = OwnedCsr::new(edges.iter().map(|(subject, object)| (*object, *subject)));
-                (predicate, [OwnedCsr::new(edges.into_iter()), backward].map(Rc::new))
+                (predicate, Tables { forward: OwnedCsr::of_packed(edges).into(), backward: OnceCell::new() })
             });
-            flag.get_or_init(|| ());
-            Layer { tables: tables.collect(), triple_terms }
+            tables.collect()
         };
-        Self { base, predicates, layer: LazyCell::new(Box::new(layer)), is_evaluated }
+        Self { base, predicates, layer: LazyCell::new(Box::new(layer)) }
     }
 
     /// The defined edges of a predicate. It evaluates the definition only if that could have any.
-    fn tables(&self, predicate: Id) -> Option<&[Rc<OwnedCsr>; 2]> {
+    fn tables(&self, predicate: Id) -> Option<&Tables> {
         self.predicates
             .as_ref()
             .is_none_or(|named| named.contains(&predicate))
-            .then(|| self.layer.tables.get(&predicate))?
+            .then(|| self.layer.get(&predicate))?
     }
 
-    fn own_quads(&self, [subject, predicate, object]: Pattern) -> Vec<Quad> {
+    fn own_quads(&self, [subject, predicate, object]: Pattern) -> Iter<'a, Quad> {
+        let direction =
+            if subject.is_none() && object.is_some() { Direction::Backward } else { Direction::Forward };
+        let table = |(predicate, tables): (Id, &Tables)| (predicate, Rc::clone(tables.get(direction)));
         let tables: Vec<_> = match predicate {
-            Some(predicate) => self.tables(predicate).map(|tables| (predicate, tables)).into_iter().collect(),
-            None => self.layer.tables.iter().map(|(predicate, tables)| (*predicate, tables)).collect(),
-        };
-        let mut quads = Vec::new();
-        for (predicate, [forward, backward]) in tables {
-            let (forward, quad) =
-                (forward.table(), |subject: Id, object: Id| [subject, predicate, object, NO_TERM]);
-            match (subject, object) {
-                (Some(s), Some(o)) => quads.extend(forward.of(s).binary_search(&o).ok().map(|_| quad(s, o))),
-                (Some(s), None) => quads.extend(forward.of(s).iter().map(|o| quad(s, *o))),
-                (None, Some(o)) => quads.extend(backward.table().of(o).iter().map(|s| quad(*s, o))),
-                (None, None) => quads
-                    .extend(forward.starts().flat_map(|s| forward.of(s).iter().map(move |o| quad(s, *o)))),
+            Some(predicate) => {
+                self.tables(predicate).map(|tables| table((predicate, tables))).into_iter().collect()
             }
-        }
-        quads
+            None => self.layer.iter().map(|(predicate, tables)| table((*predicate, tables))).collect(),
+        };
+        Box::new(tables.into_iter().flat_map(move |(predicate, table)| {
+            let starts: Iter<'a, Id> = match subject.or(object) {
+                Some(start) => Box::new(once(start)),
+                None => Box::new(Rc::clone(&table).starts_of()),
+            };
+            starts.flat_map(move |near| {
+                let (table, fars) = (Rc::clone(&table), table.of(near));
+                let places = match subject.and(object) {
+                    Some(far) => fars.binary_search(&far).map_or(0..0, |place| place..place + 1),
+                    None => 0..fars.len(),
+                };
+                places.map(move |place| match (direction, table.of(near)[place]) {
+                    (Direction::Forward, far) => [near, predicate, far, NO_TERM],
+                    (Direction::Backward, far) => [far, predicate, near, NO_TERM],
+                })
+            })
+        }))
     }
 
     fn own_predicates_at(&self, node: Id, direction: Direction) -> impl Iterator<Item = Id> {
-        let tables = self.layer.tables.iter();
+        let tables = self.layer.iter();
         tables
-            .filter(move |(_, tables)| !tables[direction as usize].table().of(node).is_empty())
+            .filter(move |(_, tables)| !tables.get(direction).of(node).is_empty())
             .map(|(predicate, _)| *predicate)
     }
 }
@@ -136,9 +149,8 @@ impl<'a> Backend<'a> for Overlay<'a> {
 
     /// It does not force the definition. Callers read the edges of `rdf:reifies` first, which forces any that
     /// matters.
-    fn triple_term(&self, triple: [Id; 3]) -> Option<Id> {
-        let own = self.is_evaluated.get().and_then(|()| self.layer.triple_terms.get(&triple).copied());
-        own.or_else(|| self.base.triple_term(triple))
+    fn find_triples(&self, triples: &[[Id; 3]], found: &mut Vec<Id>) {
+        self.base.find_triples(triples, found);
     }
 
     fn quads(&self, scope: &Scope, pattern: Pattern) -> Iter<'a, Quad> {
@@ -160,7 +172,7 @@ impl<'a> Backend<'a> for Overlay<'a> {
     /// If the base has a table for the predicate too, the result is a merged copy of the two.
     fn owned_table(&self, scope: &Scope, predicate: Id, direction: Direction) -> Option<Rc<OwnedCsr>> {
         let base = || self.base.owned_table(scope, predicate, direction);
-        let Some(own) = self.tables(predicate).map(|tables| &tables[direction as usize]) else {
+        let Some(own) = self.tables(predicate).map(|tables| tables.get(direction)) else {
             return base();
         };
         if self.base.quads(scope, [None, Some(predicate), None]).next().is_none() {
@@ -176,10 +188,10 @@ impl<'a> Backend<'a> for Overlay<'a> {
 
     fn size(&self, scope: &Scope, predicate: Id) -> Option<Size> {
         let base = self.base.size(scope, predicate)?;
-        Some(self.tables(predicate).map_or(base, |[forward, backward]| Size {
-            edges: base.edges + forward.edges,
-            subjects: base.subjects + forward.starts(),
-            objects: base.objects + backward.starts(),
+        Some(self.tables(predicate).map_or(base, |tables| Size {
+            edges: base.edges + tables.forward.edges,
+            subjects: base.subjects + tables.forward.starts(),
+            objects: base.objects + tables.get(Direction::Backward).starts(),
         }))
     }
 
@@ -212,7 +224,8 @@ impl<'a> Backend<'a> for Overlay<'a> {
 
     fn nodes(&self, scope: &Scope) -> Option<Iter<'a, Id>> {
         let base = self.base.nodes(scope)?;
-        let own = self.layer.tables.values().flatten().flat_map(|table| table.table().starts());
+        let own =
+            self.layer.values().flat_map(|tables| tables.forward.table().edges()).flat_map(<[Id; 2]>::from);
         let own: FxHashSet<_> = own.filter(|node| self.base.is_node(scope, *node) != Some(true)).collect();
         Some(Box::new(base.chain(own)))
     }

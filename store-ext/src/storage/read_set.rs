@@ -57,8 +57,8 @@ impl<'a> Backend<'a> for ReadTracker<'a> {
         self.data.decode(id)
     }
 
-    fn triple_term(&self, triple: [Id; 3]) -> Option<Id> {
-        self.data.triple_term(triple)
+    fn find_triples(&self, triples: &[[Id; 3]], found: &mut Vec<Id>) {
+        self.data.find_triples(triples, found);
     }
 
     fn quads(&self, scope: &Scope, pattern: Pattern) -> Iter<'a, Quad> {

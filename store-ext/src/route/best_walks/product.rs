@@ -7,9 +7,10 @@
 use std::ops::Range;
 
 use super::Attempt;
-use super::weights::{Costs, Weigher};
+use super::weights::{Costs, Weigher, join_one};
 use crate::algo::digraph::{EdgeId, NONE, Vertex};
 use crate::algo::radix_heap::Cost;
+use crate::algo::sets::NodeMap;
 use crate::path::Direction;
 use crate::reach::{Env, Row};
 use crate::route::cursor::{CursorTable, RouteCursor};
@@ -20,8 +21,10 @@ use crate::route::product::VertexNumbers;
 use crate::route::select::{Budget, SearchResult, Stop};
 use crate::storage::{Id, NO_TERM};
 
-/// An edge stands for no more steps than this, so that a cycle of passages ends.
-const LONGEST_EDGE: usize = 8;
+/// An edge leads through no more passages in one stage than this, so that a cycle of them ends.
+const LONGEST_EDGE: usize = 4;
+/// The target of a step after which no route goes on or ends.
+const DEAD_END: Vertex = NONE - 1;
 
 /// The arrays. Threads can share them.
 pub(super) struct ProductArrays<C> {
@@ -31,7 +34,7 @@ pub(super) struct ProductArrays<C> {
     pub numbers: VertexNumbers,
     /// The node of each vertex at which a route may end, and [`NO_TERM`] for the others.
     pub ends: Vec<Id>,
-    /// The weights of each vertex's own node, unless no criterion reads nodes.
+    /// The weights of each vertex's own node. Past its end they are 0.
     own: Vec<Costs<C>>,
     pub targets: Vec<Vertex>,
     /// A column for each criterion. With only one, the second is empty.
@@ -47,6 +50,18 @@ impl<C: Cost> ProductArrays<C> {
         first as usize..past as usize
     }
 
+    /// Removes the edges from `first` on that lead to no vertex.
+    fn drop_dead_ends(&mut self, first: usize, criteria: usize) {
+        let mut kept = first;
+        for edge in first..self.targets.len() {
+            self.targets[kept] = self.targets[edge];
+            self.weights[..criteria].iter_mut().for_each(|weights| weights[kept] = weights[edge]);
+            kept += usize::from(self.targets[edge] != DEAD_END);
+        }
+        self.targets.truncate(kept);
+        self.weights.iter_mut().for_each(|weights| weights.truncate(kept));
+    }
+
     #[inline]
     pub fn own(&self, vertex: Vertex) -> Costs<C> {
         self.own.get(vertex as usize).copied().unwrap_or([C::ZERO; 2])
@@ -58,7 +73,9 @@ pub(super) struct WeightedProduct<'a, C> {
     pub weigher: Weigher<'a, C>,
     pub implicit: ImplicitProduct<'a>,
     budget: Budget,
-    has_two_criteria: bool,
+    criteria: usize,
+    /// For each kernel and node, the target of an edge that enters it there, plus one, unless it leads through a passage.
+    entered: Vec<NodeMap>,
     /// For each state, whether routes only pass through it.
     passages: Vec<Option<Passage<'a>>>,
     /// If routes are read, the first step of each edge, and its kernel. Other cursors may follow those until the next
@@ -67,7 +84,10 @@ pub(super) struct WeightedProduct<'a, C> {
     kernels: Vec<KernelId>,
     /// All vertices before this one have their edges.
     complete_up_to: usize,
+    /// Scratch space.
     steps: Vec<(RouteCursor, KernelId)>,
+    nodes: Vec<Id>,
+    onward: Vec<Id>,
 }
 
 impl<'a, C: Cost> WeightedProduct<'a, C> {
@@ -93,12 +113,15 @@ impl<'a, C: Cost> WeightedProduct<'a, C> {
             weigher,
             implicit,
             budget: budget.clone(),
-            has_two_criteria: criteria == 2,
+            criteria,
+            entered: Vec::new(),
             passages: Vec::new(),
             cursors: keeps_steps.then(CursorTable::default),
             kernels: Vec::new(),
             complete_up_to: 0,
             steps: Vec::new(),
+            nodes: Vec::new(),
+            onward: Vec::new(),
         }
     }
 
@@ -106,18 +129,19 @@ impl<'a, C: Cost> WeightedProduct<'a, C> {
     pub fn start(&mut self, node: Id, env: &Env, row: &Row) -> Attempt<Option<Vertex>> {
         match self.implicit.start(node, env, row, &self.budget)? {
             NONE => Ok(None),
-            state => self
-                .arrays
-                .numbers
-                .get(node, state)
-                .map_or_else(|| self.add_vertex(node, state), Ok)
-                .map(Some),
+            state => self.vertex(node, state).map(Some),
         }
     }
 
-    fn add_vertex(&mut self, node: Id, state: DfaStateId) -> Attempt<Vertex> {
-        if self.weigher.reads_nodes() {
-            self.arrays.own.push(self.weigher.of(false, node)?);
+    /// The vertex of a node in a state. It is added if it is new.
+    fn vertex(&mut self, node: Id, state: DfaStateId) -> Attempt<Vertex> {
+        if let Some(known) = self.arrays.numbers.get(node, state) {
+            return Ok(known);
+        }
+        let own = self.weigher.of_node(node)?;
+        if own != [C::ZERO; 2] {
+            self.arrays.own.resize(self.arrays.vertices.len(), [C::ZERO; 2]);
+            self.arrays.own.push(own);
         }
         // Under a `SYNC` it takes the steps to tell, so that waits until it is expanded.
         let accepts = self.implicit.sync.is_none() && self.implicit.accepts(node, state, &self.budget)?;
@@ -152,67 +176,135 @@ impl<'a, C: Cost> WeightedProduct<'a, C> {
         if self.implicit.sync.is_some() && self.implicit.accepts(node, state, &self.budget)? {
             self.arrays.ends[vertex as usize] = node;
         }
-        let mut steps = std::mem::take(&mut self.steps);
-        self.implicit.find_steps((node, state), &mut steps, &self.budget)?;
-        self.cursors.iter().for_each(|cursors| cursors.borrow_mut().truncate(first));
-        let mut passed = 0;
-        for &(step, kernel) in &steps {
-            let Some((target, costs)) = self.follow(&step, kernel, &mut passed)? else { continue };
-            self.arrays.targets.push(target);
-            self.arrays.weights[0].push(costs[0]);
-            if self.has_two_criteria {
-                self.arrays.weights[1].push(costs[1]);
+        let mut nodes = std::mem::take(&mut self.nodes);
+        if let Some(kernel) =
+            self.cursors.is_none().then(|| self.implicit.only_hop((node, state), &mut nodes)).flatten()
+        {
+            self.add_edges(kernel, &mut nodes, &[])?;
+        } else {
+            let mut steps = std::mem::take(&mut self.steps);
+            self.implicit.find_steps((node, state), &mut steps, &self.budget)?;
+            self.cursors.iter().for_each(|cursors| cursors.borrow_mut().truncate(first));
+            for alike in steps.chunk_by(|a, b| a.1 == b.1) {
+                nodes.clear();
+                nodes.extend(alike.iter().map(|(step, _)| step.next));
+                self.add_edges(alike[0].1, &mut nodes, alike)?;
             }
-            if let Some(cursors) = &self.cursors {
-                cursors.borrow_mut().push(step);
-                self.kernels.push(kernel);
-            }
+            self.steps = steps;
         }
-        self.implicit.path.searcher.read(passed);
-        self.steps = steps;
+        self.nodes = nodes;
         self.arrays.spans[vertex as usize] = [first as EdgeId, index(self.arrays.targets.len())?];
         Ok(())
     }
 
-    /// The vertex that a step leads to, through any passages, and the weights up to there. It counts the steps that it
-    /// has `passed` on the way.
-    #[inline(always)]
-    fn follow(
+    /// Adds the edges for steps that enter one kernel at these nodes. It takes them all through one stage before the
+    /// next, in loops that are short enough for their reads to overlap. The `steps` may be left out if they have no
+    /// reifiers and are not kept.
+    #[inline]
+    fn add_edges(
         &mut self,
-        step: &RouteCursor,
         mut kernel: KernelId,
-        passed: &mut usize,
-    ) -> Attempt<Option<(Vertex, Costs<C>)>> {
-        let (mut node, mut costs, mut state, mut length) = (step.next, self.weigher.per_step, NONE, 0);
+        nodes: &mut [Id],
+        steps: &[(RouteCursor, KernelId)],
+    ) -> Attempt<()> {
+        let (first, per_step) = (self.arrays.targets.len(), self.weigher.per_step);
+        let (criteria, first_kernel) = (self.criteria, kernel);
+        (0..criteria).for_each(|criterion| {
+            self.arrays.weights[criterion].resize(first + nodes.len(), per_step[criterion])
+        });
         if self.weigher.reads_reifiers() {
-            let own = self.weigher.of(true, step.reifier)?;
-            costs = self.weigher.join(costs, own);
+            self.onward.clear();
+            self.onward.extend(steps.iter().map(|(step, _)| step.reifier));
+            self.onward.resize(nodes.len(), NO_TERM);
+            self.weigher.add_to(true, &self.onward, &mut self.arrays.weights, first)?;
         }
-        while length < LONGEST_EDGE {
-            (state, length) = (self.implicit.enter(kernel, node, &self.budget)?, length + 1);
+        for _ in 0..LONGEST_EDGE {
+            let Some(state) = self.implicit.fixed_state(kernel) else { break };
+            self.learn_passages(state);
+            let Some(passage) = &self.passages[state as usize] else { break };
+            if !passage.adjacency.only_neighbours(nodes, &mut self.onward) {
+                break;
+            }
+            kernel = passage.kernel;
+            self.implicit.path.searcher.read(nodes.len());
+            self.weigher.add_to(false, nodes, &mut self.arrays.weights, first)?;
+            for (weights, per_step) in
+                self.arrays.weights.iter_mut().zip(per_step).filter(|(_, own)| *own != C::ZERO)
+            {
+                weights[first..].iter_mut().for_each(|weight| *weight = *weight + per_step);
+            }
+            nodes.copy_from_slice(&self.onward);
+        }
+        if self.entered.len() <= kernel as usize {
+            self.entered.resize_with(kernel as usize + 1, NodeMap::default);
+        }
+        let (entered, mut highest) = (&self.entered[kernel as usize], 0);
+        self.arrays.targets.extend(
+            nodes
+                .iter()
+                .map(|node| entered.get(*node).wrapping_sub(1))
+                .inspect(|target| highest = highest.max(*target)),
+        );
+        let mut has_dead_ends = false;
+        for (edge, node) in (first..).zip(&*nodes).take(if highest >= DEAD_END { usize::MAX } else { 0 }) {
+            if self.arrays.targets[edge] == NONE {
+                self.arrays.targets[edge] = self.follow(kernel, *node, edge)?;
+            }
+            has_dead_ends |= self.arrays.targets[edge] == DEAD_END;
+        }
+        if let Some(cursors) = &self.cursors {
+            let kept =
+                steps.iter().zip(&self.arrays.targets[first..]).filter(|(_, target)| **target != DEAD_END);
+            cursors.borrow_mut().extend(kept.map(|((step, _), _)| *step));
+            self.kernels.resize(cursors.borrow().len(), first_kernel);
+        }
+        if has_dead_ends {
+            self.arrays.drop_dead_ends(first, criteria);
+        }
+        for edge in if self.arrays.own.is_empty() { 0..0 } else { first..self.arrays.targets.len() } {
+            self.add_weights(edge, self.arrays.own(self.arrays.targets[edge]));
+        }
+        Ok(())
+    }
+
+    #[inline]
+    fn add_weights(&mut self, edge: usize, costs: Costs<C>) {
+        for (criterion, weights) in self.arrays.weights.iter_mut().enumerate().take(self.criteria) {
+            weights[edge] = join_one(self.weigher.is_bottleneck[criterion], weights[edge], costs[criterion]);
+        }
+    }
+
+    /// The general case: the vertex that a kernel at a node leads to, or [`DEAD_END`]. Any passages on the way add to
+    /// the weights of an edge.
+    #[inline(never)]
+    fn follow(&mut self, first_kernel: KernelId, first_node: Id, edge: usize) -> Attempt<Vertex> {
+        let (mut kernel, mut node, mut length) = (first_kernel, first_node, 0);
+        let target = loop {
+            let state = self.implicit.enter(kernel, node, &self.budget)?;
             if state == NONE {
-                return Ok(None);
+                break DEAD_END;
             }
             self.learn_passages(state);
-            let Some(passage) = self.passages[state as usize].as_ref().filter(|_| length < LONGEST_EDGE)
-            else {
-                break;
-            };
-            let next = match passage.adjacency.of(node) {
-                [] => return Ok(None),
-                [next] => *next,
-                _ => break,
-            };
-            (kernel, *passed) = (passage.kernel, *passed + 1);
-            let own = self.weigher.of(false, std::mem::replace(&mut node, next))?;
-            costs = self.weigher.join(self.weigher.join(costs, own), self.weigher.per_step);
-        }
-        let target = match self.arrays.numbers.get(node, state) {
-            Some(known) => known,
-            None => self.add_vertex(node, state)?,
+            let passage = self.passages[state as usize].as_ref().filter(|_| length < LONGEST_EDGE);
+            match passage.map(|passage| (passage.kernel, passage.adjacency.of(node))) {
+                Some((_, [])) => break DEAD_END,
+                Some((onward, &[next])) => {
+                    let own = self.weigher.of_node(std::mem::replace(&mut node, next))?;
+                    self.implicit.path.searcher.read(1);
+                    [own, self.weigher.per_step].into_iter().for_each(|costs| self.add_weights(edge, costs));
+                    (kernel, length) = (onward, length + 1);
+                }
+                _ => {
+                    let target = self.vertex(node, state)?;
+                    self.arrays.has_inner_vertices |= self.arrays.ends[target as usize] == NO_TERM;
+                    break target;
+                }
+            }
         };
-        self.arrays.has_inner_vertices |= self.arrays.ends[target as usize] == NO_TERM;
-        Ok(Some((target, self.weigher.join(costs, self.arrays.own(target)))))
+        if length == 0 {
+            self.entered[first_kernel as usize].set(first_node, target + 1);
+        }
+        Ok(target)
     }
 
     /// Expands more vertices, up to about so many edges. Says whether all vertices have their edges then.
@@ -223,6 +315,7 @@ impl<'a, C: Cost> WeightedProduct<'a, C> {
                 if self.arrays.targets.len() + self.complete_up_to >= enough {
                     return Ok(false);
                 }
+                self.budget.check()?;
                 self.expand(self.complete_up_to as Vertex)?;
             }
             self.complete_up_to += 1;
@@ -259,5 +352,5 @@ impl<'a, C: Cost> WeightedProduct<'a, C> {
 
 /// The number of a vertex or an edge.
 fn index(count: usize) -> SearchResult<u32> {
-    u32::try_from(count).ok().filter(|index| *index != NONE).ok_or(Stop::OverBudget)
+    u32::try_from(count).ok().filter(|index| *index < DEAD_END).ok_or(Stop::OverBudget)
 }

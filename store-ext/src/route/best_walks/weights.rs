@@ -12,6 +12,7 @@ use crate::algo::sets::NodeMap;
 use crate::path::Measure;
 use crate::reach::{Row, Searcher};
 use crate::route::RouteMatcher;
+use crate::route::linear_expression::is_same;
 use crate::route::measure_reader::MeasureReaders;
 use crate::route::scale::Scale;
 use crate::route::select::Budget;
@@ -60,6 +61,16 @@ pub(super) struct Term<'a, C> {
     places: NodeMap,
     weights: Vec<C>,
     has_value: bool,
+    /// Whether it has met an integer, and a small one is its own weight.
+    takes_integers: bool,
+}
+
+impl<C: Cost> Term<'_, C> {
+    /// The weight of a value that it has met.
+    #[inline(always)]
+    fn known(&self, value: Id) -> Option<C> {
+        self.weights.get((self.places.get(value) as usize).wrapping_sub(1)).copied()
+    }
 }
 
 /// Weighs the steps of a search.
@@ -78,6 +89,8 @@ pub(super) struct Weigher<'a, C> {
     pub types: [Types; 2],
     /// The values that were read since they were last counted.
     reads: usize,
+    /// Scratch space.
+    values: Vec<Id>,
 }
 
 impl<'a, C: Cost> Weigher<'a, C> {
@@ -100,6 +113,7 @@ impl<'a, C: Cost> Weigher<'a, C> {
             was_asked: [false; 2],
             types: Default::default(),
             reads: 0,
+            values: Vec::new(),
         };
         for (criterion, Criterion { per_step, factors, is_bottleneck }) in criteria.iter().enumerate() {
             // The scale shows in the costs, so the values that it was made for count as met.
@@ -119,66 +133,99 @@ impl<'a, C: Cost> Weigher<'a, C> {
                     places,
                     weights,
                     has_value,
+                    takes_integers: false,
                 });
             }
         }
         Ok(this)
     }
 
-    pub fn reads_nodes(&self) -> bool {
-        !self.terms[0].is_empty()
-    }
-
     pub fn reads_reifiers(&self) -> bool {
         !self.terms[1].is_empty()
     }
 
-    /// The weights of two parts of a walk together.
-    #[inline(always)]
-    pub fn join(&self, first: Costs<C>, second: Costs<C>) -> Costs<C> {
-        join(self.is_bottleneck, first, second)
-    }
-
-    /// The weights of a node, or if `on_edges` of a reifier.
-    #[inline(always)]
-    pub fn of(&mut self, on_edges: bool, owner: Id) -> Attempt<Costs<C>> {
+    /// The weights of a node.
+    #[inline]
+    pub fn of_node(&mut self, node: Id) -> Attempt<Costs<C>> {
         let mut costs = [C::ZERO; 2];
-        self.was_asked[usize::from(on_edges)] = true;
-        for number in 0..self.terms[usize::from(on_edges)].len() {
-            let term = &self.terms[usize::from(on_edges)][number];
-            let (criterion, values) = (
-                term.criterion % 2,
-                term.adjacency.as_ref().filter(|_| owner != NO_TERM).map(|key| key.of(owner)),
-            );
-            let weight = match values {
-                Some(&[value]) => match term.weights.get((term.places.get(value) as usize).wrapping_sub(1)) {
-                    Some(weight) => {
-                        self.reads += 1;
-                        *weight
-                    }
-                    None => self.read(on_edges, number, owner, Some(value))?,
-                },
-                Some([]) if !on_edges => continue,
-                _ => self.read(on_edges, number, owner, None)?,
-            };
-            // A bottleneck has only one term.
-            costs[criterion] = costs[criterion] + weight;
+        self.was_asked[0] = true;
+        for number in 0..self.terms[0].len() {
+            // A bottleneck has only one term, so adding is right for it too.
+            let criterion = self.terms[0][number].criterion;
+            costs[criterion] = costs[criterion] + self.weight(false, number, node)?;
         }
         Ok(costs)
     }
 
-    /// The weight of an owner for one term, in the general case. It is kept for its `value`, if it has just one.
+    /// Joins the weights of some nodes, or if `on_edges` reifiers, to those of the edges from `first` on.
+    #[inline]
+    pub fn add_to(
+        &mut self,
+        on_edges: bool,
+        owners: &[Id],
+        columns: &mut [Vec<C>; 2],
+        first: usize,
+    ) -> Attempt<()> {
+        self.was_asked[usize::from(on_edges)] |= !owners.is_empty();
+        let mut values = std::mem::take(&mut self.values);
+        for number in 0..self.terms[usize::from(on_edges)].len() {
+            let Term { adjacency, criterion, .. } = &self.terms[usize::from(on_edges)][number];
+            let (weights, is_bottleneck) =
+                (&mut columns[*criterion][first..], self.is_bottleneck[*criterion]);
+            match adjacency.as_ref().filter(|_| !owners.contains(&NO_TERM)) {
+                Some(key) => drop(key.only_neighbours(owners, &mut values)),
+                None => drop(values.splice(.., owners.iter().map(|_| NO_TERM))),
+            }
+            for ((weight, value), owner) in weights.iter_mut().zip(&values).zip(owners) {
+                let own = match self.terms[usize::from(on_edges)][number].known(*value) {
+                    Some(known) => known,
+                    None if *value == NO_TERM => self.weight(on_edges, number, *owner)?,
+                    None => self.read(on_edges, number, *owner, Some(*value))?,
+                };
+                *weight = join_one(is_bottleneck, *weight, own);
+            }
+            self.reads += values.iter().filter(|value| **value != NO_TERM).count();
+        }
+        self.values = values;
+        Ok(())
+    }
+
+    /// The weight of one owner for one term.
+    #[inline]
+    fn weight(&mut self, on_edges: bool, number: usize, owner: Id) -> Attempt<C> {
+        let term = &self.terms[usize::from(on_edges)][number];
+        match term.adjacency.as_ref().filter(|_| owner != NO_TERM).map(|key| key.of(owner)) {
+            Some(&[value]) => {
+                self.reads += 1;
+                term.known(value).map_or_else(|| self.read(on_edges, number, owner, Some(value)), Ok)
+            }
+            Some([]) if !on_edges => Ok(C::ZERO),
+            _ => self.read(on_edges, number, owner, None),
+        }
+    }
+
+    /// The same in the general case. It is kept for the owner's `value`, if that has just one.
     #[inline(never)]
     fn read(&mut self, on_edges: bool, number: usize, owner: Id, value: Option<Id>) -> Attempt<C> {
-        let &Term { measure, factor, criterion, .. } = &self.terms[usize::from(on_edges)][number];
-        let integer = value.and_then(|value| self.searcher.graph.backend.integer(value));
-        self.reads += usize::from(integer.is_some());
-        let general = || self.readers.value_of(measure, owner, &self.row, &self.budget);
-        let Some(found) = integer.map_or_else(general, |integer| Ok(Some(integer.into())))? else {
-            return Ok(C::ZERO);
+        let &Term { measure, factor, criterion, takes_integers, .. } =
+            &self.terms[usize::from(on_edges)][number];
+        let weight = match value.and_then(|value| self.searcher.graph.backend.integer(value)) {
+            Some(integer @ 0..=0xFFFF_FFFF) if takes_integers => {
+                C::try_from(integer.into()).map_err(|_| Setback::Unsuited)?
+            }
+            integer => {
+                let general = || self.readers.value_of(measure, owner, &self.row, &self.budget);
+                let Some(found) = integer.map_or_else(general, |integer| Ok(Some(integer.into())))? else {
+                    return Ok(C::ZERO);
+                };
+                self.types[criterion].note(found);
+                let is_plain = self.scales[criterion].is_unit()
+                    && !self.is_bottleneck[criterion]
+                    && is_same(factor, 1.into());
+                self.terms[usize::from(on_edges)][number].takes_integers |= is_plain && integer.is_some();
+                self.scaled(criterion, factor.times(found).ok_or(Setback::Unsuited)?)?
+            }
         };
-        self.types[criterion].note(found);
-        let weight = self.scaled(criterion, factor.times(found).ok_or(Setback::Unsuited)?)?;
         let term = &mut self.terms[usize::from(on_edges)][number];
         term.has_value = true;
         if let Some(value) = value {
@@ -212,8 +259,14 @@ impl<'a, C: Cost> Weigher<'a, C> {
     }
 }
 
+/// The weight of two parts of a walk together.
+#[inline(always)]
+pub(super) fn join_one<C: Cost>(is_bottleneck: bool, first: C, second: C) -> C {
+    if is_bottleneck { first.max(second) } else { first + second }
+}
+
+/// The same for both criteria.
 #[inline(always)]
 pub(super) fn join<C: Cost>(is_bottleneck: [bool; 2], first: Costs<C>, second: Costs<C>) -> Costs<C> {
-    let one = |of: usize| if is_bottleneck[of] { first[of].max(second[of]) } else { first[of] + second[of] };
-    [one(0), one(1)]
+    [join_one(is_bottleneck[0], first[0], second[0]), join_one(is_bottleneck[1], first[1], second[1])]
 }

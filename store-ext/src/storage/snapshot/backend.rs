@@ -7,10 +7,11 @@ use std::cell::RefCell;
 use std::ops::Range;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
-use oxrdf::{BlankNode, Term, TermRef};
-use rustc_hash::{FxHashMap, FxHashSet};
+use oxrdf::{BlankNode, Term, TermRef, Triple};
+use rustc_hash::FxHashSet;
 use smallvec::SmallVec;
 
+use super::absent::{AbsentTerm, AbsentTerms};
 use super::view::{Relation, SnapshotView};
 use super::{Snapshot, key};
 use crate::algo::csr::Csr;
@@ -45,22 +46,22 @@ impl Detached {
     }
 }
 
-/// The terms of the query that are not in the data. Their numbers follow those of the data.
-#[derive(Default)]
-struct AbsentTerms {
-    ids: FxHashMap<Arc<[u8]>, Id>,
-    keys: Vec<Arc<[u8]>>,
-}
+/// About the memory of an absent term, beside its key.
+const BYTES_PER_ABSENT_TERM: usize = 64;
 
 /// With no more relations than this, checking each of a graph's may be quicker than going through a node's
 /// own set.
 const FEW_RELATIONS: usize = 16;
 
+thread_local!(static KEY: RefCell<Vec<u8>> = const { RefCell::new(Vec::new()) });
+
 type RelationNumbers = SmallVec<[usize; 8]>;
 
 impl<'a> Stored<'a> {
     pub fn new(snapshot: &'a Snapshot, control: Arc<Control>) -> Self {
-        Self(Arc::new(StoredState { snapshot, view: snapshot.0.view(), absent: Arc::default(), control }))
+        let view = snapshot.0.view();
+        let absent = Arc::new(Mutex::new(AbsentTerms::new(view.counts.terms)));
+        Self(Arc::new(StoredState { snapshot, view, absent, control }))
     }
 
     pub fn detach(&self) -> Detached {
@@ -73,6 +74,36 @@ impl<'a> Stored<'a> {
 
     fn absent(&self) -> MutexGuard<'_, AbsentTerms> {
         self.0.absent.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    /// The number of the triple term with these parts, if that is in the data.
+    #[inline]
+    fn stored_triple(&self, parts: [Id; 3]) -> Option<Id> {
+        parts.iter().all(|id| *id < self.view().counts.terms).then_some(())?;
+        KEY.with_borrow_mut(|key| {
+            key::write_triple(parts.map(|id| self.intact(self.view().key(id))), key);
+            self.intact(self.view().find(key))
+        })
+    }
+
+    /// The term with a number past those of the data. Only the object of a triple term can be one, so a loop is enough.
+    fn decode_absent(&self, mut id: Id) -> Option<Term> {
+        let mut open = Vec::new();
+        let innermost = loop {
+            let term = self.absent().get(id).cloned();
+            match term {
+                Some(AbsentTerm::Triple([subject, predicate, object])) => {
+                    open.push([subject, predicate]);
+                    id = object;
+                }
+                Some(AbsentTerm::Key(key)) => break key::read([&[], &key])?,
+                Some(AbsentTerm::Fresh) => break self.absent().fresh_node(id)?.into(),
+                None => break key::read(self.view().key(id)?)?,
+            }
+        };
+        open.into_iter().rev().try_fold(innermost, |object, [subject, predicate]| {
+            Triple::from_terms(self.decode(subject), self.decode(predicate), object).ok().map(Term::from)
+        })
     }
 
     /// The value that was read. If there is none, it fails the query because the snapshot is damaged, and
@@ -163,29 +194,61 @@ impl<'a> Backend<'a> for Stored<'a> {
         &self.0.control
     }
 
-    fn intern(&self, term: TermRef<'_>) -> Id {
-        thread_local!(static KEY: RefCell<Vec<u8>> = const { RefCell::new(Vec::new()) });
-        KEY.with_borrow_mut(|key| {
+    fn intern(&self, mut term: TermRef<'_>) -> Id {
+        let known = KEY.with_borrow_mut(|key| {
             key.clear();
             key::write(term, "", key);
-            self.intact(self.view().find(key)).unwrap_or_else(|| {
+            self.intact(self.view().find(key)).or_else(|| {
                 let mut absent = self.absent();
-                absent.ids.get(key.as_slice()).copied().unwrap_or_else(|| {
-                    let id = self.view().counts.terms.saturating_add(absent.keys.len() as Id);
-                    let key: Arc<[u8]> = key.as_slice().into();
-                    self.0.control.hold(key.len() + 64);
-                    absent.keys.push(Arc::clone(&key));
-                    absent.ids.insert(key, id);
-                    id
+                let fresh =
+                    if let TermRef::BlankNode(node) = term { absent.of_fresh_node(node) } else { None };
+                fresh.or_else(|| {
+                    (!term.is_triple()).then(|| {
+                        let (id, is_new) = absent.of_key(key);
+                        self.0.control.hold(usize::from(is_new) * (key.len() + BYTES_PER_ABSENT_TERM));
+                        id
+                    })
                 })
             })
+        });
+        known.unwrap_or_else(|| {
+            let mut open = Vec::new();
+            while let TermRef::Triple(triple) = term {
+                open.push([
+                    self.intern(triple.subject.as_ref().into()),
+                    self.intern(triple.predicate.as_ref().into()),
+                ]);
+                term = triple.object.as_ref();
+            }
+            let around = |object, [subject, predicate]: [Id; 2]| {
+                self.intern_triples(&[[subject, predicate, object]])[0]
+            };
+            open.into_iter().rev().fold(self.intern(term), around)
         })
     }
 
+    fn intern_triples(&self, triples: &[[Id; 3]]) -> Vec<Id> {
+        let mut absent = self.absent();
+        absent.by_parts.reserve(triples.len());
+        let before = absent.by_parts.len();
+        let ids = triples
+            .iter()
+            .map(|parts| self.stored_triple(*parts).unwrap_or_else(|| absent.of_parts(*parts)))
+            .collect();
+        self.0.control.hold(BYTES_PER_ABSENT_TERM * (absent.by_parts.len() - before));
+        ids
+    }
+
+    fn fresh_blank_nodes(&self, count: usize) -> Vec<Id> {
+        self.0.control.hold(count * size_of::<AbsentTerm>());
+        self.absent().fresh(count).collect()
+    }
+
     fn decode(&self, id: Id) -> Term {
-        let term = match id.checked_sub(self.view().counts.terms) {
-            None => self.view().key(id).and_then(key::read),
-            Some(index) => self.absent().keys.get(index as usize).and_then(|key| key::read([&[], key])),
+        let term = if id < self.view().counts.terms {
+            self.view().key(id).and_then(key::read)
+        } else {
+            self.decode_absent(id)
         };
         self.intact(term.map(Some)).unwrap_or_else(|| BlankNode::default().into())
     }
@@ -221,20 +284,19 @@ impl<'a> Backend<'a> for Stored<'a> {
     }
 
     fn may_be_negative(&self, term: Id) -> bool {
-        match term.checked_sub(self.view().counts.terms) {
-            None => self.view().key(term).is_none_or(key::may_be_negative),
-            Some(index) => self
-                .absent()
-                .keys
-                .get(index as usize)
-                .is_none_or(|key| key::may_be_negative(key.split_at(key::head_length(key)).into())),
+        if term < self.view().counts.terms {
+            return self.view().key(term).is_none_or(key::may_be_negative);
         }
+        let is_negative = |key: &[u8]| key::may_be_negative(key.split_at(key::head_length(key)).into());
+        matches!(self.absent().get(term), Some(AbsentTerm::Key(key)) if is_negative(key))
     }
 
-    fn triple_term(&self, triple: [Id; 3]) -> Option<Id> {
-        triple.iter().all(|id| *id < self.view().counts.terms).then_some(())?;
-        let keys = triple.map(|id| self.intact(self.view().key(id)));
-        self.intact(self.view().find(&key::of_triple(keys)))
+    fn find_triples(&self, triples: &[[Id; 3]], found: &mut Vec<Id>) {
+        let mut absent = None;
+        found.extend(triples.iter().map(|parts| {
+            let made = || absent.get_or_insert_with(|| self.absent()).by_parts.get(parts).copied();
+            self.stored_triple(*parts).or_else(made).unwrap_or(NO_TERM)
+        }));
     }
 
     fn quads(&self, scope: &Scope, pattern: Pattern) -> Iter<'a, Quad> {

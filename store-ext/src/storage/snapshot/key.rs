@@ -76,10 +76,15 @@ pub(super) fn write(mut term: TermRef<'_>, blank_prefix: &str, key: &mut Vec<u8>
     }
 }
 
-/// The key of a triple term, from the two pieces of the key of each of its terms.
-pub(super) fn of_triple(terms: [[&[u8]; 2]; 3]) -> Vec<u8> {
-    let [[a, b], [c, d], [e, f]] = terms;
-    [&[TRIPLE], a, b, &[BETWEEN_TERMS], c, d, &[BETWEEN_TERMS], e, f].concat()
+/// Replaces `key` by that of a triple term, from the two pieces of the key of each of its terms.
+#[inline]
+pub(super) fn write_triple(terms: [[&[u8]; 2]; 3], key: &mut Vec<u8>) {
+    key.clear();
+    for (before, [head, tail]) in [TRIPLE, BETWEEN_TERMS, BETWEEN_TERMS].into_iter().zip(terms) {
+        key.push(before);
+        key.extend_from_slice(head);
+        key.extend_from_slice(tail);
+    }
 }
 
 /// The length of a key's head: the tag, with a namespace, a language or a datatype.
@@ -98,9 +103,13 @@ pub(super) fn is_compared_by_value(tag: u8) -> bool {
 }
 
 /// The value of a key, if it is an `xsd:integer` that fits.
+#[inline]
 pub(super) fn integer([head, tail]: [&[u8]; 2]) -> Option<i64> {
     let [TYPED, datatype @ .., BEFORE_VALUE] = head else { return None };
-    (datatype == xsd::INTEGER.as_str().as_bytes()).then(|| str::from_utf8(tail).ok()?.parse().ok())?
+    (datatype == xsd::INTEGER.as_str().as_bytes()).then_some(())?;
+    let push = |value: i64, byte: &u8| byte.is_ascii_digit().then(|| 10 * value + i64::from(byte - b'0'));
+    let short = (1..=18).contains(&tail.len()).then(|| tail.iter().try_fold(0, push)).flatten();
+    short.or_else(|| str::from_utf8(tail).ok()?.parse().ok())
 }
 
 /// Whether a key may be that of a number below 0. One with no head is not looked into.

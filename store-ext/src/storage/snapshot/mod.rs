@@ -9,6 +9,7 @@
 //! | save or open one | `file.rs` |
 //! | read one | `view.rs` for the arrays, `backend.rs` for queries, `listing.rs` for whole quads |
 
+mod absent;
 mod assemble;
 mod backend;
 mod dictionary;
