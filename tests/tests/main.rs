@@ -23,6 +23,8 @@ mod messages;
 mod needed;
 mod order;
 mod paths;
+mod route_costs;
+mod route_fast_paths;
 mod route_totals;
 mod routes;
 mod seam;

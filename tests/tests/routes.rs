@@ -28,7 +28,20 @@ const SELECTORS: [(&str, usize, bool); 11] = [
     ("ALL BEST", 1, true),
     ("BEST 2 GROUPS", 2, true),
 ];
-const MEASURES: [&str; 3] = ["LENGTH(?p)", "SUM(?p, :w)", "SUM(?p, {| :w |})"];
+const MEASURES: [&str; 7] = [
+    "LENGTH(?p)",
+    "SUM(?p, :w)",
+    "SUM(?p, {| :w |})",
+    "MAX(?p, :w)",
+    "MAX(?p, {| :w |})",
+    "MIN(?p, :w)",
+    "MIN(?p, {| :w |})",
+];
+/// The positions of the first `MAX` and the first `MIN`.
+const MAX: usize = 3;
+const MIN: usize = 5;
+/// The rank of a route on which a `MAX` or a `MIN` has no value. That of a `MIN` is otherwise its negation.
+const NO_VALUE: i64 = i64::MIN;
 
 /// The values of the variables that tell groups apart, and the rank of each route there.
 type Groups = BTreeMap<Vec<Option<String>>, HashMap<String, Vec<i64>>>;
@@ -65,15 +78,29 @@ fn cases(nodes: usize) -> impl Strategy<Value = Case> {
     };
     let ends = [end(&["?x", "?x", "_:b"]), end(&["?y", "?y", "?x", "_:b", "[]"])];
     let modes = one_of(["", "", "TRAIL", "ACYCLIC", "SIMPLE"]);
-    let limit = weighted(1.0 / 3.0, (0..3_usize, one_of(["<=", "=", ">"]), 0..4_i64));
-    (graph, path, ends, one_of(SELECTORS), modes, vec(0..3_usize, 1..4), limit, 0..3_usize, any::<bool>())
+    let measure = || prop_oneof![3 => 0..MAX, 1 => MAX..MEASURES.len()];
+    let limit = (measure(), one_of(["<=", "=", ">"]), 0..4_i64).prop_map(|(measure, sign, bound)| {
+        match (measure, sign) {
+            (..MAX, _) => (measure, sign, bound),
+            (..MIN, _) => (measure, if sign == "<=" { sign } else { "<" }, bound),
+            _ => (measure, if sign == ">" { sign } else { ">=" }, bound - 1),
+        }
+    });
+    let limit = weighted(0.4, limit);
+    (graph, path, ends, one_of(SELECTORS), modes, vec(measure(), 1..4), limit, 0..3_usize, any::<bool>())
         .prop_map(|(graph, path, ends, selector, mode, objectives, limit, unoptimized, on_store)| {
             let objectives = if selector.0.contains("BEST") { objectives } else { Vec::new() };
             Case { graph, path, ends, selector, mode, objectives, limit, unoptimized, on_store }
         })
 }
 
-fn check(results: QueryResults<'_>, groups: &Groups, count: usize, whole_ranks: bool, query: &str) {
+fn check(
+    results: QueryResults<'_>,
+    groups: &Groups,
+    (count, whole_ranks): (usize, bool),
+    objectives: &[usize],
+    query: &str,
+) {
     let QueryResults::Solutions(rows) = results else { panic!("rows") };
     let mut found = BTreeMap::<_, BTreeMap<String, Vec<i64>>>::new();
     for row in rows {
@@ -82,11 +109,10 @@ fn check(results: QueryResults<'_>, groups: &Groups, count: usize, whole_ranks: 
         let route = Route::try_from(&row["p"]).unwrap().to_string();
         let rank = groups.get(&key).and_then(|routes| routes.get(&route));
         let rank = rank.unwrap_or_else(|| panic!("{query}: {route} is no candidate for {key:?}"));
-        for (name, value) in ["o0", "o1", "o2"].into_iter().zip(rank) {
-            assert!(
-                row.get(name).is_none_or(|shown| *shown == Literal::from(*value).into()),
-                "{query}: {row:?}"
-            );
+        for ((name, value), measure) in ["o0", "o1", "o2"].into_iter().zip(rank).zip(objectives) {
+            let shown = (*value != NO_VALUE)
+                .then(|| Literal::from(if *measure < MIN { *value } else { -value }).into());
+            assert_eq!(row.get(name), shown.as_ref(), "{query}: {row:?}");
         }
         assert!(found.entry(key).or_default().insert(route, rank.clone()).is_none(), "{query}: a repeat");
     }
@@ -117,15 +143,15 @@ fn every_selector_and_mode_over_every_kind_of_path() {
             ends.iter().filter(|end| end.starts_with('<')).map(|end| end.parse().unwrap()).collect();
         let (slow, data, weights) = (Slow::new(&graph, &constants), Data::of(&graph), weights(&graph));
         let measure = |walk: &Walk, measure: usize| -> i64 {
-            let owners = if measure == 1 {
-                walk.nodes()
-            } else {
-                walk.1.iter().filter_map(|step| step.reifier).collect()
-            };
-            if measure == 0 {
-                walk.1.len() as i64
-            } else {
-                owners.iter().filter_map(|owner| weights.get(&slow.terms[*owner])).sum()
+            let on_edges = MEASURES[measure].contains('{');
+            let owners =
+                if on_edges { walk.1.iter().filter_map(|step| step.reifier).collect() } else { walk.nodes() };
+            let values = owners.iter().filter_map(|owner| weights.get(&slow.terms[*owner]).copied());
+            match measure {
+                0 => walk.1.len() as i64,
+                1..MAX => values.sum(),
+                MAX..MIN => values.max().unwrap_or(NO_VALUE),
+                _ => values.map(|value| -value).max().unwrap_or(NO_VALUE),
             }
         };
 
@@ -140,6 +166,9 @@ fn every_selector_and_mode_over_every_kind_of_path() {
                     && (is_constant.contains(&true) || walk.0 < slow.nodes)
                     && (ends[0] != ends[1] || names[0] == names[1])
                     && limit.is_none_or(|(number, sign, bound)| match measure(&walk, number) {
+                        NO_VALUE => true,
+                        least if number >= MIN => -least > bound || sign == ">=" && -least == bound,
+                        sum if sign == "<" => sum < bound,
                         sum if sign == "<=" => sum <= bound,
                         sum if sign == "=" => sum == bound,
                         sum => sum > bound,
@@ -162,13 +191,11 @@ fn every_selector_and_mode_over_every_kind_of_path() {
         clauses.extend(
             limit.map(|(number, sign, bound)| format!(" HAVING({} {sign} {bound})", MEASURES[number])),
         );
-        clauses.extend(
-            objectives
-                .iter()
-                .enumerate()
-                .map(|(stage, number)| format!(" MINIMIZE({} AS ?o{stage})", MEASURES[*number])),
-        );
-        // A SYNC that holds for every route sends it through the general method.
+        clauses.extend(objectives.iter().enumerate().map(|(stage, number)| {
+            let aim = if *number < MIN { "MINIMIZE" } else { "MAXIMIZE" };
+            format!(" {aim}({} AS ?o{stage})", MEASURES[*number])
+        }));
+        // A SYNC that holds for every route joins its automaton, or without the fast paths makes a synchronous product.
         let general = "SYNC ?p AS (?node) { STEP {}+ }";
         for (number, extra) in ["", general].into_iter().enumerate() {
             let query = format!(
@@ -180,7 +207,7 @@ fn every_selector_and_mode_over_every_kind_of_path() {
             let parsed = evaluator.parse_query(&query).unwrap_or_else(|error| panic!("{query}: {error}"));
             let bound =
                 if on_store { parsed.on_store(&data.store) } else { parsed.on_snapshot(&data.snapshot) };
-            check(bound.execute().unwrap(), &groups, count, whole_ranks, &query);
+            check(bound.execute().unwrap(), &groups, (count, whole_ranks), &objectives, &query);
         }
     });
     assert!(telling > 200, "only {telling} queries had a choice to make");

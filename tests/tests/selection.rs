@@ -441,3 +441,57 @@ fn a_defined_triple_that_is_stored_too_is_there_once() {
     let new_nodes = "DEFINE { ?x :to [ :to ?y {| :w 2 |} ] } WHERE { ?x :q ?y } SELECT ?w { MATCH ALL { ?p = :a :to{2} ?y BIND(SUM(?p, {| :w |}) AS ?w) } }";
     assert_eq!(data.ask(new_nodes), ["2", "2"]);
 }
+
+#[test]
+fn a_defined_edge_has_the_numbers_of_its_terms() {
+    let data = Data::new(":a :p :b {| :w 1 |} ; :q :b, 'text' . :b :q :c .");
+    let define = "DEFINE { ?x :p ?y {| :w 2 ; :of <<( ?y :q <<( ?x :p ?y )>> )>> |} } WHERE { ?x :q ?y }";
+    let ask = |pattern: &str| data.ask(&format!("{define} SELECT ?n {{ {pattern} }}"));
+    assert_eq!(ask("MATCH ALL { ?p = :a :p/:p :c BIND(SUM(?p, {| :w |}) AS ?n) }"), ["3", "4"]);
+    assert_eq!(ask("MATCH ANY { ?p = :b :p :c } UNNEST ?p AS (?i ?u ?e ?v ?back ?r) ?r :w ?n"), ["2"]);
+    assert_eq!(ask("?r :of <<( :c :q <<( :b :p :c )>> )>> ; :w ?n"), ["2"]);
+    assert_eq!(ask("?r :of ?t BIND(OBJECT(OBJECT(?t)) AS ?n)"), ["b", "c"]);
+    assert_eq!(ask(":a :p 'text' {| :w ?n |}"), ["2"]);
+}
+
+#[test]
+fn max_and_min_stand_alone() {
+    let data =
+        Data::new(":a :p :b {| :w 3 |}, :c {| :w 1.5 |} . :b :p :d {| :w -2 |} . :c :p :d . :d :w 'x' .");
+    let query =
+        |clauses: &str| format!("SELECT ?y ?v {{ MATCH {} }}", clauses.replace('W', "(?p, {| :w |})"));
+    let decimal = |text: &str| format!("\"{text}\"^^<http://www.w3.org/2001/XMLSchema#decimal>");
+    assert_eq!(
+        data.ask(&query("BEST { ?p = :a :p* ?y MINIMIZE(MAXW AS ?v) }")),
+        [
+            "a -".to_owned(),
+            "b 3".to_owned(),
+            format!("c {}", decimal("1.5")),
+            format!("d {}", decimal("1.5"))
+        ]
+    );
+    assert_eq!(data.ask(&query("ALL { ?p = :a :p* ?y BIND(MINW AS ?v) HAVING(2 < (?v)) }")), ["a -", "b 3"]);
+    assert_eq!(data.ask(&query("ALL { ?p = :a :p* ?y HAVING(MAXW < -1e308 * 10) }")), ["a -"]);
+    for clauses in [
+        "MAXIMIZE(MAXW)",
+        "MINIMIZE(MINW)",
+        "MINIMIZE(MAXW + 1)",
+        "MINIMIZE(-MINW)",
+        "BIND(MAXW AS ?v) MAXIMIZE(?v)",
+        "HAVING(MAXW >= 1)",
+        "HAVING(MINW = 1)",
+        "HAVING(1 > MINW)",
+        "HAVING(MAXW <= LENGTH(?p))",
+        "BIND(MAXW - MINW AS ?v)",
+    ] {
+        let error = evaluator()
+            .parse_query(&query(&format!("BEST {{ ?p = :a :p+ ?y {clauses} MINIMIZE(LENGTH(?p)) }}")));
+        assert!(
+            error.is_err_and(|error| error.to_string().contains("cannot be used like this")),
+            "{clauses}"
+        );
+    }
+    let error =
+        match_error(evaluator(), &data, "SELECT * { MATCH ANY { ?p = :a :p+ :d BIND(MAX(?p, :w) AS ?v) } }");
+    assert!(error.to_string().starts_with("a MAX cannot use \"x\" at <urn:t:d>"), "{error}");
+}

@@ -100,6 +100,8 @@ pub(crate) fn encode(edges: &[u64]) -> (Layout, Vec<u32>) {
 pub(crate) struct Csr<'a> {
     kind: u32,
     first: u32,
+    /// Whether each id from the first node to the last has exactly one neighbour, so that the offsets need no reading.
+    is_column: bool,
     /// `RANKED`: for each 32 ids, a bit for each that has a row, and the first such row. `SORTED`: the nodes.
     index: &'a [u32],
     offsets: &'a [u32],
@@ -111,7 +113,8 @@ impl<'a> Csr<'a> {
     pub fn new(layout: &Layout, words: &'a [u32]) -> Option<Self> {
         let (index, rest) = words.split_at_checked(layout.lengths().0)?;
         let (offsets, targets) = rest.split_at_checked(layout.lengths().1)?;
-        Some(Self { kind: layout.kind, first: layout.first, index, offsets, targets })
+        let is_column = layout.starts == layout.span && layout.span as usize == targets.len();
+        Some(Self { kind: layout.kind, first: layout.first, is_column, index, offsets, targets })
     }
 
     /// Where the neighbours of a node lie among the targets.
@@ -179,6 +182,20 @@ impl<'a> Csr<'a> {
                 }
             }
             found.extend_from_slice(&short[..length]);
+        }
+    }
+
+    /// Appends the only neighbour of each of the nodes, or `other` where there are none or several.
+    pub fn append_only_neighbours(&self, nodes: &[u32], other: u32, found: &mut Vec<u32>) {
+        let Self { first, targets, .. } = *self;
+        if self.is_column {
+            found.extend(
+                nodes
+                    .iter()
+                    .map(move |node| *targets.get(node.wrapping_sub(first) as usize).unwrap_or(&other)),
+            );
+        } else {
+            found.extend(nodes.iter().map(|node| if let [only] = self.of(*node) { *only } else { other }));
         }
     }
 

@@ -23,7 +23,7 @@ pub(crate) struct Edge {
 }
 
 /// A directed multigraph in which some vertices are goals. No edge may leave a goal.
-#[derive(Debug, Default)]
+#[derive(Clone, Debug, Default)]
 pub(crate) struct Digraph {
     vertices: Vec<VertexEntry>,
     edges: Vec<Edge>,
@@ -96,6 +96,13 @@ impl Digraph {
     pub fn edges(&self, vertex: Vertex) -> &[Edge] {
         let VertexEntry { start, degree, .. } = self.vertices[vertex as usize];
         self.edges.get(start as usize..start as usize + degree as usize).unwrap_or_default()
+    }
+
+    /// Sorts the edges of each vertex. Equal ones keep their order.
+    pub fn sort_edges_by_key<K: Ord>(&mut self, key: impl Fn(&Edge) -> K) {
+        for &VertexEntry { start, degree, .. } in self.vertices.iter().filter(|entry| entry.degree > 1) {
+            self.edges[start as usize..][..degree as usize].sort_by_key(&key);
+        }
     }
 
     /// Each edge, with the vertex that it leaves.

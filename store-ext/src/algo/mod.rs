@@ -13,6 +13,7 @@ pub(crate) mod intersection;
 pub(crate) mod k_shortest_paths;
 pub(crate) mod label_setting;
 pub(crate) mod monotone_queue;
+pub(crate) mod multi_source_bellman_ford;
 pub(crate) mod multi_source_bfs;
 pub(crate) mod parallel;
 pub(crate) mod path_prefix;

@@ -16,7 +16,16 @@ const MOST_DIGITS: usize = 22;
 
 /// The type of a weight, and of a sum of weights.
 pub(crate) trait Cost:
-    Copy + Ord + Send + Sync + Add<Output = Self> + Sub<Output = Self> + Into<u128> + TryFrom<i128> + 'static
+    Copy
+    + Ord
+    + Send
+    + Sync
+    + Add<Output = Self>
+    + Sub<Output = Self>
+    + From<u32>
+    + Into<u128>
+    + TryFrom<i128>
+    + 'static
 {
     const ZERO: Self;
     const INFINITE: Self;

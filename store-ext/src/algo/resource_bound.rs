@@ -83,6 +83,16 @@ impl ResourceBound {
         }
     }
 
+    /// The highest total before an edge with which a path can take it and still keep the bound.
+    #[inline]
+    pub fn highest_before(&self, edge: Edge) -> i128 {
+        match self.least_remaining.as_ref().map_or(0, |least| least[edge.target as usize]) {
+            UNREACHED => i128::MIN,
+            UNBOUNDED => i128::MAX,
+            least => self.most.saturating_sub(least + self.weights.of(edge.id)),
+        }
+    }
+
     /// The highest total at a vertex with which every path from there keeps the bound, if one is known.
     #[inline]
     pub fn safe_total(&self, vertex: Vertex) -> Option<i128> {

@@ -166,6 +166,12 @@ impl NodeMap {
         }
     }
 
+    /// Writes the value of each of the nodes.
+    #[inline(never)]
+    pub fn get_each(&self, nodes: &[u32], values: &mut [u32]) {
+        values.iter_mut().zip(nodes).for_each(|(value, node)| *value = self.get(*node));
+    }
+
     #[inline]
     pub fn set(&mut self, node: u32, value: u32) {
         match self.dense.get_mut(node as usize) {

@@ -250,10 +250,11 @@ impl<'a> Session<'a> {
     pub(super) fn id_of(&self, entry: &Entry) -> Id {
         match entry {
             Entry::Term(term) => *term,
-            Entry::Value(value) => match value.as_integer() {
-                Some(integer) => self.values().integer(integer),
-                None => self.intern(&value.clone().into_term()),
-            },
+            Entry::Value(value) => {
+                let number =
+                    if let Scalar::Other(value) = value { self.values().number(value) } else { None };
+                number.unwrap_or_else(|| self.intern(&value.clone().into_term()))
+            }
         }
     }
 

@@ -22,7 +22,7 @@ pub enum Optimization {
     /// Share work between starts through the strongly connected components of the search, and between the rows of
     /// a `MATCH` that have an end in common.
     Condensation,
-    /// Count for 512 ends in one pass, and find the shortest routes from 64 starts in one.
+    /// Count for 512 ends in one pass, and find the lengths or sums of best routes from many starts in one.
     BitParallel,
     /// Write a small counter out in the automaton, and take a route's counter for a bound on its length.
     Unrolling,

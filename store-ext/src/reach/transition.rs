@@ -274,7 +274,7 @@ impl<'a> Searcher<'a> {
     }
 
     /// From a triple term to its reifiers.
-    fn reifiers(&self) -> &Adjacency<'a> {
+    pub(crate) fn reifiers(&self) -> &Adjacency<'a> {
         self.graph.adjacency(self.reifies(), Direction::Backward)
     }
 

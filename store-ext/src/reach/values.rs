@@ -18,7 +18,7 @@ use crate::algo::sets::NodeMap;
 use crate::storage::{Backend, Id, NO_TERM, Scope};
 use crate::value::arithmetic::double;
 use crate::value::compare::{duration, has_unknown_value, holds, is_opaque, order};
-use crate::value::{Comparison, value_of};
+use crate::value::{Comparison, Scalar, value_of};
 
 /// A cache of the decoded values of terms, for one query.
 pub(crate) struct Values<'a> {
@@ -29,6 +29,8 @@ pub(crate) struct Values<'a> {
     positions: RefCell<NodeMap>,
     decoded: FrozenVec<Box<ExpressionTerm>>,
     integers: RefCell<FxHashMap<i64, Id>>,
+    /// The same for decimals and doubles: whether it is a double, and its bits.
+    fractions: RefCell<FxHashMap<(bool, [u8; 16]), Id>>,
     whole_dataset: OnceCell<EqualityIndex>,
 }
 
@@ -39,7 +41,7 @@ fn equals_only_itself(value: &ExpressionTerm) -> bool {
 
 impl<'a> Values<'a> {
     pub fn new(backend: Rc<dyn Backend<'a> + 'a>) -> Self {
-        let (positions, integers) = Default::default();
+        let (positions, integers, fractions) = Default::default();
         let first_compared_by_value = backend.terms_compared_by_value().map_or(0, |range| range.start);
         Self {
             backend,
@@ -47,6 +49,7 @@ impl<'a> Values<'a> {
             positions,
             decoded: FrozenVec::new(),
             integers,
+            fractions,
             whole_dataset: OnceCell::new(),
         }
     }
@@ -67,6 +70,21 @@ impl<'a> Values<'a> {
     pub fn remember(&self, term: Id, value: ExpressionTerm) -> &ExpressionTerm {
         self.positions.borrow_mut().set(term, self.decoded.len() as u32 + 1);
         self.decoded.push_get(Box::new(value))
+    }
+
+    /// The number of the canonical term for a value, if it is an integer, a decimal or a double.
+    #[inline]
+    pub(crate) fn number(&self, value: &ExpressionTerm) -> Option<Id> {
+        let bits = match value {
+            ExpressionTerm::IntegerLiteral(integer) => return Some(self.integer((*integer).into())),
+            ExpressionTerm::DecimalLiteral(decimal) => (false, decimal.to_be_bytes()),
+            ExpressionTerm::DoubleLiteral(double) => {
+                (true, u128::from(f64::from(*double).to_bits()).to_le_bytes())
+            }
+            _ => return None,
+        };
+        let intern = || self.backend.intern(Scalar::Other(value.clone()).into_term().as_ref());
+        Some(*self.fractions.borrow_mut().entry(bits).or_insert_with(intern))
     }
 
     /// The number of the term for an `xsd:integer`.

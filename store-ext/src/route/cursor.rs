@@ -41,6 +41,16 @@ impl RouteCursor {
         Self { node: self.next, next: self.node, backward: !self.backward && self.predicate != JUMP, ..self }
     }
 
+    /// The subject, the predicate and the object of a step's edge.
+    #[inline]
+    pub fn triple(&self) -> [Id; 3] {
+        if self.backward {
+            [self.next, self.predicate, self.node]
+        } else {
+            [self.node, self.predicate, self.next]
+        }
+    }
+
     pub fn is_step(&self) -> bool {
         self.predicate != NO_TERM
     }

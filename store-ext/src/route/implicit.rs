@@ -12,7 +12,7 @@ use super::path_steps::{Passage, PathSteps};
 use super::select::{Budget, SearchResult};
 use crate::algo::digraph::NONE;
 use crate::reach::{Env, Row};
-use crate::storage::Id;
+use crate::storage::{Adjacency, Id};
 
 /// A product is linear in the data while it has few states, so only the later states draw on the budget.
 const FREE_STATES: DfaStateId = 64;
@@ -53,27 +53,32 @@ impl<'a> ImplicitProduct<'a> {
         }
     }
 
-    /// Replaces `steps` by those that a route can take from a vertex, each once and with what it [enters](Self::enter).
+    /// Replaces `steps` by those that a route can take from some nodes in one state, node by node: each step once, and
+    /// with what it [enters](Self::enter).
     #[inline]
     pub fn find_steps(
         &mut self,
-        (node, state): (Id, DfaStateId),
+        nodes: &[Id],
+        state: DfaStateId,
         steps: &mut Vec<(RouteCursor, KernelId)>,
         budget: &Budget,
     ) -> SearchResult<()> {
         steps.clear();
         match &mut self.sync {
-            Some(sync) => steps.extend_from_slice(sync.expansion(&mut self.path, node, state, budget)?.1),
-            None => self.path.find_steps(node, state, steps, budget)?,
+            Some(sync) => {
+                for node in nodes {
+                    steps.extend_from_slice(sync.expansion(&mut self.path, *node, state, budget)?.1);
+                }
+            }
+            None => self.path.find_steps(nodes, state, steps, budget)?,
         }
-        if state < FREE_STATES { budget.check() } else { budget.spend(1 + steps.len() / 2) }
+        if state < FREE_STATES { budget.check() } else { budget.spend(nodes.len() + steps.len() / 2) }
     }
 
-    /// If all the steps from a vertex are those of one plain hop, replaces `nodes` by where they lead, and gives their
-    /// kernel.
+    /// If all the steps from a state are those of one plain hop, its edges and their kernel.
     #[inline]
-    pub fn only_hop(&self, (node, state): (Id, DfaStateId), nodes: &mut Vec<Id>) -> Option<KernelId> {
-        (self.sync.is_none() && state < FREE_STATES).then(|| self.path.only_hop(node, state, nodes))?
+    pub fn only_hop(&self, state: DfaStateId) -> Option<(&Adjacency<'a>, KernelId)> {
+        (self.sync.is_none() && state < FREE_STATES).then(|| self.path.only_hop(state))?
     }
 
     /// The state that a kernel is known to enter at any node.

@@ -221,7 +221,7 @@ impl<'a> LoneSync<'a> {
                 continue;
             }
             found.clear();
-            path.find_steps(node, in_path, &mut found, budget)?;
+            path.find_steps(&[node], in_path, &mut found, budget)?;
             for &(step, kernel) in &found {
                 let next = path.enter(kernel, step.next, budget)?;
                 if next != NONE {

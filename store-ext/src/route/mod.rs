@@ -17,6 +17,7 @@
 //! | the one best walk, which most queries ask for | [`best_walks`] |
 //! | the k best walks | `select/rank.rs`, which runs [`algo::label_setting`](crate::algo::label_setting) |
 //! | the k best routes under `TRAIL`, `ACYCLIC` or `SIMPLE` | `select/modes.rs`, which runs [`algo::k_shortest_paths`](crate::algo::k_shortest_paths) |
+//! | when a search may stop early | [`signs`], [`region`] |
 //! | the k shortest walks | [`shortest_walks`] |
 //! | `HAVING` | [`linear_expression`], then `select/limits.rs` |
 //! | `MAX` and `MIN` | `select/bottleneck.rs` |
@@ -49,12 +50,14 @@ mod parts;
 mod path_steps;
 mod problem;
 mod product;
+mod region;
 mod request;
 mod rows;
 mod scale;
 mod seeds;
 mod select;
 mod shortest_walks;
+mod signs;
 mod step_pattern;
 mod strategy;
 mod stream;
@@ -85,6 +88,7 @@ use measure_reader::MeasureReaders;
 use parts::Decomposition;
 use request::Request;
 use select::{Budget, Stop};
+use signs::Signs;
 use step_pattern::StepPattern;
 use synchronous::SyncClause;
 
@@ -112,6 +116,8 @@ pub(crate) struct RouteMatcher<'a> {
     counted: std::cell::Cell<u64>,
     decomposition: OnceCell<Option<Decomposition<'a>>>,
     kept_products: RefCell<Option<KeptProducts<'a>>>,
+    /// For each measure.
+    signs: RefCell<Vec<Signs<'a>>>,
     texts: RefCell<TermTexts>,
 }
 
@@ -176,6 +182,7 @@ impl<'a> RouteMatcher<'a> {
             counted: Default::default(),
             decomposition: OnceCell::new(),
             kept_products: RefCell::default(),
+            signs: RefCell::default(),
             texts: RefCell::default(),
         })
     }

@@ -37,32 +37,36 @@ pub(super) struct PathSteps<'a> {
     steps: Vec<CompiledStep<'a>>,
     /// Whether two of the steps may take the same edge of the data.
     may_overlap: bool,
+    /// Whether all steps are plain, and get their reifiers afterward.
+    adds_reifiers: bool,
+    /// Scratch space.
+    triples: Vec<[Id; 3]>,
 }
 
 impl<'a> PathSteps<'a> {
     /// Unless it `tells_reifiers`, a hop with no test may take the parallel edges of a triple for one, with no reifier.
     pub fn new(searcher: &Rc<Searcher<'a>>, path: &PathExpr, tells_reifiers: bool) -> Self {
         let dfa = LazyDfa::new(searcher, path);
-        let step = |path: &PathExpr| match path.kind() {
-            PathExprKind::Hop(hop) => {
-                match searcher.plain_predicate(hop).filter(|_| !(tells_reifiers && searcher.has_reifiers())) {
-                    Some(predicate) => CompiledStep::Plain(
-                        predicate,
-                        hop.direction,
-                        searcher.graph.adjacency(predicate, hop.direction).clone(),
-                    ),
-                    None => CompiledStep::Edges(searcher.edges_for(hop)),
-                }
-            }
+        let predicate = |path: &PathExpr| {
+            if let PathExprKind::Hop(hop) = path.kind() { searcher.plain_predicate(hop) } else { None }
+        };
+        let may_overlap = dfa.automaton.steps.iter().any(|step| predicate(step).is_none());
+        let needs_reifiers = tells_reifiers && searcher.has_reifiers();
+        let step = |path: &PathExpr| match (
+            path.kind(),
+            predicate(path).filter(|_| !(needs_reifiers && may_overlap)),
+        ) {
+            (PathExprKind::Hop(hop), Some(predicate)) => CompiledStep::Plain(
+                predicate,
+                hop.direction,
+                searcher.graph.adjacency(predicate, hop.direction).clone(),
+            ),
+            (PathExprKind::Hop(hop), None) => CompiledStep::Edges(searcher.edges_for(hop)),
             _ => CompiledStep::Jump(searcher.compile(path)),
         };
-        let steps = dfa.automaton.steps.iter().map(step).collect();
-        let is_plain = |path: &PathExpr| match path.kind() {
-            PathExprKind::Hop(hop) => searcher.plain_predicate(hop).is_some(),
-            _ => false,
-        };
-        let may_overlap = !dfa.automaton.steps.iter().all(is_plain);
-        Self { searcher: Rc::clone(searcher), dfa, steps, may_overlap }
+        let (steps, adds_reifiers) =
+            (dfa.automaton.steps.iter().map(step).collect(), needs_reifiers && !may_overlap);
+        Self { searcher: Rc::clone(searcher), dfa, steps, may_overlap, adds_reifiers, triples: Vec::new() }
     }
 
     /// The state after a step to a node, or [`NONE`] if no route goes on or ends there.
@@ -71,26 +75,25 @@ impl<'a> PathSteps<'a> {
         self.dfa.enter(&self.searcher, kernel, node, budget)
     }
 
-    /// If a state has one transition, along a plain hop, replaces `nodes` by where that leads, and gives its kernel.
+    /// If a state has one transition, along a plain hop, its edges and its kernel. The caller counts what it reads.
     #[inline]
-    pub fn only_hop(&self, node: Id, state: DfaStateId, nodes: &mut Vec<Id>) -> Option<KernelId> {
-        let [transition] = &self.dfa.states[state as usize].transitions[..] else { return None };
+    pub fn only_hop(&self, state: DfaStateId) -> Option<(&Adjacency<'a>, KernelId)> {
+        let ([transition], false) = (&self.dfa.states[state as usize].transitions[..], self.adds_reifiers)
+        else {
+            return None;
+        };
         let CompiledStep::Plain(.., adjacency) = &self.steps[transition.step] else { return None };
-        nodes.clear();
-        nodes.extend_from_slice(adjacency.of(node));
-        self.searcher.read(nodes.len());
-        Some(transition.kernel)
+        Some((adjacency, transition.kernel))
     }
 
     /// The first reifier of a step's triple, or [`NO_TERM`].
     pub fn first_reifier(&self, step: &RouteCursor) -> Id {
-        let RouteCursor { node, predicate, next, .. } = if step.backward { step.reversed() } else { *step };
-        self.searcher.first_reifier([node, predicate, next]).unwrap_or(NO_TERM)
+        self.searcher.first_reifier(step.triple()).unwrap_or(NO_TERM)
     }
 
     pub fn passage(&self, state: DfaStateId) -> Option<Passage<'a>> {
         let DfaState { accepts: false, transitions } = &self.dfa.states[state as usize] else { return None };
-        let [transition] = &transitions[..] else { return None };
+        let ([transition], false) = (&transitions[..], self.adds_reifiers) else { return None };
         let CompiledStep::Plain(predicate, direction, adjacency) = &self.steps[transition.step] else {
             return None;
         };
@@ -102,15 +105,61 @@ impl<'a> PathSteps<'a> {
         })
     }
 
-    /// Fills `found`, which is empty, with the steps from a node in a state: each once, and with its kernel.
+    /// Appends the steps from some nodes in one state, node by node: each step once, and with its kernel.
     #[inline]
     pub fn find_steps(
+        &mut self,
+        nodes: &[Id],
+        state: DfaStateId,
+        found: &mut Vec<(RouteCursor, KernelId)>,
+        budget: &Budget,
+    ) -> SearchResult<()> {
+        let first = found.len();
+        nodes.iter().try_for_each(|node| self.steps_from(*node, state, found, budget))?;
+        if self.adds_reifiers {
+            self.add_reifiers(found, first);
+        }
+        Ok(())
+    }
+
+    /// Makes a step for each reifier of the steps from `first` on. Their triple terms are looked up all at once.
+    fn add_reifiers(&mut self, found: &mut Vec<(RouteCursor, KernelId)>, first: usize) {
+        let (searcher, reifiers) = (&self.searcher, self.searcher.reifiers());
+        self.triples.clear();
+        self.triples.extend(found[first..].iter().map(|(step, _)| step.triple()));
+        searcher.with_buffer(|terms| {
+            searcher.graph.backend.find_triples(&self.triples, terms);
+            let of = |term: Id| if term == NO_TERM { &[] } else { reifiers.of(term) };
+            let (mut read, mut has_parallel_edges) = (0, false);
+            for ((step, _), term) in found[first..].iter_mut().zip(&*terms) {
+                let own = of(*term);
+                step.reifier = own.first().copied().unwrap_or(NO_TERM);
+                (read, has_parallel_edges) = (read + own.len(), has_parallel_edges | (own.len() > 1));
+            }
+            searcher.read(read);
+            if has_parallel_edges {
+                for ((step, kernel), term) in found.split_off(first).into_iter().zip(&*terms) {
+                    found.push((step, kernel));
+                    found.extend(
+                        of(*term)
+                            .iter()
+                            .skip(1)
+                            .map(|reifier| (RouteCursor { reifier: *reifier, ..step }, kernel)),
+                    );
+                }
+            }
+        });
+    }
+
+    #[inline]
+    fn steps_from(
         &mut self,
         node: Id,
         state: DfaStateId,
         found: &mut Vec<(RouteCursor, KernelId)>,
         budget: &Budget,
     ) -> SearchResult<()> {
+        let first = found.len();
         let (searcher, transitions) = (&self.searcher, &self.dfa.states[state as usize].transitions);
         for transition in transitions {
             let step = |predicate: Id, direction: Direction, next: Id, reifier: Id| {
@@ -144,11 +193,12 @@ impl<'a> PathSteps<'a> {
             }
         }
         if self.may_overlap && transitions.len() > 1 {
-            found.sort_unstable();
-            let merged = found.chunk_by(|a, b| a.0 == b.0).map(|same| {
+            let mut own = found.split_off(first);
+            own.sort_unstable();
+            let merged = own.chunk_by(|a, b| a.0 == b.0).map(|same| {
                 (same[0].0, self.dfa.union(same.iter().map(|(_, kernel)| *kernel).collect::<SmallVec<_>>()))
             });
-            *found = merged.collect();
+            found.extend(merged);
         }
         Ok(())
     }

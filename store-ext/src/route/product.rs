@@ -1,6 +1,7 @@
 //! [`Product`]: the candidate graph of one route. It stores an [`ImplicitProduct`], in full or as far as a search asks.
 
 use std::cell::RefCell;
+use std::ops::Range;
 use std::rc::Rc;
 
 use super::RouteMatcher;
@@ -8,6 +9,7 @@ use super::compiled::CompiledRoute;
 use super::cursor::{CursorTable, RouteCursor};
 use super::implicit::ImplicitProduct;
 use super::lazy_dfa::{DfaStateId, KernelId};
+use super::region::FIRST_REGION;
 use super::request::Request;
 use super::rows::{Candidates, Groups};
 use super::seeds::Seed;
@@ -49,7 +51,7 @@ impl Goals {
 /// `cursors`.
 pub(super) struct Product<'a> {
     implicit: Rc<RefCell<ImplicitProduct<'a>>>,
-    goals: Goals,
+    pub goals: Goals,
     pub graph: CandidateGraph,
     pub cursors: CursorTable,
     /// The node and the state of each vertex. A source and a goal have neither.
@@ -57,6 +59,10 @@ pub(super) struct Product<'a> {
     numbers: VertexNumbers,
     /// The goal of each group, plus one.
     goal_vertices: NodeMap,
+    /// For a breadth-first expansion: what is left of the present level, and the number of levels so far.
+    level: Range<usize>,
+    levels: u64,
+    /// Scratch space.
     steps: Vec<(RouteCursor, KernelId)>,
 }
 
@@ -99,7 +105,18 @@ struct VerticesOfState {
 impl<'a> Product<'a> {
     pub fn new(implicit: &Rc<RefCell<ImplicitProduct<'a>>>, goals: Goals) -> Self {
         let (graph, cursors, vertices, numbers, goal_vertices, steps) = Default::default();
-        Self { implicit: Rc::clone(implicit), goals, graph, cursors, vertices, numbers, goal_vertices, steps }
+        Self {
+            implicit: Rc::clone(implicit),
+            goals,
+            graph,
+            cursors,
+            vertices,
+            numbers,
+            goal_vertices,
+            level: 1..1,
+            levels: 0,
+            steps,
+        }
     }
 
     #[inline]
@@ -169,19 +186,25 @@ impl<'a> Product<'a> {
         self.add_edges(vertex, true, &mut implicit.borrow_mut(), &mut cursors.borrow_mut(), budget)
     }
 
-    /// Expands every vertex that routes of up to `steps` steps reach. The product must hold just one source
-    /// and its starts.
-    pub fn expand_all(&mut self, steps: u64, budget: &Budget) -> SearchResult<()> {
+    /// Expands the vertices that routes of up to `steps` steps reach, breadth first, until it has so many `edges`. Gives
+    /// those that are left. The product must hold just one source, and be expanded in no other way.
+    pub fn expand_in_order(
+        &mut self,
+        steps: u64,
+        edges: usize,
+        budget: &Budget,
+    ) -> SearchResult<Vec<Vertex>> {
         let (implicit, cursors) = (Rc::clone(&self.implicit), Rc::clone(&self.cursors));
         let (implicit, cursors) = (&mut *implicit.borrow_mut(), &mut *cursors.borrow_mut());
-        let (mut level, mut taken) = (1..self.vertices.len(), 0);
-        while !level.is_empty() {
-            for vertex in level.clone() {
-                self.add_edges(vertex as Vertex, taken < steps, implicit, cursors, budget)?;
+        while self.level.start < self.vertices.len() && self.graph.edge_count() < edges {
+            if self.level.is_empty() {
+                (self.level.end, self.levels) = (self.vertices.len(), self.levels + 1);
             }
-            (level, taken) = (level.end..self.vertices.len(), taken + 1);
+            self.add_edges(self.level.start as Vertex, self.levels <= steps, implicit, cursors, budget)?;
+            self.level.start += 1;
         }
-        Ok(())
+        let left = self.level.start as Vertex..self.vertices.len() as Vertex;
+        Ok(left.filter(|vertex| self.node(*vertex) != NO_TERM).collect())
     }
 
     /// Adds the edge from a vertex to its goal, and if the route `goes_on`, those of its steps.
@@ -204,7 +227,7 @@ impl<'a> Product<'a> {
         }
         if goes_on {
             let mut steps = std::mem::take(&mut self.steps);
-            implicit.find_steps((node, state), &mut steps, budget)?;
+            implicit.find_steps(&[node], state, &mut steps, budget)?;
             for &(cursor, kernel) in &steps {
                 let state = implicit.enter(kernel, cursor.next, budget)?;
                 if state != NONE {
@@ -256,18 +279,31 @@ impl<'a> RouteMatcher<'a> {
         ))
     }
 
-    /// The general method for one route: builds all of the product that a seed leads to, and selects from
-    /// that.
+    /// The general method for one route: builds the product that a seed leads to, and selects from that. If it
+    /// `may_stop_early`, it builds only a [region](super::region) that is sure to hold the chosen routes.
     pub(super) fn search_full_product(
         &self,
         request: &Request,
         seed: &Seed,
+        may_stop_early: bool,
         budget: &Budget,
     ) -> SearchResult<(Candidates, Choices<'a>)> {
         let cache = self.cache_from(request.near);
         let mut product = Product::new(&cache.implicit, self.goals(seed, request.near));
         let (_, candidates) = self.add_seed(&mut product, seed, request.near, budget)?;
-        product.expand_all(request.clauses.most_steps[0], budget)?;
+        let sums = may_stop_early.then(|| self.sums_that_only_grow(request, &product.goals)).flatten();
+        let mut edges = if sums.is_some() { FIRST_REGION } else { usize::MAX };
+        loop {
+            let border = product.expand_in_order(request.clauses.most_steps[0], edges, budget)?;
+            if border.is_empty() {
+                break;
+            }
+            match self.has_no_negative_values(sums.iter().flatten().copied(), edges) {
+                Some(false) => edges = usize::MAX,
+                Some(true) if self.is_enough(&product, &border, request, &seed.row)? => break,
+                _ => edges = product.graph.edge_count().saturating_mul(4),
+            }
+        }
         let problem = self.problem(request, &product.cursors.borrow(), &seed.row, budget)?;
         Ok((candidates, select(product.graph, problem, budget)?))
     }

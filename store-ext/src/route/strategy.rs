@@ -7,7 +7,7 @@
 //! |---|---|---|
 //! | [the synchronous product](super::synchronous) | several routes, a route that is given, or one blank node at both ends | |
 //! | [a lazy product](super::shortest_walks) | any k walks or the k shortest, with no `HAVING` but on the length | `lazy-routes` |
-//! | [the full product](super::product) | all else | |
+//! | [the full product](super::product) | all else; only a [region](super::region) of it, where that is enough | `lazy-routes` |
 //!
 //! Two fast paths take a whole cohort, and leave to the general method what they cannot answer.
 //!
@@ -18,8 +18,8 @@
 //!
 //! `decomposition` also makes a `SYNC` over one route [part of its automaton](super::lone_sync), and drops a mode that
 //! the shortest walks keep. `join-order` lets a search start from the last end, and `condensation` lets it answer for
-//! several given ends. `both-ends` makes a search between two ends bidirectional, `bit-parallel` finds lengths from 64
-//! starts at once, and `unrolling` turns a counter's upper bound into one on the length.
+//! several given ends. `both-ends` makes a search between two ends bidirectional, `bit-parallel` finds lengths and sums
+//! from many starts at once, and `unrolling` turns a counter's upper bound into one on the length.
 
 use std::iter::once;
 use std::rc::Rc;
@@ -168,7 +168,7 @@ impl<'a> RouteMatcher<'a> {
         } else if self.suits_lazy_product(&request, mode) {
             self.search_lazy_product(&request, seed, self.uses(Optimization::BothEnds), budget)
         } else {
-            self.search_full_product(&request, seed, budget)
+            self.search_full_product(&request, seed, self.uses(Optimization::LazyRoutes), budget)
         };
         Ok((request, found?))
     }

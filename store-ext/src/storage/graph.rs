@@ -178,10 +178,7 @@ impl<'a> Adjacency<'a> {
         found.clear();
         match self {
             Self::Lazy(lazy) => found.extend(nodes.iter().map(|node| only(lazy.of(*node)))),
-            _ => {
-                let table = self.table();
-                found.extend(nodes.iter().map(|node| only(table.of(*node))));
-            }
+            _ => self.table().append_only_neighbours(nodes, NO_TERM, found),
         }
         !found.contains(&NO_TERM)
     }

@@ -6,9 +6,9 @@
 //! | file | job |
 //! |---|---|
 //! | [`weights`], [`product`] | values as whole numbers; the arrays |
-//! | [`search`], [`passes`] | one search, from one end or from both; 64 breadth-first searches at once |
+//! | [`search`] | one search, from one end or from both |
+//! | [`passes`], [`sweeps`] | 64 searches at once for lengths, and 16 for sums |
 //! | [`waves`] | many searches, on all cores where that pays |
-//! | [`signs`] | whether a search may stop at its last wanted end |
 //! | [`answers`] | rows |
 //!
 //! It leaves to the general method the groups whose best walk breaks the mode, and all tasks once it meets a negative
@@ -19,7 +19,7 @@ mod criteria;
 mod passes;
 mod product;
 mod search;
-mod signs;
+mod sweeps;
 mod waves;
 mod weights;
 
@@ -36,8 +36,10 @@ use super::compiled::KEPT_BETWEEN_SEARCHES;
 use super::scale::Scale;
 use super::select::{SearchResult, Stop};
 use super::stream::Piece;
+use crate::algo::radix_heap::Cost;
 use crate::algo::sets::NodeMap;
-use crate::path::Mode;
+use crate::path::{Mode, PathExprKind};
+use crate::reach::nfa::NfaId;
 use crate::reach::{Register, Row};
 use crate::storage::{Iter, NO_TERM};
 use crate::value::Number;
@@ -98,6 +100,24 @@ impl Job<'_> {
             && matches!(&self.criteria.list[..], [only] if !only.is_bottleneck)
             && self.matcher.syncs.is_empty()
             && self.matcher.routes[0].as_closure().is_some()
+    }
+
+    /// If only lengths count and the path is `P*` or `P+`: `P`, its length, and the least number of rounds.
+    fn round<C: Cost>(&self) -> Option<(NfaId, C, u64)> {
+        let (matcher, route) = (&self.matcher, &self.matcher.routes[0]);
+        (self.criteria.is_only_length() && matcher.syncs.is_empty() && route.registers.0.is_empty())
+            .then_some(())?;
+        let ((length, least), PathExprKind::Repeat(body, ..)) =
+            (route.as_closure()?, route.length_bounded.0.kind())
+        else {
+            return None;
+        };
+        let round = if self.near() == 0 {
+            matcher.searcher.compile(body)
+        } else {
+            matcher.searcher.compile(&body.inverse())
+        };
+        Some((round, u32::try_from(length).ok()?.into(), least))
     }
 
     /// Whether a best walk may break the mode. If the path is one step repeated, the walks from one start to all ends

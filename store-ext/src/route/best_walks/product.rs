@@ -6,6 +6,8 @@
 
 use std::ops::Range;
 
+use smallvec::SmallVec;
+
 use super::Attempt;
 use super::weights::{Costs, Weigher, join_one};
 use crate::algo::digraph::{EdgeId, NONE, Vertex};
@@ -23,13 +25,17 @@ use crate::storage::{Id, NO_TERM};
 
 /// An edge leads through no more passages in one stage than this, so that a cycle of them ends.
 const LONGEST_EDGE: usize = 4;
+/// The vertices in a batch, once searches have settled more than those of a small one.
+const AT_ONCE: usize = 64;
+const SMALL_SEARCH: usize = 512;
+const SMALL_ARRAY: usize = 1 << 16;
 /// The target of a step after which no route goes on or ends.
 const DEAD_END: Vertex = NONE - 1;
 
 /// The arrays. Threads can share them.
 pub(super) struct ProductArrays<C> {
     /// The first edge of each vertex and the one past its last. Both are [`NONE`] until it is expanded.
-    spans: Vec<[EdgeId; 2]>,
+    pub spans: Vec<[EdgeId; 2]>,
     pub vertices: Vec<(Id, DfaStateId)>,
     pub numbers: VertexNumbers,
     /// The node of each vertex at which a route may end, and [`NO_TERM`] for the others.
@@ -48,18 +54,6 @@ impl<C: Cost> ProductArrays<C> {
     pub fn edges(&self, vertex: Vertex) -> Range<usize> {
         let [first, past] = self.spans[vertex as usize];
         first as usize..past as usize
-    }
-
-    /// Removes the edges from `first` on that lead to no vertex.
-    fn drop_dead_ends(&mut self, first: usize, criteria: usize) {
-        let mut kept = first;
-        for edge in first..self.targets.len() {
-            self.targets[kept] = self.targets[edge];
-            self.weights[..criteria].iter_mut().for_each(|weights| weights[kept] = weights[edge]);
-            kept += usize::from(self.targets[edge] != DEAD_END);
-        }
-        self.targets.truncate(kept);
-        self.weights.iter_mut().for_each(|weights| weights.truncate(kept));
     }
 
     #[inline]
@@ -84,6 +78,12 @@ pub(super) struct WeightedProduct<'a, C> {
     kernels: Vec<KernelId>,
     /// All vertices before this one have their edges.
     complete_up_to: usize,
+    /// How often a vertex has been settled, how many are expanded, and how many have been offered for a batch.
+    settled: usize,
+    expanded: usize,
+    offered: usize,
+    /// Whether the present batch has an edge to [`DEAD_END`].
+    has_dead_ends: bool,
     /// Scratch space.
     steps: Vec<(RouteCursor, KernelId)>,
     nodes: Vec<Id>,
@@ -119,6 +119,10 @@ impl<'a, C: Cost> WeightedProduct<'a, C> {
             cursors: keeps_steps.then(CursorTable::default),
             kernels: Vec::new(),
             complete_up_to: 0,
+            settled: 0,
+            expanded: 0,
+            offered: 0,
+            has_dead_ends: false,
             steps: Vec::new(),
             nodes: Vec::new(),
             onward: Vec::new(),
@@ -166,35 +170,101 @@ impl<'a, C: Cost> WeightedProduct<'a, C> {
     }
 
     #[inline]
-    pub fn is_expanded(&self, vertex: Vertex) -> bool {
+    fn is_expanded(&self, vertex: Vertex) -> bool {
         self.arrays.spans[vertex as usize][0] != NONE
     }
 
-    /// Adds the edges of a vertex that has none yet.
-    pub fn expand(&mut self, vertex: Vertex) -> Attempt<()> {
-        let ((node, state), first) = (self.arrays.vertices[vertex as usize], self.arrays.targets.len());
-        if self.implicit.sync.is_some() && self.implicit.accepts(node, state, &self.budget)? {
-            self.arrays.ends[vertex as usize] = node;
+    /// Makes the edges of a vertex known, for a search that has settled it.
+    ///
+    /// On a large graph the time goes to waiting for memory. So some of the oldest vertices that are still open are
+    /// expanded with it, which lets their reads overlap. Most of them are about to be settled anyway.
+    #[inline]
+    pub fn settle(&mut self, vertex: Vertex) -> Attempt<()> {
+        self.settled += 1;
+        if self.is_expanded(vertex) {
+            return Ok(());
         }
-        let mut nodes = std::mem::take(&mut self.nodes);
-        if let Some(kernel) =
-            self.cursors.is_none().then(|| self.implicit.only_hop((node, state), &mut nodes)).flatten()
-        {
+        let is_ahead = self.settled < SMALL_SEARCH || self.expanded > self.settled + self.settled / 8;
+        self.expand(vertex, if is_ahead { 1 } else { AT_ONCE })
+    }
+
+    /// Adds the edges of a vertex that has none yet, and those of the oldest others in its state, up to `most` in all.
+    fn expand(&mut self, vertex: Vertex, most: usize) -> Attempt<()> {
+        let (state, first) = (self.arrays.vertices[vertex as usize].1, self.arrays.targets.len());
+        let (mut nodes, mut steps) = (std::mem::take(&mut self.nodes), std::mem::take(&mut self.steps));
+        let mut batch = SmallVec::<[Vertex; AT_ONCE]>::from_elem(vertex, 1);
+        while batch.len() < most && self.offered < self.arrays.vertices.len() {
+            let other = self.offered as Vertex;
+            batch.extend(
+                (other != vertex
+                    && !self.is_expanded(other)
+                    && self.arrays.vertices[self.offered].1 == state)
+                    .then_some(other),
+            );
+            self.offered += 1;
+        }
+        self.expanded += batch.len();
+        nodes.clear();
+        if let Some((adjacency, kernel)) = self.implicit.only_hop(state).filter(|_| self.cursors.is_none()) {
+            for vertex in batch.iter().map(|vertex| *vertex as usize) {
+                let since = (first + nodes.len()) as EdgeId;
+                nodes.extend_from_slice(adjacency.of(self.arrays.vertices[vertex].0));
+                self.arrays.spans[vertex] = [since, index(first + nodes.len())?];
+            }
+            self.implicit.path.searcher.read(nodes.len());
             self.add_edges(kernel, &mut nodes, &[])?;
         } else {
-            let mut steps = std::mem::take(&mut self.steps);
-            self.implicit.find_steps((node, state), &mut steps, &self.budget)?;
-            self.cursors.iter().for_each(|cursors| cursors.borrow_mut().truncate(first));
+            nodes.extend(batch.iter().map(|vertex| self.arrays.vertices[*vertex as usize].0));
+            self.implicit.find_steps(&nodes, state, &mut steps, &self.budget)?;
+            let mut past = 0;
+            for (vertex, node) in batch.iter().zip(&nodes) {
+                let own = steps[past..].iter().take_while(|(step, _)| step.node == *node).count();
+                self.arrays.spans[*vertex as usize] = [(first + past) as EdgeId, index(first + past + own)?];
+                past += own;
+                if self.implicit.sync.is_some() && self.implicit.accepts(*node, state, &self.budget)? {
+                    self.arrays.ends[*vertex as usize] = *node;
+                }
+            }
+            if let Some(cursors) = &self.cursors {
+                cursors.borrow_mut().splice(first.., steps.iter().map(|(step, _)| *step));
+                self.kernels.extend(steps.iter().map(|(_, kernel)| *kernel));
+            }
             for alike in steps.chunk_by(|a, b| a.1 == b.1) {
                 nodes.clear();
                 nodes.extend(alike.iter().map(|(step, _)| step.next));
                 self.add_edges(alike[0].1, &mut nodes, alike)?;
             }
-            self.steps = steps;
         }
-        self.nodes = nodes;
-        self.arrays.spans[vertex as usize] = [first as EdgeId, index(self.arrays.targets.len())?];
+        (self.nodes, self.steps) = (nodes, steps);
+        if std::mem::take(&mut self.has_dead_ends) {
+            self.drop_dead_ends(&batch, first);
+        }
+        for edge in if self.arrays.own.is_empty() { 0..0 } else { first..self.arrays.targets.len() } {
+            self.add_weights(edge, self.arrays.own(self.arrays.targets[edge]));
+        }
         Ok(())
+    }
+
+    /// Removes the edges that lead to no vertex. Those of the `batch` are all from `first` on.
+    fn drop_dead_ends(&mut self, batch: &[Vertex], first: usize) {
+        let (arrays, mut kept) = (&mut self.arrays, first);
+        let mut cursors = self.cursors.as_ref().map(|cursors| cursors.borrow_mut());
+        for &vertex in batch {
+            let since = kept;
+            for edge in arrays.edges(vertex) {
+                arrays.targets[kept] = arrays.targets[edge];
+                arrays.weights[..self.criteria].iter_mut().for_each(|weights| weights[kept] = weights[edge]);
+                if let Some(cursors) = &mut cursors {
+                    (cursors[kept], self.kernels[kept]) = (cursors[edge], self.kernels[edge]);
+                }
+                kept += usize::from(arrays.targets[edge] != DEAD_END);
+            }
+            arrays.spans[vertex as usize] = [since as EdgeId, kept as EdgeId];
+        }
+        arrays.targets.truncate(kept);
+        arrays.weights.iter_mut().for_each(|weights| weights.truncate(kept));
+        cursors.iter_mut().for_each(|cursors| cursors.truncate(kept));
+        self.kernels.truncate(kept);
     }
 
     /// Adds the edges for steps that enter one kernel at these nodes. It takes them all through one stage before the
@@ -208,8 +278,13 @@ impl<'a, C: Cost> WeightedProduct<'a, C> {
         steps: &[(RouteCursor, KernelId)],
     ) -> Attempt<()> {
         let (first, per_step) = (self.arrays.targets.len(), self.weigher.per_step);
-        let (criteria, first_kernel) = (self.criteria, kernel);
-        (0..criteria).for_each(|criterion| {
+        // While they are small the arrays grow eightfold, which saves copying.
+        if (self.arrays.targets.capacity()..SMALL_ARRAY).contains(&(first + nodes.len())) {
+            let more = 7 * first + 8 * nodes.len();
+            self.arrays.targets.reserve(more);
+            self.arrays.weights[..self.criteria].iter_mut().for_each(|weights| weights.reserve(more));
+        }
+        (0..self.criteria).for_each(|criterion| {
             self.arrays.weights[criterion].resize(first + nodes.len(), per_step[criterion])
         });
         if self.weigher.reads_reifiers() {
@@ -238,31 +313,22 @@ impl<'a, C: Cost> WeightedProduct<'a, C> {
         if self.entered.len() <= kernel as usize {
             self.entered.resize_with(kernel as usize + 1, NodeMap::default);
         }
-        let (entered, mut highest) = (&self.entered[kernel as usize], 0);
-        self.arrays.targets.extend(
-            nodes
-                .iter()
-                .map(|node| entered.get(*node).wrapping_sub(1))
-                .inspect(|target| highest = highest.max(*target)),
-        );
-        let mut has_dead_ends = false;
+        self.arrays.targets.resize(first + nodes.len(), NONE);
+        let (targets, mut highest) = (&mut self.arrays.targets[first..], 0);
+        self.entered[kernel as usize].get_each(nodes, targets);
+        for target in targets {
+            *target = target.wrapping_sub(1);
+            highest = highest.max(*target);
+        }
         for (edge, node) in (first..).zip(&*nodes).take(if highest >= DEAD_END { usize::MAX } else { 0 }) {
+            if self.arrays.targets[edge] == NONE {
+                // An earlier edge of these may have entered there.
+                self.arrays.targets[edge] = self.entered[kernel as usize].get(*node).wrapping_sub(1);
+            }
             if self.arrays.targets[edge] == NONE {
                 self.arrays.targets[edge] = self.follow(kernel, *node, edge)?;
             }
-            has_dead_ends |= self.arrays.targets[edge] == DEAD_END;
-        }
-        if let Some(cursors) = &self.cursors {
-            let kept =
-                steps.iter().zip(&self.arrays.targets[first..]).filter(|(_, target)| **target != DEAD_END);
-            cursors.borrow_mut().extend(kept.map(|((step, _), _)| *step));
-            self.kernels.resize(cursors.borrow().len(), first_kernel);
-        }
-        if has_dead_ends {
-            self.arrays.drop_dead_ends(first, criteria);
-        }
-        for edge in if self.arrays.own.is_empty() { 0..0 } else { first..self.arrays.targets.len() } {
-            self.add_weights(edge, self.arrays.own(self.arrays.targets[edge]));
+            self.has_dead_ends |= self.arrays.targets[edge] == DEAD_END;
         }
         Ok(())
     }
@@ -316,7 +382,7 @@ impl<'a, C: Cost> WeightedProduct<'a, C> {
                     return Ok(false);
                 }
                 self.budget.check()?;
-                self.expand(self.complete_up_to as Vertex)?;
+                self.expand(self.complete_up_to as Vertex, AT_ONCE.min(1 + edges / SMALL_SEARCH))?;
             }
             self.complete_up_to += 1;
         }

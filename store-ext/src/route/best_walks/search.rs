@@ -9,7 +9,9 @@ use crate::algo::biobjective::BiobjectiveDijkstra;
 use crate::algo::digraph::{EdgeId, NONE, Vertex};
 use crate::algo::dijkstra::{Dijkstra, Parent};
 use crate::algo::radix_heap::Cost;
-use crate::algo::sets::NodeMap;
+use crate::algo::sets::{NodeMap, NodeSet};
+use crate::reach::nfa::NfaId;
+use crate::reach::{Env, Searcher};
 use crate::route::select::Stop;
 use crate::storage::{Control, Id, NO_TERM};
 
@@ -37,14 +39,14 @@ impl<C: Cost> Space<C> for WeightedProduct<'_, C> {
     #[inline]
     fn end(&mut self, vertex: Vertex) -> Attempt<Id> {
         if self.implicit.sync.is_some() {
-            Space::expand(self, vertex)?;
+            self.settle(vertex)?;
         }
         Ok(self.arrays.ends[vertex as usize])
     }
 
     #[inline]
     fn expand(&mut self, vertex: Vertex) -> Attempt<()> {
-        if self.is_expanded(vertex) { Ok(()) } else { Self::expand(self, vertex) }
+        self.settle(vertex)
     }
 }
 
@@ -109,7 +111,8 @@ pub(super) enum Second {
     Competes { is_polynomial: bool },
 }
 
-/// The outcome of a search: the walks to the wanted ends, cheapest first. With two criteria an end may have several.
+/// The outcome of a search: the walks to the wanted ends, cheapest first if there is a limit or a second criterion.
+/// With two criteria an end may have several.
 pub(super) struct Found<C> {
     pub nodes: Vec<Id>,
     pub costs: [Vec<C>; 2],
@@ -296,6 +299,40 @@ impl<C: Cost> Scratch<C> {
             dijkstra.relax_edges(edges, first, |weight| join(cost, weight), |_, _| ());
         }
         Ok(found)
+    }
+
+    /// Breadth-first search on the data itself, for a path that repeats one `round` at `least` 0 or 1 times. Each round
+    /// adds so much to the `length`. It needs no product, so it suits a search that nothing will repeat.
+    pub fn by_levels(
+        &mut self,
+        searcher: &Searcher<'_>,
+        (round, length, least): (NfaId, C, u64),
+        mut frontier: Vec<Id>,
+        rules: &Rules<'_, C>,
+        query: &Query,
+    ) -> Attempt<Found<C>> {
+        let (progress, mut found, mut seen) = (&mut self.progress, Found::new(), NodeSet::default());
+        let (mut cost, mut since, read_before) = (C::ZERO, 0, searcher.edges_read());
+        progress.start(&query.wanted);
+        seen.absorb(if least == 0 { &frontier } else { &[] });
+        while cost.signed() <= query.loosest[0] {
+            for &node in &seen.members()[since..] {
+                if progress.missing > 0 && progress.get(node) == OPEN {
+                    found.add_end(rules, node, cost, 1);
+                    progress.set(node, DONE);
+                }
+            }
+            (since, cost) = (seen.len(), cost + length);
+            if frontier.is_empty() || progress.missing == 0 || cost.signed() > query.loosest[0] {
+                break;
+            }
+            searcher.finish(searcher.search_from(round, &Env::default(), &frontier), |next| {
+                seen.absorb(next.members())
+            });
+            check(rules, cost)?;
+            frontier.splice(.., seen.members()[since..].iter().copied());
+        }
+        Ok(Found { work: seen.len() + (searcher.edges_read() - read_before) as usize, ..found })
     }
 
     /// Bidirectional Dijkstra (Nicholson, 1966), for a path that is a closure. A walk that ends a round from one side

@@ -1,7 +1,7 @@
 //! [`Waves`]: runs the searches of many tasks on one product.
 //!
 //! The first searches expand the product as they go, on this thread. Once the searches to come are expected to take
-//! several times as long as expanding all of it, that is done. They then run on all cores, or 64 at a time.
+//! several times as long as expanding all of it, that is done. They then run on all cores, or many at a time.
 
 use smallvec::SmallVec;
 
@@ -9,7 +9,7 @@ use super::criteria::{Criteria, Limit};
 use super::passes::Passes;
 use super::product::WeightedProduct;
 use super::search::{Found, Query, Rules, Scratch, Second, Wanted};
-use super::signs::Signs;
+use super::sweeps::Sweeps;
 use super::weights::{Types, Weigher, weight_limit};
 use super::{Attempt, Job, Setback, Tuning};
 use crate::algo::multi_source_bfs::SOURCES_PER_PASS;
@@ -22,6 +22,8 @@ use crate::storage::NO_TERM;
 
 /// Expanding an edge takes about as long as relaxing it so many times.
 const COST_OF_EXPANDING: usize = 4;
+/// The work of the first turn at looking for a negative weight, in edges.
+const FIRST_TURN: usize = 512;
 /// Fewer searches than this are quicker one by one than in a pass.
 const WORTH_A_PASS: usize = 4;
 
@@ -32,10 +34,11 @@ pub(super) struct Waves<'a, C> {
     pub opposite: Option<WeightedProduct<'a, C>>,
     tuning: Tuning,
     scratch: Scratch<C>,
-    signs: Signs<'a>,
     /// The mean work of the searches of the last wave.
     pub mean_work: usize,
-    /// What those have found.
+    /// Whether [`Sweeps`] have given up on this product.
+    is_too_deep: bool,
+    /// What the searches of the last wave have found.
     pub found: Vec<Found<C>>,
     /// For each request of their cohort, the highest costs that it allows.
     pub limits: Vec<[i128; 2]>,
@@ -70,8 +73,8 @@ impl<'a, C: Cost> Waves<'a, C> {
             opposite: None,
             tuning: tuning.clone(),
             scratch: Scratch::new(),
-            signs: Signs::new(&job.matcher, &job.criteria.list),
             mean_work: 0,
+            is_too_deep: false,
             found: Vec::new(),
             limits: Vec::new(),
             cursors_seen: 0,
@@ -184,6 +187,14 @@ impl<'a, C: Cost> Waves<'a, C> {
                 && !self.tuning.keeps_steps
                 && second.is_none(),
         };
+        if let Some(round) = job.round().filter(|_| queries.len() < WORTH_A_PASS && !rules.keeps_tree) {
+            matcher.budget.answered_by("breadth-first search");
+            let search = |query: &Query| {
+                let starts = query.starts.iter().map(|start| self.product.arrays.vertices[*start as usize].0);
+                self.scratch.by_levels(&matcher.searcher, round, starts.collect(), rules, query)
+            };
+            return queries.iter().map(search).collect();
+        }
         let (expected, threads) =
             (self.mean_work.saturating_mul(queries.len()), matcher.searcher.settings.threads());
         let meets = queries.iter().any(|query| query.target.is_some());
@@ -198,11 +209,12 @@ impl<'a, C: Cost> Waves<'a, C> {
         // Each thread needs memory for all the vertices.
         let repays = |vertices: usize| is_complete && expected >= vertices;
         let threads = if expected as u64 >= WORTH_A_THREAD { threads } else { 1 };
-        if job.options.in_passes
-            && job.criteria.is_only_length()
+        let in_passes = job.options.in_passes
             && !rules.keeps_tree
             && queries.len() >= WORTH_A_PASS
-            && queries.iter().all(|query| !matches!(query.wanted, Wanted::Any))
+            && queries.iter().all(|query| !matches!(query.wanted, Wanted::Any));
+        if in_passes
+            && job.criteria.is_only_length()
             && repays(arrays.vertices.len() + arrays.targets.len() / 8)
             && let Some(&weight) = arrays.weights[0]
                 .first()
@@ -215,6 +227,23 @@ impl<'a, C: Cost> Waves<'a, C> {
             matcher.budget.check()?;
             matcher.budget.answered_by("bit-parallel passes");
             return Ok(found.into_iter().flatten().collect());
+        }
+        // Sweeps cannot stop early, so the searches must be ones that go far.
+        if in_passes
+            && is_complete
+            && !self.is_too_deep
+            && second.is_none()
+            && !rules.is_bottleneck[0]
+            && self.limits.iter().all(|limits| limits[0] == i128::MAX)
+            && 4 * self.mean_work >= arrays.targets.len()
+        {
+            if let Some(found) =
+                Sweeps::new(arrays).and_then(|sweeps| sweeps.run(queries, threads, rules.control))
+            {
+                matcher.budget.answered_by("Bellman-Ford from 16 starts at once");
+                return Ok(found);
+            }
+            self.is_too_deep = true;
         }
         matcher.budget.answered_by(match () {
             () if second.is_some() => "Dijkstra's search on two costs",
@@ -238,20 +267,18 @@ impl<'a, C: Cost> Waves<'a, C> {
     /// Fails unless no negative weight lies past where the searches have stopped. It takes turns at looking through the
     /// values, and at expanding the rest of the product, which fails at such a weight.
     fn rule_out_negative_weights(&mut self, job: &Job<'a>) -> Attempt<()> {
-        /// Looking at so many values of a snapshot takes about as long as a small search.
-        const AT_FIRST: usize = 1 << 14;
-        const VALUES_PER_EDGE: usize = 64;
-        let mut values =
-            if job.matcher.searcher.graph.backend.shared().is_some() { AT_FIRST } else { VALUES_PER_EDGE };
+        let sums = || {
+            job.criteria.list.iter().filter(|criterion| !criterion.is_bottleneck).flat_map(|sum| &sum.factors)
+        };
+        let mut edges = FIRST_TURN;
         while !self.product.complete(0)? {
-            self.signs.look_at(values, &job.matcher);
-            match self.signs {
-                Signs::NoneIsNegative => break,
-                Signs::Open(_) => self.product.complete(values / VALUES_PER_EDGE)?,
-                Signs::Unknown => self.product.complete(usize::MAX)?,
+            match job.matcher.has_no_negative_values(sums().map(|(measure, _)| *measure), edges) {
+                Some(true) => break,
+                Some(false) => self.product.complete(usize::MAX)?,
+                None => self.product.complete(edges / 4)?,
             };
             job.matcher.budget.check()?;
-            values = values.saturating_mul(2);
+            edges = edges.saturating_mul(2);
         }
         Ok(())
     }

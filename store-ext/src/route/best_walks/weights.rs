@@ -71,6 +71,15 @@ impl<C: Cost> Term<'_, C> {
     fn known(&self, value: Id) -> Option<C> {
         self.weights.get((self.places.get(value) as usize).wrapping_sub(1)).copied()
     }
+
+    /// Joins the weights of values to others, up to the first value that it has not met. Gives the place of that.
+    #[inline]
+    fn join_known(&self, values: &[Id], weights: &mut [C], join: impl Fn(C, C) -> C) -> usize {
+        let mut pairs = weights.iter_mut().zip(values);
+        let unknown = pairs
+            .position(|(weight, value)| self.known(*value).map(|own| *weight = join(*weight, own)).is_none());
+        unknown.unwrap_or(values.len())
+    }
 }
 
 /// Weighs the steps of a search.
@@ -176,13 +185,21 @@ impl<'a, C: Cost> Weigher<'a, C> {
                 Some(key) => drop(key.only_neighbours(owners, &mut values)),
                 None => drop(values.splice(.., owners.iter().map(|_| NO_TERM))),
             }
-            for ((weight, value), owner) in weights.iter_mut().zip(&values).zip(owners) {
-                let own = match self.terms[usize::from(on_edges)][number].known(*value) {
-                    Some(known) => known,
-                    None if *value == NO_TERM => self.weight(on_edges, number, *owner)?,
-                    None => self.read(on_edges, number, *owner, Some(*value))?,
+            let mut done = 0;
+            while done < owners.len() {
+                let term = &self.terms[usize::from(on_edges)][number];
+                done += match is_bottleneck {
+                    true => term.join_known(&values[done..], &mut weights[done..], C::max),
+                    false => term.join_known(&values[done..], &mut weights[done..], C::add),
                 };
-                *weight = join_one(is_bottleneck, *weight, own);
+                if let Some(&owner) = owners.get(done) {
+                    let own = match values[done] {
+                        NO_TERM => self.weight(on_edges, number, owner)?,
+                        value => self.read(on_edges, number, owner, Some(value))?,
+                    };
+                    weights[done] = join_one(is_bottleneck, weights[done], own);
+                    done += 1;
+                }
             }
             self.reads += values.iter().filter(|value| **value != NO_TERM).count();
         }

@@ -3,6 +3,7 @@
 //! It takes exponential time at worst, and works for weights of any sign. It prunes by the limits, by the
 //! ranks that it already has (branch and bound), and where a route has cut itself off from every goal.
 
+use std::cmp::Reverse;
 use std::collections::{BTreeMap, BinaryHeap};
 use std::rc::Rc;
 
@@ -18,6 +19,7 @@ const METHOD: &str = "backtracking";
 struct Backtracking {
     graph: Rc<CandidateGraph>,
     reversed: CandidateGraph,
+    /// The edges of each vertex are sorted by the first bound, so all that break it are at the end.
     bounds: Vec<ResourceBound>,
     prefix: PathPrefix,
     /// For the source and each edge of the prefix: how many edges were tried from there, and the totals.
@@ -40,9 +42,14 @@ impl Backtracking {
         budget: &Budget,
     ) -> SearchResult<Self> {
         let reversed = graph.reversed();
-        let bounds = ResourceBound::for_limits(&problem.limits, &reversed, &graph.goals(), budget)?;
+        let mut bounds = ResourceBound::for_limits(&problem.limits, &reversed, &graph.goals(), budget)?;
+        bounds.sort_by_key(|bound| !bound.is_on_length());
+        let mut graph = Rc::clone(graph);
+        if let Some(first) = bounds.first() {
+            Rc::make_mut(&mut graph).sort_edges_by_key(|edge| Reverse(first.highest_before(*edge)));
+        }
         let mut this = Self {
-            graph: Rc::clone(graph),
+            graph,
             reversed,
             frames: vec![(0, Totals::from_elem(0, bounds.len()))],
             bounds,
@@ -88,7 +95,10 @@ impl Backtracking {
             let (tried, totals) = &mut self.frames[taken];
             let vertex: Vertex = self.prefix.edges().last().map_or(SOURCE, |edge| edge.target);
             let (graph, before) = (&self.graph, *tried);
-            let next = graph.edges(vertex)[*tried..].iter().find_map(|edge| {
+            let first = self.bounds.first().zip(totals.first());
+            let is_affordable =
+                |edge: &&Edge| first.is_none_or(|(bound, total)| *total <= bound.highest_before(**edge));
+            let next = graph.edges(vertex)[*tried..].iter().take_while(is_affordable).find_map(|edge| {
                 *tried += 1;
                 (self.cut_off_by[edge.target as usize] > self.unchanged && self.prefix.admits(*edge, graph))
                     .then_some(())?;

@@ -85,16 +85,12 @@ impl GroupRanks {
 
 /// The value of each objective for a choice. One with no optimum has [`UNBOUNDED`], and ends the list.
 fn rank_of(routes: &ChosenRoutes, problem: &Problem) -> Totals {
-    let segments = routes.first().segments();
     let value = |(stage, weights): (usize, &Weights)| {
-        let taken = segments.iter().filter(|(_, times)| *times > 0);
-        if problem.bottlenecks.contains(&stage) {
-            return taken.flat_map(|(positions, _)| positions).map(|at| weights.of(*at)).max().unwrap_or(0);
+        if !problem.bottlenecks.contains(&stage) {
+            return routes.total(weights);
         }
-        let totals = taken.map(|(positions, times)| {
-            positions.iter().map(|at| weights.of(*at)).sum::<i128>().saturating_mul((*times).into())
-        });
-        totals.fold(0, i128::saturating_add)
+        let taken = routes.first().segments().into_iter().filter(|(_, times)| *times > 0);
+        taken.flat_map(|(positions, _)| positions).map(|at| weights.of(at)).max().unwrap_or(0)
     };
     let values = problem.objectives.iter().enumerate().map(value);
     match routes {

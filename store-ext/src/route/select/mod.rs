@@ -130,6 +130,14 @@ impl ChosenWalk {
 }
 
 impl ChosenRoutes {
+    /// The sum of some weights along the first of the routes.
+    pub fn total(&self, weights: &Weights) -> i128 {
+        let totals = self.first().segments().into_iter().map(|(positions, times)| {
+            positions.iter().map(|position| weights.of(*position)).sum::<i128>().saturating_mul(times.into())
+        });
+        totals.fold(0, i128::saturating_add)
+    }
+
     fn first(&self) -> ChosenWalk {
         match self {
             Self::One(walk) | Self::NoOptimum(_, walk) => walk.clone(),

@@ -9,9 +9,7 @@ use std::rc::Rc;
 
 use rustc_hash::FxHashSet;
 
-use super::{
-    Budget, CandidateGraph, Choices, ChosenRoutes, Position, Problem, SearchResult, Stop, with_exact_weights,
-};
+use super::{Budget, CandidateGraph, Choices, ChosenRoutes, Problem, SearchResult, Stop, with_exact_weights};
 use crate::algo::weights::Weights;
 
 /// The weights at one scale. They have one sign. Those too large for it are capped, and the others rounded
@@ -25,19 +23,8 @@ pub(in crate::route) struct PrecisionWindow {
 
 impl PrecisionWindow {
     fn is_precise_for(&self, routes: &ChosenRoutes, stage: usize) -> bool {
-        let sum = |positions: &[Position]| {
-            positions.iter().map(|position| self.weights.of(*position).abs()).sum::<i128>()
-        };
-        if matches!(routes, ChosenRoutes::NoOptimum(open, _) if *open <= stage) {
-            return true;
-        }
-        let totals = routes
-            .first()
-            .segments()
-            .into_iter()
-            .map(|(positions, times)| sum(&positions).saturating_mul(times.into()));
-        let total = totals.fold(0, i128::saturating_add);
-        self.trusted.contains(&total)
+        matches!(routes, ChosenRoutes::NoOptimum(open, _) if *open <= stage)
+            || self.trusted.contains(&routes.total(&self.weights).saturating_abs())
     }
 }
 

@@ -12,6 +12,7 @@ use rustc_hash::FxHashSet;
 use smallvec::SmallVec;
 
 use super::absent::{AbsentTerm, AbsentTerms};
+use super::dictionary::hash;
 use super::view::{Relation, SnapshotView};
 use super::{Snapshot, key};
 use crate::algo::csr::Csr;
@@ -76,14 +77,47 @@ impl<'a> Stored<'a> {
         self.0.absent.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
-    /// The number of the triple term with these parts, if that is in the data.
-    #[inline]
-    fn stored_triple(&self, parts: [Id; 3]) -> Option<Id> {
-        parts.iter().all(|id| *id < self.view().counts.terms).then_some(())?;
-        KEY.with_borrow_mut(|key| {
-            key::write_triple(parts.map(|id| self.intact(self.view().key(id))), key);
-            self.intact(self.view().find(key))
-        })
+    /// Appends the number of each triple term, or [`NO_TERM`] if it is not in the data.
+    ///
+    /// A look-up is a chain of reads at random places. So it takes many through each link before the next.
+    fn stored_triples(&self, triples: &[[Id; 3]], found: &mut Vec<Id>) {
+        const AT_ONCE: usize = 64;
+        const WORTH_PREFETCHING: Id = 1 << 15;
+        let (view, counts) = (self.view(), self.view().counts);
+        let is_stored = |parts: &[Id; 3]| parts.iter().all(|id| *id < counts.terms);
+        for some in triples.chunks(AT_ONCE) {
+            if !some.iter().any(is_stored) {
+                found.resize(found.len() + some.len(), NO_TERM);
+                continue;
+            }
+            let prefetches = some.len() > 2 && counts.terms > WORTH_PREFETCHING;
+            if prefetches {
+                view.prefetch_keys(some.as_flattened());
+            }
+            KEY.with_borrow_mut(|keys| {
+                let (mut ends, mut hashes) = ([0; AT_ONCE + 1], [0; AT_ONCE]);
+                keys.clear();
+                for (number, parts) in some.iter().enumerate() {
+                    if is_stored(parts) {
+                        key::write_triple(parts.map(|id| self.intact(view.key(id))), keys);
+                    }
+                    (ends[number + 1], hashes[number]) = (keys.len(), hash(&keys[ends[number]..]));
+                }
+                if prefetches {
+                    view.prefetch_slots(counts.first_compared_by_value, &hashes[..some.len()]);
+                }
+                found.extend(ends.windows(2).zip(&hashes[..some.len()]).map(|(key, hash)| {
+                    let find = || {
+                        self.intact(view.find_from(
+                            counts.first_compared_by_value,
+                            &keys[key[0]..key[1]],
+                            *hash,
+                        ))
+                    };
+                    (key[0] < key[1]).then(find).flatten().unwrap_or(NO_TERM)
+                }));
+            });
+        }
     }
 
     /// The term with a number past those of the data. Only the object of a triple term can be one, so a loop is enough.
@@ -228,13 +262,15 @@ impl<'a> Backend<'a> for Stored<'a> {
     }
 
     fn intern_triples(&self, triples: &[[Id; 3]]) -> Vec<Id> {
+        let mut ids = Vec::with_capacity(triples.len());
+        self.stored_triples(triples, &mut ids);
         let mut absent = self.absent();
-        absent.by_parts.reserve(triples.len());
         let before = absent.by_parts.len();
-        let ids = triples
-            .iter()
-            .map(|parts| self.stored_triple(*parts).unwrap_or_else(|| absent.of_parts(*parts)))
-            .collect();
+        absent.by_parts.reserve(triples.len());
+        ids.iter_mut()
+            .zip(triples)
+            .filter(|(id, _)| **id == NO_TERM)
+            .for_each(|(id, parts)| *id = absent.of_parts(*parts));
         self.0.control.hold(BYTES_PER_ABSENT_TERM * (absent.by_parts.len() - before));
         ids
     }
@@ -292,11 +328,11 @@ impl<'a> Backend<'a> for Stored<'a> {
     }
 
     fn find_triples(&self, triples: &[[Id; 3]], found: &mut Vec<Id>) {
-        let mut absent = None;
-        found.extend(triples.iter().map(|parts| {
-            let made = || absent.get_or_insert_with(|| self.absent()).by_parts.get(parts).copied();
-            self.stored_triple(*parts).or_else(made).unwrap_or(NO_TERM)
-        }));
+        let (first, mut absent) = (found.len(), None);
+        self.stored_triples(triples, found);
+        for (id, parts) in found[first..].iter_mut().zip(triples).filter(|(id, _)| **id == NO_TERM) {
+            *id = absent.get_or_insert_with(|| self.absent()).by_parts.get(parts).copied().unwrap_or(NO_TERM);
+        }
     }
 
     fn quads(&self, scope: &Scope, pattern: Pattern) -> Iter<'a, Quad> {

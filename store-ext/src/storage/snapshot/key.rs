@@ -76,10 +76,9 @@ pub(super) fn write(mut term: TermRef<'_>, blank_prefix: &str, key: &mut Vec<u8>
     }
 }
 
-/// Replaces `key` by that of a triple term, from the two pieces of the key of each of its terms.
+/// Appends the key of a triple term, from the two pieces of the key of each of its terms.
 #[inline]
 pub(super) fn write_triple(terms: [[&[u8]; 2]; 3], key: &mut Vec<u8>) {
-    key.clear();
     for (before, [head, tail]) in [TRIPLE, BETWEEN_TERMS, BETWEEN_TERMS].into_iter().zip(terms) {
         key.push(before);
         key.extend_from_slice(head);

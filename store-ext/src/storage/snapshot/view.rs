@@ -161,14 +161,38 @@ impl<'a> SnapshotView<'a> {
 
     /// The number of the term with this key, or `Some(None)` if it is not in the data.
     pub fn find(&self, key: &[u8]) -> Option<Option<Id>> {
-        let start = first_slot(hash(key), self.slots.len());
+        self.find_from(0, key, hash(key))
+    }
+
+    /// The same for a term whose number would be at least `lowest`. The keys of lower ones are not read.
+    #[inline]
+    pub fn find_from(&self, lowest: Id, key: &[u8], hash: u32) -> Option<Option<Id>> {
+        let start = first_slot(hash, self.slots.len());
         for slot in (start..self.slots.len()).chain(0..start) {
             match self.item(self.slots, slot)?.checked_sub(1) {
-                Some(id) if !is_key(self.key(id)?, key) => (),
+                Some(id) if id < lowest || !is_key(self.key(id)?, key) => (),
                 found => return Some(found),
             }
         }
         None
+    }
+
+    /// Brings what [`find_from`](Self::find_from) will read for these hashes into the processor's cache.
+    pub fn prefetch_slots(&self, lowest: Id, hashes: &[u32]) {
+        const PROBES: usize = 4;
+        let slots = |hash: &u32| self.slots.get(first_slot(*hash, self.slots.len())..).unwrap_or_default();
+        std::hint::black_box(
+            hashes.iter().fold(0, |all, hash| all ^ slots(hash).first().copied().unwrap_or(0)),
+        );
+        let terms = hashes
+            .iter()
+            .flat_map(|hash| slots(hash).iter().take(PROBES).map_while(|slot| slot.checked_sub(1)));
+        let terms: Vec<_> = terms.filter(|term| *term >= lowest).collect();
+        self.prefetch_keys(&terms);
+        let last_byte = |term: &Id| {
+            self.entries.get(self.entry_offsets.get(*term as usize + 1)?.wrapping_sub(1) as usize)
+        };
+        std::hint::black_box(terms.iter().filter_map(last_byte).fold(0, |all, byte| all ^ byte));
     }
 
     pub fn relation_count(&self) -> usize {
