@@ -200,7 +200,8 @@ fn routes_that_share_only_their_ends_are_searched_one_by_one() {
 
 #[test]
 fn a_table_of_distances_is_the_same_from_many_starts_at_once() {
-    let (mut swept, sums) = (0, one_of(["SUM(?p, :w)", "SUM(?p, {| :w |})", "2 * SUM(?p, :v) + LENGTH(?p)"]));
+    let (mut swept, sums) =
+        (0, one_of(["SUM(?p, :w)", "SUM(?p, {| :w |})", "SUM(?p, :w) + 2 * LENGTH(?p) + 1"]));
     let cases = (for_some(20..45, roads), one_of(PATHS), sums, one_of(["", "?x :v 0 . ?y :v ?h"]));
     for_all(60, cases, |(text, path, sum, ends)| {
         let pattern = format!("{ends} MATCH BEST {{ ?p = ?x {path} ?y MINIMIZE({sum} AS ?a) }}");
@@ -221,4 +222,17 @@ fn sums_that_outgrow_a_lane_are_exact() {
     let query =
         "SELECT (SUM(?a) AS ?all) { ?x :w [] MATCH BEST { ?p = ?x :p* ?y MINIMIZE(SUM(?p, :w) AS ?a) } }";
     assert_eq!(Data::new(&ring.collect::<String>()).ask(query), ["4200000000000"]);
+}
+
+#[test]
+fn a_sum_of_several_measures_has_the_type_of_the_values_on_its_route() {
+    let query =
+        "SELECT ?y ?a { MATCH BEST { ?p = :a :p+ ?y MINIMIZE(SUM(?p, :w) + 10 * LENGTH(?p) + 1 AS ?a) } }";
+    let with_types =
+        query.replace("?y ?a", "?y (STR(?a) AS ?sum) (IF(DATATYPE(?a) = xsd:integer, 1, 0) AS ?whole)");
+    assert_eq!(Data::new(":a :p :b . :b :p :c . :c :w 3 .").ask(query), ["b 11", "c 24"]);
+    assert_eq!(
+        Data::new(":a :p :b . :b :p :c . :c :w 0.5 .").ask(&with_types),
+        [r#"b "11" 1"#, r#"c "21.5" 0"#]
+    );
 }

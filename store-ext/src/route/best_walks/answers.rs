@@ -121,6 +121,9 @@ impl<'a, C: Cost> Waves<'a, C> {
         if !found.counts.is_empty() {
             (before..).zip(walks()).for_each(|(row, walk)| table.set_count(row, found.counts[walk]));
         }
+        for measure in &job.criteria.folded {
+            all.iter().for_each(|_| table.sums[*measure].push(Number::ZERO));
+        }
         for &(measure, criterion) in job.criteria.shown.iter().flatten() {
             let (costs, scale) =
                 (walks().map(|walk| found.costs[criterion][walk].signed()), weigher.scales[criterion]);

@@ -38,6 +38,9 @@ pub(in crate::route) struct Criteria {
     pub(super) limits: Vec<SmallVec<[Limit; 1]>>,
     /// For each measure that a formula holds, the criterion that has its value. `None` if one has none.
     pub(super) shown: Option<Vec<(usize, usize)>>,
+    /// If the formulas read several measures only as one criterion, the measure in `shown` stands for all of that, and
+    /// these stand for 0. That needs integers, since any other sum takes its type from each of its measures.
+    pub(super) folded: Vec<usize>,
 }
 
 impl Criterion {
@@ -83,7 +86,13 @@ impl Criteria {
     /// `None` if there are more than two, or one can fall along a walk whatever the values are.
     pub fn new(matcher: &RouteMatcher<'_>, requests: &[Rc<Request>]) -> Option<Self> {
         let (pattern, measures) = (&matcher.call.pattern, &matcher.call.pattern.measures);
-        let mut criteria = Self { list: SmallVec::new(), objectives: 0, limits: Vec::new(), shown: None };
+        let mut criteria = Self {
+            list: SmallVec::new(),
+            objectives: 0,
+            limits: Vec::new(),
+            shown: None,
+            folded: Vec::new(),
+        };
         if matcher.selector().ranking == Ranking::Length {
             criteria.add(Criterion::LENGTH)?;
         }
@@ -127,7 +136,28 @@ impl Criteria {
             Some((*measure, criteria.list.iter().position(|criterion| criterion.is_same(&alone))?))
         });
         criteria.shown = shown.collect();
+        if criteria.shown.is_none() {
+            criteria.fold_measures(matcher, &requests[0].clauses.formulas);
+        }
         Some(criteria)
+    }
+
+    /// Shows the first criterion in place of its measures, if each formula is that but for a constant.
+    fn fold_measures(&mut self, matcher: &RouteMatcher<'_>, formulas: &[LinearExpression]) -> Option<()> {
+        let (first, measures) =
+            (self.list.first().filter(|first| !first.is_bottleneck)?, &matcher.call.pattern.measures);
+        let is_first = |formula: &LinearExpression| {
+            formula.factors.iter().all(|(measure, factor)| {
+                measures[*measure].aggregate() == Aggregate::Sum
+                    && matches!(factor, Number::Exact { is_decimal: false, units: 1.., .. })
+            }) && Criterion::of_sum(measures, formula).is_some_and(|own| own.is_same(first))
+        };
+        formulas.iter().all(|formula| formula.factors.is_empty() || is_first(formula)).then_some(())?;
+        let &(whole, _) = first.factors.iter().find(|(_, factor)| is_same(*factor, 1.into()))?;
+        matcher.shown_measures.contains(&whole).then_some(())?;
+        self.folded.extend(matcher.shown_measures.iter().filter(|measure| **measure != whole));
+        self.shown = Some(vec![(whole, 0)]);
+        Some(())
     }
 
     /// The index of a criterion. `None` if it would be the third.

@@ -19,6 +19,7 @@ use crate::path::Mode;
 use crate::route::call::Repeats;
 use crate::route::cohort::Task;
 use crate::storage::NO_TERM;
+use crate::value::Number;
 
 /// Expanding an edge takes about as long as relaxing it so many times.
 const COST_OF_EXPANDING: usize = 4;
@@ -154,8 +155,12 @@ impl<'a, C: Cost> Waves<'a, C> {
             .chain([&mut self.product])
             .for_each(|product| product.weigher.report(&job.matcher));
         self.found = found?;
+        let needs_steps = |types: Types| {
+            let is_integer = |number| matches!(number, Number::Exact { is_decimal: false, .. });
+            types.is_mixed || !job.criteria.folded.is_empty() && !types.sample.is_none_or(is_integer)
+        };
         if !self.tuning.keeps_steps
-            && job.criteria.shown.iter().flatten().any(|(_, criterion)| self.types(*criterion).is_mixed)
+            && job.criteria.shown.iter().flatten().any(|(_, criterion)| needs_steps(self.types(*criterion)))
         {
             return Err(Setback::KeepSteps);
         }
