@@ -94,7 +94,7 @@ def with_ratios(title: str, ours: dict[str, float], peers: dict[str, dict[str, f
     table(title, ["query", "ms", *peers], rows)
 
 
-def whole_questions(bench: Bench, title: str, workload: Path) -> None:
+def whole_questions(bench: Bench, title: str, workload: Path, peers: Iterable[str] = ("DuckDB",)) -> None:
     bench, ours = Bench(bench.binary, bench.data, bench.work, workload), {}
     for query in bench.workload["queries"]:
         prologue = bench.workload["graphs"][query["graph"]]["prologue"]
@@ -102,7 +102,7 @@ def whole_questions(bench: Bench, title: str, workload: Path) -> None:
         if stats is None:
             raise SystemExit(1)
         ours[query["name"]] = stats["query_ms"]
-    with_ratios(title, ours, {"DuckDB": peer_times("duckdb", bench.data, workload, list(ours))})
+    with_ratios(title, ours, {peer: peer_times(peer.lower(), bench.data, workload, list(ours)) for peer in peers})
 
 
 def reports(bench: Bench) -> None:
@@ -115,6 +115,15 @@ def questions(bench: Bench) -> None:
 
 def held_out(bench: Bench) -> None:
     whole_questions(bench, "Questions that were not used for tuning", WORKLOAD.with_name("held_out.toml"))
+
+
+def trips(bench: Bench) -> None:
+    whole_questions(bench, "Routes, however they are written", WORKLOAD.with_name("trips.toml"), ("igraph", "Kuzu"))
+
+
+def held_out_trips(bench: Bench) -> None:
+    workload = WORKLOAD.with_name("held_out_trips.toml")
+    whole_questions(bench, "Routes that were not used for tuning", workload, ("igraph",))
 
 
 def paths(bench: Bench) -> None:
@@ -260,8 +269,9 @@ def shapes(bench: Bench) -> None:
 
 
 def main() -> None:
-    parts = (reports, questions, held_out, paths, routes, live, ordinary, loading, threads, reading, scaling, shapes)
-    sections = {section.__name__: section for section in parts}
+    whole = (reports, questions, held_out, trips, held_out_trips)
+    parts = (paths, routes, live, ordinary, loading, threads, reading, scaling, shapes)
+    sections = {section.__name__: section for section in (*whole, *parts)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("binary")
     parser.add_argument("data", type=Path, help="directory with the graphs")
