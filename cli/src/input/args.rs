@@ -194,6 +194,9 @@ pub struct ServeArguments {
     /// Take updates. They change a database; on files, they last until the server ends
     #[arg(long)]
     pub allow_update: bool,
+    /// Take writes only with the bearer token that this file holds
+    #[arg(long, value_name = "FILE", value_hint = ValueHint::FilePath, requires = "allow_update")]
+    pub update_token_file: Option<PathBuf>,
     /// Let SERVICE send requests to any address that this machine reaches
     #[arg(long)]
     pub allow_service: bool,

@@ -1,11 +1,13 @@
-//! `sparpath serve`: the SPARQL 1.1 Protocol.
+//! `sparpath serve`: the SPARQL 1.1 Protocol and the Graph Store Protocol.
 //!
 //! This process only speaks HTTP. Each request runs in a worker process, which can be killed whatever it is doing.
-//! A request passes through [`routes`], which uses [`access`] and [`protocol`], to [`pool`], and over [`wire`] to a
-//! [`worker`]. [`version`] keeps the data that running queries read apart from updates.
+//! A request passes through [`routes`], which uses [`access`], [`protocol`] and [`graph_store`], to [`pool`], and over
+//! [`wire`] to a [`worker`]. [`version`] keeps the data that running queries read apart from updates.
 
 mod accept;
 mod access;
+mod graph_store;
+mod graphs;
 mod pages;
 mod pool;
 mod process;
@@ -20,6 +22,7 @@ use std::pin::pin;
 use std::sync::Arc;
 use std::time::Duration;
 
+use access::Access;
 use anyhow::{Context, Result};
 use hyper::server::conn::http1;
 use hyper::service::service_fn;
@@ -43,11 +46,11 @@ pub fn run(arguments: ServeArguments) -> Result<()> {
         format!("cannot listen on {}; choose another address with --bind", arguments.bind)
     })?;
     listener.set_nonblocking(true)?;
-    let prepared = version::first(&arguments)?;
+    let (access, prepared) = (Access::new(&arguments)?, version::first(&arguments)?);
     tokio::runtime::Builder::new_current_thread().enable_all().build()?.block_on(async {
         let ended = signal_to_end()?;
         let pool = Pool::start(prepared, &arguments).await?;
-        let server = Arc::new(Server::new(&arguments, Arc::clone(&pool)));
+        let server = Arc::new(Server::new(&arguments, access, Arc::clone(&pool)));
         print_to_stderr(format_args!("Listening for requests at http://{}\n", listener.local_addr()?));
         listen(TcpListener::from_std(listener)?, server, ended).await;
         pool.close().await;

@@ -12,7 +12,7 @@ use tokio::time::timeout;
 
 use super::process::Worker;
 use super::version::{VERSIONS, Version};
-use super::wire::{FRAME, Failure, Frame, Head, Message, Operation, Setup, Task};
+use super::wire::{Change, FRAME, Failure, Frame, Head, Message, Question, Setup, Task};
 use crate::input::args::ServeArguments;
 use crate::input::data::Prefixes;
 use crate::output::guard::Resource;
@@ -97,7 +97,7 @@ impl Pool {
     pub async fn query(
         self: Arc<Self>,
         slot: OwnedSemaphorePermit,
-        operation: Operation,
+        question: Question,
         accept: String,
         streams: bool,
     ) -> Result<(Head, Streamed, oneshot::Sender<()>), Failure> {
@@ -108,10 +108,10 @@ impl Pool {
         };
         let (started, late) =
             (tokio::time::Instant::now(), Failure::new(503, self.setup.limits.message(Resource::Time)));
-        worker.send(&Task::Query { data: version.path.clone(), operation, accept, streams }).await?;
+        worker.send(&Task::Query { data: version.path.clone(), question, accept, streams }).await?;
         let head = match timeout(self.patience(), worker.receive()).await.map_err(|_| late)?? {
             Frame::Message(Message::Head(head)) => head,
-            Frame::Message(Message::End { failure: Some(failure), has_grown }) => {
+            Frame::Message(Message::End { failure: Some(failure), has_grown, .. }) => {
                 self.give_back(worker, &version, has_grown);
                 return Err(failure);
             }
@@ -151,12 +151,13 @@ impl Pool {
         }
     }
 
-    /// Runs an update. Dropping the future ends it, unless it has begun to commit.
+    /// Runs an update, and says whether that has made the graph that it is for. Dropping the future ends it, unless it
+    /// has begun to commit.
     pub async fn update(
         self: Arc<Self>,
         slot: OwnedSemaphorePermit,
-        operation: Operation,
-    ) -> Result<(), Failure> {
+        change: Change,
+    ) -> Result<bool, Failure> {
         let (mut sender, outcome) = oneshot::channel();
         tokio::spawn(async move {
             let mut writer = self.writer.lock().await;
@@ -166,7 +167,7 @@ impl Pool {
                     () = self.closing.notified() => (),
                 }
             };
-            let outcome = self.next_version(&mut writer, Some(operation), stopped).await;
+            let outcome = self.next_version(&mut writer, Some(change), stopped).await;
             // A writer that was cut off may have committed. Either way its successor must hold the database.
             if writer.is_none() && self.database.is_some() && !self.slots.is_closed() {
                 let _ = self.next_version(&mut writer, None, std::future::pending()).await;
@@ -181,9 +182,9 @@ impl Pool {
     async fn next_version(
         &self,
         writer: &mut Option<Worker>,
-        operation: Option<Operation>,
+        change: Option<Change>,
         stopped: impl Future<Output = ()>,
-    ) -> Result<(), Failure> {
+    ) -> Result<bool, Failure> {
         if self.slots.is_closed() {
             return Err(Failure::new(503, "the server is ending"));
         }
@@ -196,13 +197,13 @@ impl Pool {
             None => (self.version()?.path.clone(), std::env::temp_dir()),
         };
         let next = Version::new_in(&parent).map_err(|cause| Failure::new(500, cause))?;
-        worker.send(&Task::Update { data, operation, version: next.path.clone() }).await?;
+        worker.send(&Task::Update { data, change, version: next.path.clone() }).await?;
         let answer = tokio::select! {
             biased;
             () = stopped => None,
             answer = worker.receive() => Some(answer?),
         };
-        let Some(Frame::Message(Message::End { failure, has_grown })) = answer else {
+        let Some(Frame::Message(Message::End { failure, has_grown, is_new_graph })) = answer else {
             worker.stop().await;
             return Err(Failure::new(503, "the update was stopped"));
         };
@@ -214,7 +215,7 @@ impl Pool {
         } else {
             *writer = Some(worker)
         }
-        failure.map_or(Ok(()), Err)
+        failure.map_or(Ok(is_new_graph), Err)
     }
 
     pub async fn close(&self) {
@@ -235,7 +236,9 @@ async fn relay(worker: &mut Worker, sender: &mut Sender<Bytes, Failure>) -> Resu
             Frame::Body(bytes) => {
                 sender.send_data(bytes.into()).await.map_err(|cause| Failure::new(500, cause))?
             }
-            Frame::Message(Message::End { failure, has_grown }) => return failure.map_or(Ok(has_grown), Err),
+            Frame::Message(Message::End { failure, has_grown, .. }) => {
+                return failure.map_or(Ok(has_grown), Err);
+            }
             Frame::Message(Message::Head(_)) => (),
         }
     }

@@ -16,7 +16,7 @@ pub enum ProtocolRequest {
     Update(Operation),
 }
 
-fn bad(cause: impl std::fmt::Display) -> Failure {
+pub fn bad(cause: impl std::fmt::Display) -> Failure {
     Failure::new(400, cause)
 }
 
@@ -24,7 +24,7 @@ fn text(bytes: Vec<u8>) -> Result<String, Failure> {
     String::from_utf8(bytes).map_err(|_| bad("the request is not UTF-8"))
 }
 
-fn parameters(form: &[u8]) -> Result<Vec<(String, String)>, Failure> {
+pub fn parameters(form: &[u8]) -> Result<Vec<(String, String)>, Failure> {
     // The parser would put U+FFFD for a bad byte.
     text(percent_decode(form).collect())?;
     Ok(form_urlencoded::parse(form).into_owned().collect())

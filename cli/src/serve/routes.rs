@@ -11,20 +11,22 @@ use hyper::header::{self, HeaderName, HeaderValue};
 use hyper::http::request::Parts;
 use hyper::{Method, Request, StatusCode, Version};
 use percent_encoding::{CONTROLS, utf8_percent_encode};
+use tokio::sync::OwnedSemaphorePermit;
 use tokio::time::timeout;
 
 use super::access::{Access, Caller};
+use super::graph_store;
 use super::pages::{self, Capabilities};
 use super::pool::Pool;
 use super::protocol::{self, ProtocolRequest};
-use super::wire::Failure;
+use super::wire::{Change, Failure, Graph, Question};
 use crate::input::args::ServeArguments;
-use crate::input::remote::Forbidden;
 use crate::output::escape::escape_controls_in_lines;
 
 type Response = hyper::Response<UnsyncBoxBody<Bytes, Failure>>;
 
 const METHODS: &str = "GET, HEAD, POST, OPTIONS";
+const STORE_METHODS: &str = "GET, HEAD, PUT, POST, DELETE, OPTIONS";
 const PAGE_METHODS: &str = "GET, HEAD, OPTIONS";
 const WARNING: &str = "sparpath-warning";
 const MAX_WARNINGS: usize = 5;
@@ -52,21 +54,39 @@ fn whole(status: u16, content_type: Option<&str>, body: impl Into<Bytes>) -> Res
 }
 
 fn refusal(Failure { status, message }: Failure) -> Response {
-    whole(status, Some("text/plain; charset=utf-8"), escape_controls_in_lines(&message) + "\n")
+    let mut response =
+        whole(status, Some("text/plain; charset=utf-8"), escape_controls_in_lines(&message) + "\n");
+    if status == 401 {
+        set(&mut response, header::WWW_AUTHENTICATE, "Bearer");
+    }
+    response
 }
 
 fn is_endpoint(path: &str) -> bool {
     matches!(path, "/query" | "/update" | "/sparql")
 }
 
+fn methods(path: &str) -> &'static str {
+    match () {
+        () if graph_store::serves(path) => STORE_METHODS,
+        () if is_endpoint(path) => METHODS,
+        () => PAGE_METHODS,
+    }
+}
+
+fn accepted(request: &Parts) -> String {
+    Vec::from_iter(request.headers.get_all(header::ACCEPT).iter().filter_map(|value| value.to_str().ok()))
+        .join(",")
+}
+
 impl Server {
-    pub fn new(arguments: &ServeArguments, pool: Arc<Pool>) -> Self {
+    pub fn new(arguments: &ServeArguments, access: Access, pool: Arc<Pool>) -> Self {
         let capabilities = Capabilities {
             updates: arguments.allow_update,
             services: arguments.allow_service,
             union_default_graph: arguments.union_default_graph,
         };
-        Self { access: Access::new(arguments), capabilities, max_body: arguments.max_body, pool }
+        Self { access, capabilities, max_body: arguments.max_body, pool }
     }
 
     pub async fn respond(self: Arc<Self>, request: Request<Incoming>) -> Result<Response, Infallible> {
@@ -78,17 +98,21 @@ impl Server {
                 if response.status() == StatusCode::METHOD_NOT_ALLOWED
                     || request.method == Method::OPTIONS && response.status().is_success()
                 {
-                    set(
-                        &mut response,
-                        header::ALLOW,
-                        if is_endpoint(request.uri.path()) { METHODS } else { PAGE_METHODS },
-                    );
+                    set(&mut response, header::ALLOW, methods(request.uri.path()));
                 }
                 if let Some(origin) = caller.origin {
                     response.headers_mut().insert(header::ACCESS_CONTROL_ALLOW_ORIGIN, origin);
-                    set(&mut response, header::ACCESS_CONTROL_ALLOW_METHODS, METHODS);
-                    set(&mut response, header::ACCESS_CONTROL_ALLOW_HEADERS, "Accept, Content-Type, *");
-                    set(&mut response, header::ACCESS_CONTROL_EXPOSE_HEADERS, WARNING);
+                    set(&mut response, header::ACCESS_CONTROL_ALLOW_METHODS, methods(request.uri.path()));
+                    set(
+                        &mut response,
+                        header::ACCESS_CONTROL_ALLOW_HEADERS,
+                        "Accept, Content-Type, Authorization, *",
+                    );
+                    set(
+                        &mut response,
+                        header::ACCESS_CONTROL_EXPOSE_HEADERS,
+                        &format!("{WARNING}, location"),
+                    );
                 }
                 response
             }
@@ -111,9 +135,15 @@ impl Server {
     ) -> Result<Response, Failure> {
         let path = request.uri.path();
         match (&request.method, pages::file(path, &self.pool.prefixes)) {
-            (_, None) if !is_endpoint(path) => {
-                Err(Failure::new(404, "there is nothing here; the endpoints are /query, /update and /sparql"))
+            (&Method::GET | &Method::HEAD | &Method::PUT | &Method::POST | &Method::DELETE, _)
+                if graph_store::serves(path) =>
+            {
+                self.graph_store(request, body, caller).await
             }
+            (_, None) if !is_endpoint(path) && !graph_store::serves(path) => Err(Failure::new(
+                404,
+                "there is nothing here; the endpoints are /query, /update, /sparql and /store",
+            )),
             (&Method::OPTIONS, _) => Ok(whole(204, None, "")),
             (&Method::GET | &Method::HEAD, Some((content_type, content))) => {
                 Ok(whole(200, Some(content_type), content))
@@ -159,51 +189,75 @@ impl Server {
     ) -> Result<Response, Failure> {
         // Taken first, so that it also bounds the bodies in memory.
         let slot = self.pool.take_slot()?;
-        let accept = request
-            .headers
-            .get_all(header::ACCEPT)
-            .iter()
-            .filter_map(|value| value.to_str().ok())
-            .collect::<Vec<_>>()
-            .join(",");
-        let (iri, pool) = (format!("http://{}{}", caller.host, request.uri.path()), Arc::clone(&self.pool));
+        let iri = format!("http://{}{}", caller.host, request.uri.path());
         match protocol::read(request, self.read(body).await?, iri.clone())? {
             ProtocolRequest::Description => self
                 .capabilities
-                .describe(&iri, &accept)
+                .describe(&iri, &accepted(request))
                 .map(|(content_type, content)| whole(200, Some(&content_type), content)),
-            ProtocolRequest::Update(_) if !self.capabilities.updates => {
-                Err(Failure::new(403, Forbidden::Without { what: "update", flag: "--allow-update" }))
+            ProtocolRequest::Update(update) => {
+                self.access.admit_write(request, caller)?;
+                Arc::clone(&self.pool)
+                    .update(slot, Change::Update(update))
+                    .await
+                    .map(|_| whole(204, None, ""))
             }
-            ProtocolRequest::Update(_) if !caller.may_update => Err(Failure::new(
-                403,
-                Forbidden::Without { what: "update from this origin", flag: "--cors ORIGIN" },
-            )),
-            ProtocolRequest::Update(update) => pool.update(slot, update).await.map(|()| whole(204, None, "")),
-            ProtocolRequest::Query(query) => {
-                // HTTP/1.0 cannot tell a body that is cut off from one that has ended.
-                let (head, body, interest) =
-                    pool.query(slot, query, accept, request.version != Version::HTTP_10).await?;
-                let body = body.map_frame(move |frame| {
-                    let _kept_as_long_as_the_body = &interest;
-                    frame
-                });
-                let mut response = Response::new(body.boxed_unsync());
-                set(&mut response, header::CONTENT_TYPE, &head.media_type);
-                head.length
-                    .iter()
-                    .for_each(|length| set(&mut response, header::CONTENT_LENGTH, &length.to_string()));
-                for warning in head.warnings.iter().filter(|warning| warning.len() < 1000).take(MAX_WARNINGS)
-                {
-                    const ESCAPED: &percent_encoding::AsciiSet = &CONTROLS.add(b'%').add(b',');
-                    set(
-                        &mut response,
-                        HeaderName::from_static(WARNING),
-                        &utf8_percent_encode(warning, ESCAPED).to_string(),
-                    );
-                }
-                Ok(response)
-            }
+            ProtocolRequest::Query(query) => self.answer(request, slot, Question::Query(query)).await,
         }
+    }
+
+    async fn graph_store(
+        &self,
+        request: &Parts,
+        body: &mut Incoming,
+        caller: &Caller,
+    ) -> Result<Response, Failure> {
+        let graph = match graph_store::graph(request, &caller.host)? {
+            Some(graph) if request.method.is_safe() => {
+                return self.answer(request, self.pool.take_slot()?, Question::Graph(graph)).await;
+            }
+            graph => graph,
+        };
+        self.access.admit_write(request, caller)?;
+        let (slot, is_named) = (self.pool.take_slot()?, graph.is_some());
+        let (change, _files) =
+            graph_store::change(request, graph, self.read(body).await?, &caller.host).await?;
+        let location = if let (Some(Graph::Named(iri)), false) = (&change.graph, is_named) {
+            Some(iri.clone())
+        } else {
+            None
+        };
+        let is_new = Arc::clone(&self.pool).update(slot, Change::Graph(change)).await?;
+        let mut response = whole(if is_new { 201 } else { 204 }, None, "");
+        location.iter().for_each(|iri| set(&mut response, header::LOCATION, iri));
+        Ok(response)
+    }
+
+    async fn answer(
+        &self,
+        request: &Parts,
+        slot: OwnedSemaphorePermit,
+        question: Question,
+    ) -> Result<Response, Failure> {
+        // HTTP/1.0 cannot tell a body that is cut off from one that has ended.
+        let (head, body, interest) = Arc::clone(&self.pool)
+            .query(slot, question, accepted(request), request.version != Version::HTTP_10)
+            .await?;
+        let body = body.map_frame(move |frame| {
+            let _kept_as_long_as_the_body = &interest;
+            frame
+        });
+        let mut response = Response::new(body.boxed_unsync());
+        set(&mut response, header::CONTENT_TYPE, &head.media_type);
+        head.length.iter().for_each(|length| set(&mut response, header::CONTENT_LENGTH, &length.to_string()));
+        for warning in head.warnings.iter().filter(|warning| warning.len() < 1000).take(MAX_WARNINGS) {
+            const ESCAPED: &percent_encoding::AsciiSet = &CONTROLS.add(b'%').add(b',');
+            set(
+                &mut response,
+                HeaderName::from_static(WARNING),
+                &utf8_percent_encode(warning, ESCAPED).to_string(),
+            );
+        }
+        Ok(response)
     }
 }

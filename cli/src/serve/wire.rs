@@ -7,6 +7,7 @@ use std::io::{self, Write};
 use std::num::NonZeroUsize;
 use std::path::PathBuf;
 
+use oxigraph::io::RdfFormat;
 use serde::{Deserialize, Serialize};
 use tokio::io::{AsyncRead, AsyncReadExt};
 
@@ -35,16 +36,68 @@ pub struct Setup {
 pub enum Task {
     Query {
         data: PathBuf,
-        operation: Operation,
+        question: Question,
         accept: String,
         streams: bool,
     },
-    /// Writes the data after the update, if there is one, to `version`. A database is changed itself too.
+    /// Writes the data after the change, if there is one, to `version`. A database is changed itself too.
     Update {
         data: PathBuf,
-        operation: Option<Operation>,
+        change: Option<Change>,
         version: PathBuf,
     },
+}
+
+#[derive(Serialize, Deserialize)]
+pub enum Question {
+    Query(Operation),
+    Graph(Graph),
+}
+
+#[derive(Serialize, Deserialize)]
+pub enum Change {
+    Update(Operation),
+    Graph(GraphChange),
+}
+
+#[derive(Serialize, Deserialize)]
+pub enum Graph {
+    Default,
+    /// A valid IRI.
+    Named(String),
+}
+
+/// A write of the Graph Store Protocol.
+#[derive(Serialize, Deserialize)]
+pub struct GraphChange {
+    pub action: GraphAction,
+    /// `None` if each quad is added to its own graph.
+    pub graph: Option<Graph>,
+    pub documents: Vec<Document>,
+    /// The base of the documents, unless they go to a named graph.
+    pub base: String,
+}
+
+#[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
+pub enum GraphAction {
+    Add,
+    Replace,
+    Drop,
+}
+
+/// A body, or a part of one, in a temporary file.
+#[derive(Serialize, Deserialize)]
+pub struct Document {
+    pub path: PathBuf,
+    /// `None` if the content decides.
+    pub media_type: Option<String>,
+    pub charset: Option<String>,
+}
+
+impl Document {
+    pub fn format(&self) -> Option<RdfFormat> {
+        RdfFormat::from_media_type(self.media_type.as_deref()?)
+    }
 }
 
 /// A query or an update, as the request gave it.
@@ -89,6 +142,8 @@ pub enum Message {
     End {
         failure: Option<Failure>,
         has_grown: bool,
+        /// Whether a [`GraphChange`] has made its graph.
+        is_new_graph: bool,
     },
 }
 

@@ -10,10 +10,13 @@ use oxigraph::model::NamedNode;
 use oxigraph::sparql::{
     CancellationToken, QueryDatasetSpecification, QueryEvaluationError, UpdateEvaluationError,
 };
-use sparpath::{MatchError, PathEvaluator, PreparedPathUpdate, QueryBatches, Report, Snapshot};
+use sparpath::{
+    LoadError, MatchError, PathEvaluator, PreparedPathQuery, PreparedPathUpdate, QueryBatches, Report,
+    Snapshot,
+};
 
-use super::accept;
-use super::wire::{self, Failure, Head, Message, Operation, RequestedDataset, Setup, Task};
+use super::wire::{self, Change, Failure, Head, Message, Operation, Question, RequestedDataset, Setup, Task};
+use super::{accept, graphs};
 use crate::input::data::{self, Data};
 use crate::input::database;
 use crate::input::remote::{self, Forbidden, Services};
@@ -44,21 +47,26 @@ pub fn work() -> Result<()> {
         let task = serde_json::from_str(&line)?;
         let cancellation = match task {
             // Opening a database may replay its log, which no limit should cut off.
-            Task::Update { operation: None, .. } => CancellationToken::new(),
+            Task::Update { change: None, .. } => CancellationToken::new(),
             _ => worker.setup.limits.enforce_with(|_, exceeded| {
                 if exceeded == Resource::Time { wire::OUT_OF_TIME } else { wire::OUT_OF_MEMORY }
             }),
         };
-        let failure =
-            worker.run(task, &cancellation).err().map(|error| worker.failure(&error, &cancellation));
+        let has_documents = matches!(task, Task::Update { change: Some(Change::Graph(_)), .. });
+        let (is_new_graph, failure) = match worker.run(task, &cancellation) {
+            Ok(is_new_graph) => (is_new_graph, None),
+            Err(error) => (false, Some(worker.failure(&error, &cancellation, has_documents))),
+        };
         guard::lift_limits();
-        wire::send_message(&Message::End { failure, has_grown: guard::memory_in_use() > MAX_IDLE_MEMORY })?;
+        let has_grown = guard::memory_in_use() > MAX_IDLE_MEMORY;
+        wire::send_message(&Message::End { failure, has_grown, is_new_graph })?;
     }
     Ok(())
 }
 
 impl WorkerState {
-    fn run(&mut self, task: Task, cancellation: &CancellationToken) -> Result<()> {
+    /// Says whether the task has made the graph that it is for.
+    fn run(&mut self, task: Task, cancellation: &CancellationToken) -> Result<bool> {
         let (Task::Query { data: path, .. } | Task::Update { data: path, .. }) = &task;
         let data = match self.opened.take() {
             Some((known, data)) if known == *path => data,
@@ -69,13 +77,20 @@ impl WorkerState {
         let (_, data) = self.opened.insert((path.clone(), data));
         let request = Request { setup: &self.setup, data, cancellation };
         match task {
-            Task::Query { operation, accept, streams, .. } => request.query(operation, &accept, streams),
-            Task::Update { operation, version, .. } => request.update(operation, &version),
+            Task::Query { question, accept, streams, .. } => {
+                request.query(question, &accept, streams).map(|()| false)
+            }
+            Task::Update { change, version, .. } => request.update(change, &version),
         }
     }
 
-    /// The HTTP status and the message for an error.
-    fn failure(&self, error: &anyhow::Error, cancellation: &CancellationToken) -> Failure {
+    /// The HTTP status and the message for an error. A bad document is the client's fault if the request `has_documents`.
+    fn failure(
+        &self,
+        error: &anyhow::Error,
+        cancellation: &CancellationToken,
+        has_documents: bool,
+    ) -> Failure {
         let is_forbidden = |cause: &(dyn std::error::Error + 'static)| {
             cause.is::<Forbidden>()
                 || cause
@@ -97,6 +112,9 @@ impl WorkerState {
                     | UpdateEvaluationError::GraphDoesNotExist(_),
                 ),
             ) => 400,
+            (_, Some(UpdateEvaluationError::Service(cause))) if has_documents && cause.is::<LoadError>() => {
+                400
+            }
             _ => error.downcast_ref::<Failure>().map_or(500, |failure| failure.status),
         };
         Failure { status, message: diagnostic::message(error) }
@@ -144,12 +162,20 @@ impl Request<'_> {
         }
     }
 
-    fn query(&self, Operation { text, base, dataset }: Operation, accept: &str, streams: bool) -> Result<()> {
+    fn parse_query(&self, Operation { text, base, dataset }: Operation) -> Result<PreparedPathQuery> {
         let text = Text { content: text, origin: "query".to_owned() };
         let query =
             self.evaluator(&base)?.parse_query(&text.content).and_then(|query| query.check().map(|()| query));
         let mut query = query.map_err(|error| text.locate(error))?;
         self.choose_graphs(query.dataset_mut(), dataset.as_ref());
+        Ok(query)
+    }
+
+    fn query(&self, question: Question, accept: &str, streams: bool) -> Result<()> {
+        let query = match question {
+            Question::Query(operation) => self.parse_query(operation)?,
+            Question::Graph(graph) => graphs::query(&graph, self.data, self.evaluator("")?)?,
+        };
         let bound = self.data.bind(query.clone());
         let (report, results) = (bound.report(), bound.execute_batches()?);
         let is_graph = matches!(results, QueryBatches::Graph(_));
@@ -177,18 +203,23 @@ impl Request<'_> {
         Ok(update)
     }
 
-    fn update(&self, operation: Option<Operation>, version: &Path) -> Result<()> {
-        let update = operation.map(|operation| self.parse_update(operation)).transpose()?;
+    fn update(&self, change: Option<Change>, version: &Path) -> Result<bool> {
+        let prepare = |change| match change {
+            Change::Update(operation) => self.parse_update(operation).map(|update| (update, false)),
+            Change::Graph(change) => graphs::update(change, self.data, self.evaluator("")?),
+        };
+        let (update, is_new_graph) = change.map(prepare).transpose()?.unzip();
         match (self.data, update) {
             (Data::Store(store), update) => {
                 update.map(|update| database::commit(update, store)).transpose()?;
-                database::copy(store, version)
+                database::copy(store, version)?
             }
             (Data::Snapshot(snapshot), Some(update)) => {
-                Ok(update.on_snapshot(snapshot).execute()?.save(version)?)
+                update.on_snapshot(snapshot).execute()?.save(version)?
             }
-            (Data::Snapshot(snapshot), None) => Ok(snapshot.save(version)?),
+            (Data::Snapshot(snapshot), None) => snapshot.save(version)?,
         }
+        Ok(is_new_graph == Some(true))
     }
 }
 

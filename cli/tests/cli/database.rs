@@ -38,6 +38,7 @@ fn a_database_is_updated_queried_and_built_from() {
 fn each_query_sees_one_version_and_updates_last() {
     let folder = Folder::new();
     let mut server = Server::start(&["-l", &folder.path("db"), "--allow-update"]);
+    server.check_the_life_of_a_graph();
     server.check_that_queries_see_one_version();
     assert!(run(&["update", "-l", &folder.path("db"), "CLEAR ALL"]).2.contains("one program at a time"));
     server.process.kill().unwrap();

@@ -4,6 +4,7 @@
 mod database;
 mod endpoint;
 mod files;
+mod graph_store;
 mod limits;
 mod output;
 mod query;

@@ -53,7 +53,7 @@ fn a_bad_request_gets_its_status() {
         (400, "POST /query", &[QUERY], "SELECT * { MATCH ALL { ?p = :ann (:knows|^:knows)+ :bob } }"),
         (403, "POST /update", &[UPDATE], "CLEAR ALL"),
         (403, "POST /query", &[QUERY], "ASK { SERVICE <urn:elsewhere> { ?s ?p ?o } }"),
-        (404, "GET /store", &[], ""),
+        (404, "GET /stores", &[], ""),
         (405, "GET /update?update=CLEAR+ALL", &[], ""),
         (405, "PUT /query", &[], ""),
         (406, "POST /query", &[QUERY, "Accept: text/turtle"], "ASK {}"),
