@@ -64,16 +64,19 @@ impl Template<'_, '_> {
     #[inline]
     fn kind(&mut self, term: Id) -> u32 {
         if self.kinds.get(term) == 0 {
-            self.kinds.set(
-                term,
-                match self.session.backend().decode(term) {
-                    Term::NamedNode(_) => IRI,
-                    Term::BlankNode(_) => BLANK_NODE,
-                    Term::Literal(_) | Term::Triple(_) => NO_SUBJECT,
-                },
-            );
+            self.learn_kind(term);
         }
         self.kinds.get(term)
+    }
+
+    #[inline(never)]
+    fn learn_kind(&mut self, term: Id) {
+        let kind = match self.session.backend().decode(term) {
+            Term::NamedNode(_) => IRI,
+            Term::BlankNode(_) => BLANK_NODE,
+            Term::Literal(_) | Term::Triple(_) => NO_SUBJECT,
+        };
+        self.kinds.set(term, kind);
     }
 
     /// The triple of each row, unless it has none that is valid.

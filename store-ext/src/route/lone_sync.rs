@@ -7,7 +7,6 @@
 //! search asks for, some of those that it has been shown are expanded too.
 
 use std::collections::VecDeque;
-use std::collections::hash_map::Entry;
 use std::ops::Range;
 
 use indexmap::IndexSet;
@@ -18,9 +17,10 @@ use super::call::MatchCall;
 use super::cursor::RouteCursor;
 use super::lazy_dfa::{DfaStateId, KernelId, LazyDfa};
 use super::path_steps::PathSteps;
+use super::product::VertexNumbers;
 use super::select::{Budget, SearchResult};
 use super::step_pattern::StepPattern;
-use crate::algo::digraph::NONE;
+use crate::algo::digraph::{NONE, Vertex};
 use crate::reach::{Env, Row, Searcher};
 use crate::storage::{Id, NO_TERM};
 
@@ -49,8 +49,9 @@ pub(super) struct LoneSync<'a> {
     transitions: FxHashMap<(u32, Letters), u32>,
     /// A state of the path, with an index into `clause_states`.
     states: IndexSet<(DfaStateId, u32), FxBuildHasher>,
-    /// The vertices that have been shown, whether they are expanded or not.
-    vertices: FxHashMap<(Id, DfaStateId), Option<Expansion>>,
+    /// The vertices that have been shown, and for each its expansion, if it has one yet.
+    numbers: VertexNumbers,
+    vertices: Vec<Option<Expansion>>,
     steps: Vec<(RouteCursor, KernelId)>,
     /// Vertices that have been shown, the oldest first.
     shown: VecDeque<(Id, DfaStateId)>,
@@ -66,7 +67,7 @@ impl<'a> LoneSync<'a> {
             clauses.push((LazyDfa::new(searcher, &letters), patterns.len()));
             patterns.extend(StepPattern::of_sync(searcher, call, sync));
         }
-        let (parameters, clause_states, transitions, states, vertices, steps, shown, positions_read) =
+        let (parameters, clause_states, transitions, states, numbers, vertices, steps, shown, positions_read) =
             Default::default();
         Self {
             clauses,
@@ -76,6 +77,7 @@ impl<'a> LoneSync<'a> {
             clause_states,
             transitions,
             states,
+            numbers,
             vertices,
             steps,
             shown,
@@ -196,8 +198,9 @@ impl<'a> LoneSync<'a> {
         state: DfaStateId,
         budget: &Budget,
     ) -> SearchResult<(bool, &[(RouteCursor, KernelId)])> {
+        let vertex = self.show(node, state);
         loop {
-            if let Some(Some((accepts, steps))) = self.vertices.get(&(node, state)).cloned() {
+            if let Some((accepts, steps)) = self.vertices[vertex].clone() {
                 return Ok((accepts, &self.steps[steps]));
             }
             self.shown.push_front((node, state));
@@ -205,19 +208,33 @@ impl<'a> LoneSync<'a> {
         }
     }
 
+    /// The number of a vertex. A new one joins those that wait to be expanded.
+    #[inline]
+    fn show(&mut self, node: Id, state: DfaStateId) -> usize {
+        if let Some(known) = self.numbers.get(node, state) {
+            return known as usize;
+        }
+        self.numbers.insert(node, state, self.vertices.len() as Vertex);
+        self.vertices.push(None);
+        self.shown.push_back((node, state));
+        self.vertices.len() - 1
+    }
+
     /// Expands the first vertex that has been shown, and some of those after it.
     fn expand_some(&mut self, path: &mut PathSteps<'a>, budget: &Budget) -> SearchResult<()> {
-        let (mut batch, mut positions, mut onward, mut found) =
-            (Vec::new(), Vec::new(), Vec::new(), Vec::new());
         let (size, mut parameters) = (LARGEST_BATCH.min(self.positions_read / 2), None);
+        let (mut batch, mut found) = (Vec::<(usize, usize, bool)>::new(), Vec::new());
+        let (mut positions, mut onward) = (Vec::with_capacity(2 * size), Vec::with_capacity(2 * size));
         while (batch.is_empty() || positions.len() < size)
             && let Some((node, state)) = self.shown.pop_front()
         {
             let (in_path, clauses) = self.states[state as usize];
             let own = self.clause_states[clauses as usize].0;
-            if *parameters.get_or_insert(own) != own
-                || matches!(self.vertices.get(&(node, state)), Some(Some(_)))
-            {
+            let vertex = self.show(node, state);
+            // A vertex that a search asks for may also be waiting further back.
+            let is_taken =
+                self.vertices[vertex].is_some() || batch.first().is_some_and(|(first, ..)| *first == vertex);
+            if *parameters.get_or_insert(own) != own || is_taken {
                 continue;
             }
             found.clear();
@@ -234,7 +251,7 @@ impl<'a> LoneSync<'a> {
                 positions.push((RouteCursor::end(node), clauses));
                 onward.push((RouteCursor::end(node), NONE));
             }
-            batch.push((node, state, positions.len(), may_end && self.is_backward && self.accepts(clauses)));
+            batch.push((vertex, positions.len(), may_end && self.is_backward && self.accepts(clauses)));
         }
         self.positions_read += positions.len();
         let letters =
@@ -242,7 +259,7 @@ impl<'a> LoneSync<'a> {
         budget.check()?;
         // Neighbouring positions mostly agree in all but their nodes.
         let (mut first, mut recent) = (0, [None::<((u32, Letters, DfaStateId), u32, DfaStateId)>; 4]);
-        for (node, state, past, mut accepts) in batch {
+        for (vertex, past, mut accepts) in batch {
             let since = self.steps.len();
             for place in std::mem::replace(&mut first, past)..past {
                 let (step, in_path) = onward[place];
@@ -258,13 +275,10 @@ impl<'a> LoneSync<'a> {
                 accepts |= !step.is_step() && self.accepts(clauses);
                 if next != NONE {
                     self.steps.push((step, next));
-                    if let Entry::Vacant(new) = self.vertices.entry((step.next, next)) {
-                        new.insert(None);
-                        self.shown.push_back((step.next, next));
-                    }
+                    self.show(step.next, next);
                 }
             }
-            self.vertices.insert((node, state), Some((accepts, since..self.steps.len())));
+            self.vertices[vertex] = Some((accepts, since..self.steps.len()));
         }
         Ok(())
     }

@@ -314,22 +314,26 @@ impl<'a, C: Cost> WeightedProduct<'a, C> {
             self.entered.resize_with(kernel as usize + 1, NodeMap::default);
         }
         self.arrays.targets.resize(first + nodes.len(), NONE);
-        let (targets, mut highest) = (&mut self.arrays.targets[first..], 0);
+        let (targets, mut unknown) = (&mut self.arrays.targets[first..], std::mem::take(&mut self.onward));
         self.entered[kernel as usize].get_each(nodes, targets);
-        for target in targets {
-            *target = target.wrapping_sub(1);
-            highest = highest.max(*target);
+        // Few targets are new, and no processor can predict which. So they are picked with no branch.
+        unknown.resize(nodes.len(), 0);
+        let mut count = 0;
+        for (place, target) in (0..).zip(targets) {
+            (*target, unknown[count]) = (target.wrapping_sub(1), place);
+            count += usize::from(*target >= DEAD_END);
         }
-        for (edge, node) in (first..).zip(&*nodes).take(if highest >= DEAD_END { usize::MAX } else { 0 }) {
-            if self.arrays.targets[edge] == NONE {
-                // An earlier edge of these may have entered there.
-                self.arrays.targets[edge] = self.entered[kernel as usize].get(*node).wrapping_sub(1);
-            }
-            if self.arrays.targets[edge] == NONE {
-                self.arrays.targets[edge] = self.follow(kernel, *node, edge)?;
-            }
+        for (edge, node) in
+            unknown[..count].iter().map(|place| (first + *place as usize, nodes[*place as usize]))
+        {
+            // An earlier edge of these may have entered there.
+            self.arrays.targets[edge] = match self.entered[kernel as usize].get(node).wrapping_sub(1) {
+                NONE => self.follow(kernel, node, edge)?,
+                known => known,
+            };
             self.has_dead_ends |= self.arrays.targets[edge] == DEAD_END;
         }
+        self.onward = unknown;
         Ok(())
     }
 

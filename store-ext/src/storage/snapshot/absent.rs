@@ -22,7 +22,8 @@ pub(super) struct AbsentTerms {
     first: Id,
     terms: Vec<AbsentTerm>,
     by_key: FxHashMap<Arc<[u8]>, Id>,
-    pub by_parts: FxHashMap<[Id; 3], Id>,
+    /// A tuple is hashed in registers, where an array would be hashed as bytes.
+    pub by_parts: FxHashMap<(Id, Id, Id), Id>,
     /// The random part of the labels of the fresh blank nodes. Their numbers fill the low bits.
     label: Option<u128>,
 }
@@ -61,7 +62,7 @@ impl AbsentTerms {
     #[inline]
     pub fn of_parts(&mut self, parts: [Id; 3]) -> Id {
         let next = self.next();
-        let id = *self.by_parts.entry(parts).or_insert(next);
+        let id = *self.by_parts.entry(parts.into()).or_insert(next);
         self.terms.extend((id == next).then_some(AbsentTerm::Triple(parts)));
         id
     }

@@ -331,7 +331,12 @@ impl<'a> Backend<'a> for Stored<'a> {
         let (first, mut absent) = (found.len(), None);
         self.stored_triples(triples, found);
         for (id, parts) in found[first..].iter_mut().zip(triples).filter(|(id, _)| **id == NO_TERM) {
-            *id = absent.get_or_insert_with(|| self.absent()).by_parts.get(parts).copied().unwrap_or(NO_TERM);
+            *id = absent
+                .get_or_insert_with(|| self.absent())
+                .by_parts
+                .get(&(*parts).into())
+                .copied()
+                .unwrap_or(NO_TERM);
         }
     }
 
