@@ -57,7 +57,8 @@ pub mod fixture;
 
 pub use api::{
     BoundPathQuery, BoundPathUpdate, IndexError, Inventory, PathEvaluator, PreparedPathQuery,
-    PreparedPathUpdate, QueryBatches, Reachable, Report, SolutionBatch, SolutionBatches, Warning,
+    PreparedPathUpdate, QueryBatches, Reachable, Report, SnapshotFile, SnapshotWriter, SolutionBatch,
+    SolutionBatches, Warning,
 };
 pub use load::{LoadError, Loaded, RdfInput, SnapshotBuilder, read_text};
 /// The version of oxigraph whose types this crate takes and gives.
@@ -65,7 +66,7 @@ pub use oxigraph;
 pub use path::{BoundsError, Operand, Path, Step, Test, Value};
 pub use reach::Optimization;
 pub use route::MatchError;
-pub use storage::{MemoryLimitError, Snapshot, SnapshotError};
+pub use storage::{BuildOptions, MemoryLimitError, Snapshot, SnapshotError};
 pub use syntax::{NotARoute, Route, RouteStep, SyntaxError, SyntaxErrorKind};
 pub use translate::{TranslateError, datalog_fact};
 pub use value::Comparison;

@@ -2,6 +2,7 @@
 
 mod algebra;
 mod batches;
+mod bounded_build;
 mod comparisons;
 mod costs;
 mod fast_paths;
@@ -9,6 +10,7 @@ mod files;
 mod fixtures;
 mod functions;
 mod grammar;
+mod in_place;
 mod indexes;
 mod inputs;
 mod joins;

@@ -118,9 +118,9 @@ fn damage_anywhere_gives_an_error_or_the_right_answer() {
         assert!(matches!(Snapshot::open(&damaged), Err(SnapshotError::Damaged { .. })), "{length}");
     }
     let mut newer = bytes;
-    newer[12] += 1;
+    newer[12] = 3;
     fs::write(&damaged, newer).unwrap();
-    assert!(matches!(Snapshot::open(&damaged), Err(SnapshotError::Newer { version: 2, .. })));
+    assert!(matches!(Snapshot::open(&damaged), Err(SnapshotError::Newer { version: 3, .. })));
 }
 
 #[test]

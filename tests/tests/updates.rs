@@ -7,7 +7,8 @@ use sparpath::RdfInput;
 use sparpath_tests::random::{for_all, graph, link, node, one_of};
 use sparpath_tests::run::{Data, PREFIXES, evaluator};
 
-const ALL: &str = "SELECT ?g ?s ?p ?o { { ?s ?p ?o } UNION { GRAPH ?g { ?s ?p ?o } } UNION { GRAPH ?g {} } }";
+pub const ALL: &str =
+    "SELECT ?g ?s ?p ?o { { ?s ?p ?o } UNION { GRAPH ?g { ?s ?p ?o } } UNION { GRAPH ?g {} } }";
 
 /// On both back ends. Gives whether it succeeded.
 fn apply(data: &mut Data, text: &str) -> bool {
@@ -18,10 +19,10 @@ fn apply(data: &mut Data, text: &str) -> bool {
     succeeds
 }
 
-#[test]
-fn random_requests_agree_with_oxigraph() {
+/// One operation of any kind.
+pub fn operation() -> impl Strategy<Value = String> {
     let parts = (0..13_usize, [node(4), node(4)], one_of([":g", ":h"]), link());
-    let operation = parts.prop_map(|(choice, [a, b], graph, link)| {
+    parts.prop_map(|(choice, [a, b], graph, link)| {
         let operations = [
             format!("INSERT DATA {{ {a} :p {b} GRAPH {graph} {{ {b} :q {a} }} }}"),
             format!("DELETE DATA {{ {a} :p {b} GRAPH {graph} {{ {b} :q {a} }} }}"),
@@ -39,9 +40,13 @@ fn random_requests_agree_with_oxigraph() {
             "DROP ALL".to_owned(),
         ];
         operations[choice].clone()
-    });
+    })
+}
+
+#[test]
+fn random_requests_agree_with_oxigraph() {
     let mut failed = 0;
-    for_all(200, (graph(4), vec(operation, 1..6)), |(graph, operations)| {
+    for_all(200, (graph(4), vec(operation(), 1..6)), |(graph, operations)| {
         let (mut data, stock, text) = (Data::of(&graph), Data::of(&graph), operations.join(" ; "));
         let expected = SparqlEvaluator::new()
             .parse_update(&format!("{PREFIXES}{text}"))

@@ -1,5 +1,5 @@
-//! `sparpath update`: changes a database in one transaction, or applies an update to files and writes all the new
-//! data.
+//! `sparpath update`: changes a database or a snapshot in one transaction, or applies an update to files and writes all
+//! the new data.
 
 use std::fs::File;
 use std::io::Read;
@@ -8,7 +8,10 @@ use std::path::Path;
 use anyhow::{Result, anyhow, bail};
 use oxigraph::io::RdfFormat;
 use oxigraph::sparql::CancellationToken;
-use sparpath::{PathEvaluator, PreparedPathUpdate, RdfInput, Report};
+use sparpath::{
+    BuildOptions, PathEvaluator, PreparedPathUpdate, RdfInput, Report, SnapshotError, SnapshotFile,
+    SnapshotWriter,
+};
 
 use crate::input::args::UpdateArguments;
 use crate::input::data::{self, Prefixes, is_standard_input};
@@ -16,8 +19,8 @@ use crate::input::database;
 use crate::input::remote::{self, Services};
 use crate::input::text::Text;
 use crate::output;
-use crate::output::diagnostic::{UsageError, warn_of};
-use crate::output::guard::Resource;
+use crate::output::diagnostic::{UsageError, warn, warn_of};
+use crate::output::guard::{self, Resource};
 use crate::output::{file, rdf};
 
 pub fn run(arguments: UpdateArguments) -> Result<()> {
@@ -79,17 +82,44 @@ fn target(arguments: &UpdateArguments) -> Result<Option<&Path>> {
     }
 }
 
+fn build_options(arguments: &UpdateArguments) -> BuildOptions {
+    data::build_options(arguments.limits.max_memory, arguments.data.threads)
+}
+
+/// Appends the update to a saved snapshot.
+fn in_snapshot(
+    arguments: &UpdateArguments,
+    file: SnapshotFile,
+    parse: impl FnOnce(Prefixes) -> Result<PreparedPathUpdate>,
+) -> Result<Report> {
+    let file = file.with_options(build_options(arguments)).without_automatic_merges();
+    let bound = parse(data::prefixes_of(&file.snapshot()?))?.on_file(&file);
+    let report = bound.report();
+    bound.execute()?;
+    // The update is saved, so nothing may now report it as failed.
+    guard::lift_limits();
+    if let Err(cause) = file.merge_if_due() {
+        warn(format_args!("the update is saved, but the file was not merged: {cause}"));
+    }
+    Ok(report)
+}
+
 /// Updates a snapshot of the files, and writes the result as RDF or as a snapshot.
 fn on_files(
     arguments: &UpdateArguments,
     parse: impl FnOnce(Prefixes) -> Result<PreparedPathUpdate>,
 ) -> Result<Report> {
     let target = target(arguments)?;
-    let is_snapshot = match target {
-        _ if arguments.output_format.is_some() => false,
-        Some(_) if arguments.in_place => data::saved(&arguments.data)?.is_some(),
-        target => target.is_some_and(|file| file::extensions(file).0 == "sparpath"),
-    };
+    let keeps_format = arguments.output_format.is_none();
+    if let Some(path) = target.filter(|_| arguments.in_place && keeps_format) {
+        match SnapshotFile::open(path) {
+            Err(SnapshotError::NotASnapshot { .. }) => (),
+            opened => return in_snapshot(arguments, opened?, parse),
+        }
+    }
+    let is_snapshot = keeps_format
+        && !arguments.in_place
+        && target.is_some_and(|file| file::extensions(file).0 == "sparpath");
     let format = arguments
         .output_format
         .or(target.and_then(output::format_of))
@@ -104,7 +134,11 @@ fn on_files(
     let bound = parse(data::prefixes_of(&before))?.on_snapshot(&before);
     let (report, after) = (bound.report(), bound.execute()?);
     match target {
-        Some(file) if is_snapshot => file::save(&after, file)?,
+        Some(file) if is_snapshot => {
+            let mut writer = SnapshotWriter::create(file::target(file)?, &build_options(arguments))?;
+            writer.load_snapshot(&after)?;
+            writer.finish()?;
+        }
         _ => {
             // With no named graph, TriG is Turtle.
             let writer = rdf::Writer::new(format.unwrap_or(RdfFormat::TriG), after.prefixes());

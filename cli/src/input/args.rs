@@ -40,6 +40,7 @@ pub enum Command {
     /// Run an update, and write the new data
     #[command(after_help = "Examples:
   sparpath update -d people.ttl -o more.ttl 'INSERT { ?x :near ?y } WHERE { ?x :knows{1,3} ?y }'
+  sparpath update -d big.sparpath --in-place 'INSERT DATA { :ann :knows :bob }'
   sparpath update --location database --update-file closure.ru")]
     Update(Box<UpdateArguments>),
     /// Answer queries over HTTP, as a SPARQL endpoint with a page to try them on
@@ -47,12 +48,15 @@ pub enum Command {
         alias = "serve-read-only",
         after_help = "Examples:
   sparpath serve -d people.ttl
+  sparpath serve -d big.sparpath --allow-update --in-place
   sparpath serve --location database --allow-update --bind localhost:3030
   curl localhost:7878/query --data-urlencode 'query=ASK { :ann :knows{3} :dan }'"
     )]
     Serve(Box<ServeArguments>),
     /// Save RDF files as a snapshot, which `query -d` opens at once
-    #[command(after_help = "Example:\n  sparpath build -d big.nt -o big.sparpath")]
+    #[command(after_help = "Examples:
+  sparpath build -d big.nt -o big.sparpath
+  curl https://example.org/dump.nt.gz | sparpath build -d - -o dump.sparpath --max-memory 4GB")]
     Build(BuildArguments),
     /// List what a snapshot holds: its counts, predicates and indexes
     #[command(after_help = "Example:\n  sparpath info big.sparpath")]
@@ -167,7 +171,7 @@ pub struct UpdateArguments {
     /// The file for all the new data: RDF, or a snapshot if it ends with .sparpath [default: standard output]
     #[arg(short, long, value_name = "FILE", value_hint = ValueHint::FilePath, conflicts_with = "location")]
     pub output: Option<PathBuf>,
-    /// Write the new data over the one input file
+    /// Change the one input file. A snapshot takes only the time of the change
     #[arg(long, conflicts_with_all = ["location", "output"])]
     pub in_place: bool,
     /// The RDF format to write [default: by the file's extension; TriG on standard output]
@@ -191,9 +195,12 @@ pub struct ServeArguments {
     /// Make the default graph the union of all graphs
     #[arg(long)]
     pub union_default_graph: bool,
-    /// Take updates. They change a database; on files, they last until the server ends
+    /// Take updates. They change a database; on files, they last until the server ends, unless --in-place is given
     #[arg(long)]
     pub allow_update: bool,
+    /// Save each update in the snapshot before answering it
+    #[arg(long, requires = "allow_update", conflicts_with = "location")]
+    pub in_place: bool,
     /// Take writes only with the bearer token that this file holds
     #[arg(long, value_name = "FILE", value_hint = ValueHint::FilePath, requires = "allow_update")]
     pub update_token_file: Option<PathBuf>,
@@ -268,7 +275,10 @@ pub struct DataArguments {
 }
 
 #[derive(Args)]
-#[command(mut_arg("work_budget", |flag| flag.hide(true)))]
+#[command(
+    mut_arg("work_budget", |flag| flag.hide(true)),
+    mut_arg("max_memory", |flag| flag.help("Sort on the disk to stay under this, such as 500M or 2GiB [default: half of the memory]"))
+)]
 pub struct BuildArguments {
     /// The snapshot file to write
     #[arg(short, long, value_name = "SNAPSHOT", value_hint = ValueHint::FilePath)]
@@ -276,6 +286,9 @@ pub struct BuildArguments {
     /// Store the pairs of this path, so that queries jump along it. It may use the data's prefixes
     #[arg(long, value_name = "PATH")]
     pub index: Vec<String>,
+    /// The folder for what does not fit in memory [default: that of the output]
+    #[arg(long, value_name = "DIR", value_hint = ValueHint::DirPath)]
+    pub temp_dir: Option<PathBuf>,
     #[command(flatten)]
     pub data: DataArguments,
     #[command(flatten)]

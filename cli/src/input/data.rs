@@ -1,23 +1,22 @@
 //! Opens or loads what `--data`, `--named-graph` and `--location` name.
 
 use std::io;
+use std::num::NonZeroUsize;
 use std::path::{Path, PathBuf};
-use std::time::Duration;
 
 use anyhow::{Result, bail};
-use indicatif::{ProgressBar, ProgressDrawTarget, ProgressFinish, ProgressStyle};
 use oxigraph::model::NamedNode;
 use oxigraph::sparql::QueryResults;
 use oxigraph::store::Store;
 use sparpath::{
-    BoundPathQuery, LoadError, Loaded, PathEvaluator, PreparedPathQuery, RdfInput, Snapshot, SnapshotBuilder,
-    SnapshotError,
+    BoundPathQuery, BuildOptions, LoadError, Loaded, PathEvaluator, PreparedPathQuery, RdfInput, Snapshot,
+    SnapshotBuilder, SnapshotError, SnapshotWriter,
 };
 
 use super::args::DataArguments;
 use super::database;
 use crate::output::diagnostic::{UsageError, warn};
-use crate::output::escape::escape_controls;
+use crate::output::progress;
 
 pub type Prefixes = Vec<(String, String)>;
 
@@ -35,9 +34,6 @@ impl Data {
         }
     }
 }
-
-/// A load that is over sooner shows no progress bar.
-const PROGRESS_DELAY: Duration = Duration::from_millis(300);
 
 pub fn is_standard_input(path: &Path) -> bool {
     path == Path::new("-")
@@ -85,7 +81,7 @@ impl DataArguments {
             let input = self.base.iter().fold(input, |input, base| input.with_base_iri(base.as_str()));
             let input = graph.cloned().into_iter().fold(input, RdfInput::into_graph);
             let input = if self.lenient { input.lenient() } else { input };
-            let loaded = load(input.on_progress(progress_bar(file)))?;
+            let loaded = load(input.on_progress(progress::of_reading(file)))?;
             if let Some(first) = loaded.first_skipped() {
                 let errors = if loaded.skipped() == 1 { "error" } else { "errors" };
                 warn(format_args!(
@@ -130,28 +126,6 @@ fn warn_of_imports<'d>(bind: impl FnOnce(PreparedPathQuery) -> BoundPathQuery<'d
     Ok(())
 }
 
-/// A callback that shows the bytes read so far. It draws only on a terminal, and clears itself when it is dropped.
-fn progress_bar(file: &Path) -> impl FnMut(u64) + use<> {
-    let length = file.metadata().ok().filter(|metadata| metadata.is_file()).map(|metadata| metadata.len());
-    let template = if length.is_some() {
-        "loading {msg} {wide_bar} {bytes}/{total_bytes}"
-    } else {
-        "loading {msg} {bytes}"
-    };
-    let bar = ProgressBar::with_draw_target(length, ProgressDrawTarget::hidden())
-        .with_style(ProgressStyle::with_template(template).unwrap_or_else(|_| ProgressStyle::default_bar()))
-        .with_message(escape_controls(&file.file_name().unwrap_or_default().to_string_lossy()))
-        .with_finish(ProgressFinish::AndClear);
-    let mut shown = false;
-    move |bytes| {
-        if !shown && bar.elapsed() > PROGRESS_DELAY {
-            bar.set_draw_target(ProgressDrawTarget::stderr());
-            shown = true;
-        }
-        bar.set_position(bytes);
-    }
-}
-
 /// Opens the data as a saved snapshot, if it is just one file and that file is one.
 pub fn saved(arguments: &DataArguments) -> Result<Option<Snapshot>> {
     let ([only], []) = (&arguments.data[..], &arguments.named_graph[..]) else { return Ok(None) };
@@ -175,6 +149,29 @@ pub fn snapshot(arguments: &DataArguments) -> Result<Snapshot> {
     let snapshot = builder.build();
     warn_of_imports(|query| query.on_snapshot(&snapshot))?;
     Ok(snapshot)
+}
+
+/// Builds the file of a snapshot from the data. `complete` may add indexes.
+pub fn write(
+    arguments: &DataArguments,
+    mut writer: SnapshotWriter,
+    complete: impl FnOnce(Snapshot) -> Result<Snapshot>,
+) -> Result<()> {
+    if let Some(folder) = &arguments.location {
+        writer.load_store(&database::to_read(folder)?)?;
+    } else if let Some(snapshot) = saved(arguments)? {
+        writer.load_snapshot(&snapshot)?;
+    } else {
+        arguments.load_each(|input| writer.load(input))?;
+        let snapshot = writer.finish_with(complete)?;
+        return warn_of_imports(|query| query.on_snapshot(&snapshot));
+    }
+    writer.finish_with(complete).map(drop)
+}
+
+pub fn build_options(max_memory: Option<u64>, threads: Option<NonZeroUsize>) -> BuildOptions {
+    let options = max_memory.into_iter().fold(BuildOptions::new(), BuildOptions::with_max_memory);
+    threads.into_iter().fold(options, BuildOptions::with_threads)
 }
 
 /// The data as an oxigraph store, with its prefixes.

@@ -5,7 +5,6 @@ use std::io::{BufWriter, Write};
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result};
-use sparpath::Snapshot;
 
 use super::guard;
 
@@ -35,20 +34,21 @@ pub fn replace<T>(file: &Path, write: impl FnOnce(&mut dyn Write) -> Result<T>) 
     }
 }
 
-/// Saves a snapshot in the same way.
-pub fn save(snapshot: &Snapshot, file: &Path) -> Result<()> {
-    replace_at(file, |partial| Ok(snapshot.save(partial)?))
+/// The file to replace for this name, which may be a link to it.
+pub fn target(file: &Path) -> Result<PathBuf> {
+    let is_plain = file.metadata().map_or(true, |metadata| metadata.is_file());
+    anyhow::ensure!(is_plain, "cannot write {}: it is not a plain file", file.display());
+    Ok(if file.is_symlink() {
+        file.canonicalize().unwrap_or_else(|_| file.to_owned())
+    } else {
+        file.to_owned()
+    })
 }
 
 /// Has `write` make the file at a temporary path, and moves it into place with the old file's permissions.
 fn replace_at<T>(file: &Path, write: impl FnOnce(&Path) -> Result<T>) -> Result<T> {
     let cannot_write = || format!("cannot write {}", file.display());
-    let (existing, target) = (file.metadata().ok(), file.canonicalize().unwrap_or_else(|_| file.to_owned()));
-    anyhow::ensure!(
-        existing.as_ref().is_none_or(fs::Metadata::is_file),
-        "{}: it is not a plain file",
-        cannot_write()
-    );
+    let (existing, target) = (file.metadata().ok(), target(file)?);
     let folder = target.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
     let scratch = guard::scratch_in(folder).with_context(cannot_write)?;
     let partial: PathBuf = scratch.path().join(target.file_name().unwrap_or_default());

@@ -8,6 +8,7 @@ mod drawing;
 pub mod escape;
 pub mod file;
 pub mod guard;
+pub mod progress;
 pub mod rdf;
 mod results;
 mod table;

@@ -1,6 +1,8 @@
 //! Hands each request to a worker, on the current version of the data.
 
+use std::future::pending;
 use std::path::PathBuf;
+use std::pin::pin;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
@@ -12,9 +14,10 @@ use tokio::time::timeout;
 
 use super::process::Worker;
 use super::version::{VERSIONS, Version};
-use super::wire::{Change, FRAME, Failure, Frame, Head, Message, Question, Setup, Task};
+use super::wire::{Change, FRAME, Failure, Frame, Head, Message, Question, Setup, Source, Task};
 use crate::input::args::ServeArguments;
 use crate::input::data::Prefixes;
+use crate::output::diagnostic::warn;
 use crate::output::guard::Resource;
 
 const MAX_IDLE_WORKERS: usize = 8;
@@ -31,7 +34,7 @@ pub struct Pool {
     database: Option<PathBuf>,
     slots: Arc<Semaphore>,
     current: Mutex<Current>,
-    /// The lock on which updates take turns. It holds the one worker that has the database open to write.
+    /// The lock on which updates take turns. It holds the one worker that writes.
     writer: tokio::sync::Mutex<Option<Worker>>,
     closing: tokio::sync::Notify,
 }
@@ -58,7 +61,6 @@ impl Pool {
             allows_service: arguments.allow_service,
             allows_load: arguments.allow_load,
             is_lenient: arguments.data.lenient,
-            is_database: arguments.data.location.is_some(),
         };
         let pool = Self {
             program: std::env::current_exe()?,
@@ -71,7 +73,7 @@ impl Pool {
             closing: Default::default(),
         };
         if pool.database.is_some() {
-            pool.next_version(&mut *pool.writer.lock().await, None, std::future::pending()).await?;
+            pool.change(&mut *pool.writer.lock().await, None, pending()).await?;
         }
         Ok(Arc::new(pool))
     }
@@ -108,7 +110,7 @@ impl Pool {
         };
         let (started, late) =
             (tokio::time::Instant::now(), Failure::new(503, self.setup.limits.message(Resource::Time)));
-        worker.send(&Task::Query { data: version.path.clone(), question, accept, streams }).await?;
+        worker.send(&Task::Query { data: version.source.clone(), question, accept, streams }).await?;
         let head = match timeout(self.patience(), worker.receive()).await.map_err(|_| late)?? {
             Frame::Message(Message::Head(head)) => head,
             Frame::Message(Message::End { failure: Some(failure), has_grown, .. }) => {
@@ -167,22 +169,58 @@ impl Pool {
                     () = self.closing.notified() => (),
                 }
             };
-            let outcome = self.next_version(&mut writer, Some(change), stopped).await;
+            let outcome = self.change(&mut writer, Some(change), stopped).await;
             // A writer that was cut off may have committed. Either way its successor must hold the database.
             if writer.is_none() && self.database.is_some() && !self.slots.is_closed() {
-                let _ = self.next_version(&mut writer, None, std::future::pending()).await;
+                let _ = self.change(&mut writer, None, pending()).await;
             }
             drop(slot);
+            let merges = outcome.is_ok() && self.database.is_none();
             let _ = sender.send(outcome);
+            if let (true, Ok(version)) = (merges, self.version()) {
+                let merged = self
+                    .write(&mut writer, Task::Merge { data: version.source.clone() }, self.closing.notified())
+                    .await;
+                if let (Err(failure), false) = (merged, self.slots.is_closed()) {
+                    warn(format_args!(
+                        "the updates are saved, but the file was not merged: {}",
+                        failure.message
+                    ));
+                }
+            }
         });
         outcome.await.map_err(|cause| Failure::new(500, cause))?
     }
 
-    /// Has a worker make the next version of the data. Leaves `writer` empty if that worker has ended.
-    async fn next_version(
+    /// Makes a change, and has new queries see it.
+    async fn change(
         &self,
         writer: &mut Option<Worker>,
         change: Option<Change>,
+        stopped: impl Future<Output = ()>,
+    ) -> Result<bool, Failure> {
+        let (mut stopped, failed) = (pin!(stopped), |cause| Failure::new(500, cause));
+        let switch_to = |next| *self.current() = Current { version: Some(Arc::new(next)), idle: Vec::new() };
+        if let Some(folder) = &self.database {
+            let (next, copy) = Version::new_in(&folder.join(VERSIONS), Source::Database).map_err(failed)?;
+            let task = Task::Update { data: Source::Database(folder.clone()), change, copy: Some(copy) };
+            return self.write(writer, task, stopped).await.inspect(|_| switch_to(next));
+        }
+        // Without `--in-place` the user's file must stay as it is, so the updates go to a copy.
+        if let data @ Source::Fixed(..) = self.version()?.source.clone() {
+            let (next, copy) = Version::new_in(&std::env::temp_dir(), Source::Live).map_err(failed)?;
+            self.write(writer, Task::Update { data, change: None, copy: Some(copy) }, &mut stopped).await?;
+            switch_to(next);
+        }
+        self.write(writer, Task::Update { data: self.version()?.source.clone(), change, copy: None }, stopped)
+            .await
+    }
+
+    /// Gives a task to the worker that writes. Leaves `writer` empty if that has ended.
+    async fn write(
+        &self,
+        writer: &mut Option<Worker>,
+        task: Task,
         stopped: impl Future<Output = ()>,
     ) -> Result<bool, Failure> {
         if self.slots.is_closed() {
@@ -192,12 +230,7 @@ impl Pool {
             Some(worker) => worker,
             None => Worker::start(&self.program, &self.setup).await?,
         };
-        let (data, parent) = match &self.database {
-            Some(folder) => (folder.clone(), folder.join(VERSIONS)),
-            None => (self.version()?.path.clone(), std::env::temp_dir()),
-        };
-        let next = Version::new_in(&parent).map_err(|cause| Failure::new(500, cause))?;
-        worker.send(&Task::Update { data, change, version: next.path.clone() }).await?;
+        worker.send(&task).await?;
         let answer = tokio::select! {
             biased;
             () = stopped => None,
@@ -207,9 +240,6 @@ impl Pool {
             worker.stop().await;
             return Err(Failure::new(503, "the update was stopped"));
         };
-        if failure.is_none() {
-            *self.current() = Current { version: Some(Arc::new(next)), idle: Vec::new() };
-        }
         if has_grown && self.database.is_none() {
             worker.stop().await
         } else {

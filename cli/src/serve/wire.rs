@@ -28,23 +28,36 @@ pub struct Setup {
     pub union_default_graph: bool,
     pub allows_service: bool,
     pub allows_load: bool,
-    pub is_database: bool,
     pub is_lenient: bool,
+}
+
+/// Where the data is.
+#[derive(Clone, PartialEq, Serialize, Deserialize)]
+pub enum Source {
+    Database(PathBuf),
+    /// A snapshot with so many of its updates, whatever else it gets.
+    Fixed(PathBuf, u64),
+    /// A snapshot that takes updates. A request reads it as it is when that starts.
+    Live(PathBuf),
 }
 
 #[derive(Serialize, Deserialize)]
 pub enum Task {
     Query {
-        data: PathBuf,
+        data: Source,
         question: Question,
         accept: String,
         streams: bool,
     },
-    /// Writes the data after the change, if there is one, to `version`. A database is changed itself too.
+    /// Makes the change, if there is one, and then writes a `copy` of the data, if that is asked for.
     Update {
-        data: PathBuf,
+        data: Source,
         change: Option<Change>,
-        version: PathBuf,
+        copy: Option<PathBuf>,
+    },
+    /// Merges the updates of a snapshot, if that is due.
+    Merge {
+        data: Source,
     },
 }
 

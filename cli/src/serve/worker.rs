@@ -1,7 +1,7 @@
 //! The worker process. It reads tasks from the server and runs them one at a time, under the limits of `guard`.
 
 use std::io::{self, BufRead, Write};
-use std::path::{Path, PathBuf};
+use std::path::Path;
 use std::sync::mpsc;
 use std::thread;
 
@@ -11,11 +11,13 @@ use oxigraph::sparql::{
     CancellationToken, QueryDatasetSpecification, QueryEvaluationError, UpdateEvaluationError,
 };
 use sparpath::{
-    LoadError, MatchError, PathEvaluator, PreparedPathQuery, PreparedPathUpdate, QueryBatches, Report,
-    Snapshot,
+    BuildOptions, LoadError, MatchError, PathEvaluator, PreparedPathQuery, PreparedPathUpdate, QueryBatches,
+    Report, Snapshot, SnapshotFile, SnapshotWriter,
 };
 
-use super::wire::{self, Change, Failure, Head, Message, Operation, Question, RequestedDataset, Setup, Task};
+use super::wire::{
+    self, Change, Failure, Head, Message, Operation, Question, RequestedDataset, Setup, Source, Task,
+};
 use super::{accept, graphs};
 use crate::input::data::{self, Data};
 use crate::input::database;
@@ -32,7 +34,12 @@ const MAX_IDLE_MEMORY: u64 = 96 << 20;
 
 struct WorkerState {
     setup: Setup,
-    opened: Option<(PathBuf, Data)>,
+    opened: Option<(Source, Opened)>,
+}
+
+enum Opened {
+    Data(Data),
+    File(SnapshotFile),
 }
 
 /// The main loop of a worker. The process ends when the server closes its input.
@@ -46,8 +53,8 @@ pub fn work() -> Result<()> {
     for line in lines {
         let task = serde_json::from_str(&line)?;
         let cancellation = match task {
-            // Opening a database may replay its log, which no limit should cut off.
-            Task::Update { change: None, .. } => CancellationToken::new(),
+            // Opening a database may replay its log, which no limit should cut off. A copy and a merge bound their own memory.
+            Task::Update { change: None, .. } | Task::Merge { .. } => CancellationToken::new(),
             _ => worker.setup.limits.enforce_with(|_, exceeded| {
                 if exceeded == Resource::Time { wire::OUT_OF_TIME } else { wire::OUT_OF_MEMORY }
             }),
@@ -67,20 +74,39 @@ pub fn work() -> Result<()> {
 impl WorkerState {
     /// Says whether the task has made the graph that it is for.
     fn run(&mut self, task: Task, cancellation: &CancellationToken) -> Result<bool> {
-        let (Task::Query { data: path, .. } | Task::Update { data: path, .. }) = &task;
-        let data = match self.opened.take() {
-            Some((known, data)) if known == *path => data,
-            _ if !self.setup.is_database => Data::Snapshot(Snapshot::open(path)?),
-            _ if matches!(task, Task::Query { .. }) => Data::Store(database::to_read(path)?),
-            _ => Data::Store(database::to_write(path)?),
+        let (Task::Query { data: source, .. }
+        | Task::Update { data: source, .. }
+        | Task::Merge { data: source }) = &task;
+        let options = data::build_options(self.setup.limits.memory, self.setup.threads);
+        let opened = match (self.opened.take(), source) {
+            (Some((known, opened)), _) if known == *source => opened,
+            (_, Source::Live(path)) => Opened::File(
+                SnapshotFile::open(path)?.with_options(options.clone()).without_automatic_merges(),
+            ),
+            (_, Source::Fixed(path, updates)) => {
+                Opened::Data(Data::Snapshot(Snapshot::open_as_of(path, *updates)?))
+            }
+            (_, Source::Database(path)) if matches!(task, Task::Query { .. }) => {
+                Opened::Data(Data::Store(database::to_read(path)?))
+            }
+            (_, Source::Database(path)) => Opened::Data(Data::Store(database::to_write(path)?)),
         };
-        let (_, data) = self.opened.insert((path.clone(), data));
+        let (data, file) = match &self.opened.insert((source.clone(), opened)).1 {
+            Opened::Data(data) => (data, None),
+            Opened::File(file) => (&Data::Snapshot(file.snapshot()?), Some(file)),
+        };
         let request = Request { setup: &self.setup, data, cancellation };
         match task {
             Task::Query { question, accept, streams, .. } => {
                 request.query(question, &accept, streams).map(|()| false)
             }
-            Task::Update { change, version, .. } => request.update(change, &version),
+            Task::Merge { .. } => {
+                Ok(file.into_iter().try_for_each(SnapshotFile::merge_if_due).map(|()| false)?)
+            }
+            Task::Update { change, copy, .. } => {
+                let is_new_graph = change.map_or(Ok(false), |change| request.update(change, file))?;
+                copy.iter().try_for_each(|path| write_copy(data, path, &options)).map(|()| is_new_graph)
+            }
         }
     }
 
@@ -203,23 +229,30 @@ impl Request<'_> {
         Ok(update)
     }
 
-    fn update(&self, change: Option<Change>, version: &Path) -> Result<bool> {
-        let prepare = |change| match change {
-            Change::Update(operation) => self.parse_update(operation).map(|update| (update, false)),
-            Change::Graph(change) => graphs::update(change, self.data, self.evaluator("")?),
+    /// Says whether it has made the graph that it is for.
+    fn update(&self, change: Change, file: Option<&SnapshotFile>) -> Result<bool> {
+        let (update, is_new_graph) = match change {
+            Change::Update(operation) => (self.parse_update(operation)?, false),
+            Change::Graph(change) => graphs::update(change, self.data, self.evaluator("")?)?,
         };
-        let (update, is_new_graph) = change.map(prepare).transpose()?.unzip();
-        match (self.data, update) {
-            (Data::Store(store), update) => {
-                update.map(|update| database::commit(update, store)).transpose()?;
-                database::copy(store, version)?
-            }
-            (Data::Snapshot(snapshot), Some(update)) => {
-                update.on_snapshot(snapshot).execute()?.save(version)?
-            }
-            (Data::Snapshot(snapshot), None) => snapshot.save(version)?,
+        match (self.data, file) {
+            (Data::Store(store), _) => drop(database::commit(update, store)?),
+            (_, Some(file)) => update.on_file(file).execute()?,
+            (_, None) => bail!("this snapshot takes no updates"),
         }
-        Ok(is_new_graph == Some(true))
+        Ok(is_new_graph)
+    }
+}
+
+fn write_copy(data: &Data, path: &Path, options: &BuildOptions) -> Result<()> {
+    match data {
+        Data::Store(store) => database::copy(store, path),
+        Data::Snapshot(snapshot) if snapshot.logged_updates() == 0 => Ok(snapshot.save(path)?),
+        Data::Snapshot(snapshot) => {
+            let mut writer = SnapshotWriter::create(path, options)?;
+            writer.load_snapshot(snapshot)?;
+            Ok(writer.finish().map(drop)?)
+        }
     }
 }
 

@@ -29,7 +29,7 @@ fn the_memory_limit_stops_loading() {
         (0..400_000).map(|n| format!("<urn:{n}> <urn:p> \"{n:0100}\" .\n")).collect::<String>(),
     );
     let (code, _, errors) =
-        run(&["build", "-d", &file, "-o", &folder.path("big.sparpath"), "--max-memory=20M"]);
+        run(&["update", "-d", &file, "", "-o", &folder.path("big.sparpath"), "--max-memory=20M"]);
     assert!(code == 1 && errors.contains("--max-memory"), "{errors}");
     assert_eq!(folder.names(), ["big.nt"]);
 }

@@ -5,6 +5,7 @@ mod database;
 mod endpoint;
 mod files;
 mod graph_store;
+mod in_place;
 mod limits;
 mod output;
 mod query;

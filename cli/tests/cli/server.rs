@@ -44,8 +44,12 @@ pub fn form(pairs: &[(&str, &str)]) -> String {
 
 impl Server {
     pub fn start(flags: &[&str]) -> Self {
+        Self::start_with(flags, |command| command)
+    }
+
+    pub fn start_with(flags: &[&str], prepare: impl FnOnce(&mut Command) -> &mut Command) -> Self {
         let (mut command, scratch) = (Command::new(BINARY), Folder::new());
-        command
+        prepare(&mut command)
             .args(["serve", "--bind", "127.0.0.1:0"])
             .args(flags)
             .current_dir(root())
@@ -98,6 +102,19 @@ impl Server {
 
     pub fn update(&self, text: &str) -> Reply {
         self.send("POST /update", &["Content-Type: application/sparql-update"], text)
+    }
+
+    /// Says whether an update was acknowledged, by a server that may be gone.
+    pub fn try_update(&self, text: &str) -> bool {
+        let head = "POST /update HTTP/1.1\r\nContent-Type: application/sparql-update";
+        let request =
+            format!("{head}\r\nHost: {}\r\nContent-Length: {}\r\n\r\n{text}", self.address, text.len());
+        let mut status = [0; 12];
+        let sent = TcpStream::connect(&self.address).and_then(|mut stream| {
+            stream.write_all(request.as_bytes())?;
+            stream.read_exact(&mut status)
+        });
+        sent.is_ok() && status == *b"HTTP/1.1 204"
     }
 
     /// While a writer keeps swapping a chain of 30 edges for another, every query sees one whole chain.

@@ -11,9 +11,12 @@
 //! | `SORTED` | the nodes that have a row | O(log n), by binary search |
 //!
 //! A table is one run of `u32` words: index, offsets, targets. Snapshot files hold these words and the
-//! [`Layout`] as they are, so neither may change. docs/snapshots.md specifies them.
+//! [`Layout`] as they are, so neither may change. docs/snapshots.md specifies them. A table whose edges have
+//! changed keeps its words, and is read through a [`Patch`].
 
 use std::rc::Rc;
+
+use super::patch::Patch;
 
 const DIRECT: u32 = 0;
 const RANKED: u32 = 1;
@@ -35,7 +38,54 @@ pub(crate) struct Layout {
 }
 
 impl Layout {
-    /// The number of edges.
+    /// For a table with so many edges at so many nodes, of which these are the lowest and the highest.
+    pub fn new([first, last]: [u32; 2], starts: usize, edges: usize) -> Self {
+        let span = last - first + 1;
+        let kind = match span as usize {
+            span if span <= 6 * edges => DIRECT,
+            span if span <= 128 * starts => RANKED,
+            _ => SORTED,
+        };
+        Self { offset: 0, kind, first, span, starts: starts as u32 }
+    }
+
+    /// Hands `put` the words that precede the targets. It needs the nodes with an edge, sorted, and their degrees.
+    pub fn write_rows(
+        &self,
+        nodes: impl Iterator<Item = u32>,
+        degrees: impl Iterator<Item = u32>,
+        mut put: impl FnMut(u32),
+    ) {
+        let (mut nodes, mut offset) = (nodes.map(|node| node.wrapping_sub(self.first)).peekable(), 0_u32);
+        if self.kind == SORTED {
+            nodes.by_ref().for_each(|position| put(position.wrapping_add(self.first)));
+        } else if self.kind == RANKED {
+            let mut rank = 0;
+            for block in 0..self.span.div_ceil(32) {
+                let positions = std::iter::from_fn(|| nodes.next_if(|position| position / 32 == block));
+                let bits = positions.fold(0_u32, |bits, position| bits | 1 << (position % 32));
+                put(bits);
+                put(if bits == 0 { 0 } else { rank });
+                rank += bits.count_ones();
+            }
+        }
+        put(0);
+        let mut rows = 0;
+        for degree in degrees {
+            // Only `DIRECT` has nodes left, and empty rows between them.
+            if let Some(position) = nodes.next() {
+                (rows..position.min(self.span)).for_each(|_| put(offset));
+                rows = position.saturating_add(1);
+            }
+            offset = offset.wrapping_add(degree);
+            put(offset);
+        }
+        if self.starts == 0 {
+            (1..self.lengths().1).for_each(|_| put(0));
+        }
+    }
+
+    /// The lengths of the index and of the offsets.
     fn lengths(&self) -> (usize, usize) {
         let (span, starts) = (self.span as usize, self.starts as usize);
         match self.kind {
@@ -64,34 +114,10 @@ pub(crate) fn unpacked(edge: u64) -> (u32, u32) {
 pub(crate) fn encode(edges: &[u64]) -> (Layout, Vec<u32>) {
     let rows = || edges.chunk_by(|a, b| a >> 32 == b >> 32).map(|row| (unpacked(row[0]).0, row.len() as u32));
     let near = |edge: Option<&u64>| edge.map_or(0, |edge| unpacked(*edge).0);
-    let first = near(edges.first());
-    let (span, starts) = (near(edges.last()) - first + 1, rows().count());
-    let kind = match span as usize {
-        span if span <= 6 * edges.len() => DIRECT,
-        span if span <= 128 * starts => RANKED,
-        _ => SORTED,
-    };
-    let layout = Layout { offset: 0, kind, first, span, starts: starts as u32 };
-    let mut words = vec![0; layout.words(edges.len())];
-    let (index, rest) = words.split_at_mut(layout.lengths().0);
-    let (offsets, targets) = rest.split_at_mut(layout.lengths().1);
-    for (rank, (node, length)) in rows().enumerate() {
-        let position = (node - first) as usize;
-        offsets[1 + if kind == DIRECT { position } else { rank }] = length;
-        if kind == SORTED {
-            index[rank] = node;
-        } else if kind == RANKED {
-            let block = &mut index[position / 32 * 2..];
-            if block[0] == 0 {
-                block[1] = rank as u32;
-            }
-            block[0] |= 1 << (position % 32);
-        }
-    }
-    for row in 1..offsets.len() {
-        offsets[row] += offsets[row - 1];
-    }
-    targets.iter_mut().zip(edges).for_each(|(target, edge)| *target = unpacked(*edge).1);
+    let layout = Layout::new([near(edges.first()), near(edges.last())], rows().count(), edges.len());
+    let mut words = Vec::with_capacity(layout.words(edges.len()));
+    layout.write_rows(rows().map(|row| row.0), rows().map(|row| row.1), |word| words.push(word));
+    words.extend(edges.iter().map(|edge| unpacked(*edge).1));
     (layout, words)
 }
 
@@ -106,7 +132,13 @@ pub(crate) struct Csr<'a> {
     index: &'a [u32],
     offsets: &'a [u32],
     targets: &'a [u32],
+    patch: Option<&'a Patch>,
 }
+
+/// The first of the [bounds](Csr::bounds_of_each) of a row that may be patched. The second is its node.
+pub(crate) const PATCHED: u32 = u32::MAX;
+/// [`Csr::append_some_starts`] moves on by this many rows or ids for each position.
+const BLOCK: usize = 32;
 
 impl<'a> Csr<'a> {
     /// `None` if the words are too few for the layout.
@@ -114,26 +146,56 @@ impl<'a> Csr<'a> {
         let (index, rest) = words.split_at_checked(layout.lengths().0)?;
         let (offsets, targets) = rest.split_at_checked(layout.lengths().1)?;
         let is_column = layout.starts == layout.span && layout.span as usize == targets.len();
-        Some(Self { kind: layout.kind, first: layout.first, is_column, index, offsets, targets })
+        Some(Self { kind: layout.kind, first: layout.first, is_column, index, offsets, targets, patch: None })
+    }
+
+    /// The table with the changes of a patch that was made for it.
+    pub fn with_patch(self, patch: &'a Patch) -> Self {
+        Self { patch: Some(patch), ..self }
+    }
+
+    fn unpatched(&self) -> Self {
+        Self { patch: None, ..*self }
+    }
+
+    pub fn is_patched(&self) -> bool {
+        self.patch.is_some()
+    }
+
+    /// The stored row of a node, if `is_intact` holds for all the words that lead to it.
+    pub fn checked_row(&self, node: u32, is_intact: impl Fn(&[u32]) -> bool) -> Option<&'a [u32]> {
+        let position = node.wrapping_sub(self.first) as usize;
+        let pair = |words: &'a [u32], at: usize| words.get(at..at + 2).unwrap_or_default();
+        let (index, row) = match self.kind {
+            DIRECT => (&[][..], Some(position)),
+            RANKED => (pair(self.index, position / 32 * 2), self.indexed_row(node, position)),
+            _ => (self.index, self.indexed_row(node, position)),
+        };
+        (is_intact(index) && row.is_none_or(|row| is_intact(pair(self.offsets, row))))
+            .then(|| self.stored_row(node))
     }
 
     /// Where the neighbours of a node lie among the targets.
     #[inline(always)]
     fn bounds(&self, node: u32) -> (usize, usize) {
         let position = node.wrapping_sub(self.first) as usize;
-        if self.kind == DIRECT { self.row(position) } else { self.indexed_bounds(node, position) }
+        if self.kind == DIRECT {
+            self.row(position)
+        } else {
+            self.indexed_row(node, position).map_or((0, 0), |row| self.row(row))
+        }
     }
 
     #[inline]
-    fn indexed_bounds(&self, node: u32, position: usize) -> (usize, usize) {
+    fn indexed_row(&self, node: u32, position: usize) -> Option<usize> {
         match self.kind {
             RANKED => match self.index.get(position / 32 * 2..position / 32 * 2 + 2) {
                 Some(&[bits, rank]) if bits >> (position % 32) & 1 == 1 => {
-                    self.row(rank as usize + (bits & ((1 << (position % 32)) - 1)).count_ones() as usize)
+                    Some(rank as usize + (bits & ((1 << (position % 32)) - 1)).count_ones() as usize)
                 }
-                _ => (0, 0),
+                _ => None,
             },
-            _ => self.index.binary_search(&node).map_or((0, 0), |row| self.row(row)),
+            _ => self.index.binary_search(&node).ok(),
         }
     }
 
@@ -145,20 +207,38 @@ impl<'a> Csr<'a> {
         }
     }
 
-    /// The neighbours of a node, sorted.
     #[inline(always)]
-    pub fn of(&self, node: u32) -> &'a [u32] {
+    fn stored_row(&self, node: u32) -> &'a [u32] {
         let (start, end) = self.bounds(node);
         self.targets.get(start..end).unwrap_or_default()
     }
 
+    /// The neighbours of a node, sorted.
+    #[inline(always)]
+    pub fn of(&self, node: u32) -> &'a [u32] {
+        match self.patch {
+            Some(patch) if patch.may_change(node) => patch.row(node, self.stored_row(node)),
+            _ => self.stored_row(node),
+        }
+    }
+
     /// Appends the neighbours of each of the nodes, in no particular order. It is the inner loop of a search.
     pub fn gather(&self, nodes: &[u32], found: &mut Vec<u32>) {
+        let Some(patch) = self.patch else { return self.gather_stored(nodes, found) };
+        for (last, others) in
+            nodes.split_inclusive(|node| patch.may_change(*node)).filter_map(<[u32]>::split_last)
+        {
+            self.gather_stored(others, found);
+            found.extend_from_slice(self.of(*last));
+        }
+    }
+
+    fn gather_stored(&self, nodes: &[u32], found: &mut Vec<u32>) {
         const AT_ONCE: usize = 64;
         /// Most rows are short. Copying this many ids and dropping the excess takes no branch on the length.
         const WINDOW: usize = 4;
         if nodes.len() <= 4 {
-            return nodes.iter().for_each(|node| found.extend_from_slice(self.of(*node)));
+            return nodes.iter().for_each(|node| found.extend_from_slice(self.stored_row(*node)));
         }
         let (mut rows, mut short) = ([(0, 0); AT_ONCE], [0; (AT_ONCE + 1) * WINDOW]);
         for some in nodes.chunks(AT_ONCE) {
@@ -187,7 +267,8 @@ impl<'a> Csr<'a> {
 
     /// Appends the only neighbour of each of the nodes, or `other` where there are none or several.
     pub fn append_only_neighbours(&self, nodes: &[u32], other: u32, found: &mut Vec<u32>) {
-        let Self { first, targets, .. } = *self;
+        let (Self { first, targets, .. }, before) = (*self, found.len());
+        let only = |row: &[u32]| if let [only] = row { *only } else { other };
         if self.is_column {
             found.extend(
                 nodes
@@ -195,25 +276,37 @@ impl<'a> Csr<'a> {
                     .map(move |node| *targets.get(node.wrapping_sub(first) as usize).unwrap_or(&other)),
             );
         } else {
-            found.extend(nodes.iter().map(|node| if let [only] = self.of(*node) { *only } else { other }));
+            found.extend(nodes.iter().map(|node| only(self.stored_row(*node))));
+        }
+        self.for_each_patched(nodes, |place, node| found[before + place] = only(self.of(node)));
+    }
+
+    /// Calls `visit` with the position of each of the nodes whose row may be patched, and with that node.
+    #[inline]
+    fn for_each_patched(&self, nodes: &[u32], mut visit: impl FnMut(usize, u32)) {
+        if let Some(patch) = self.patch {
+            let patched = nodes.iter().enumerate().filter(|(_, node)| patch.may_change(**node));
+            patched.for_each(|(place, node)| visit(place, *node));
         }
     }
 
-    /// The neighbours of all nodes, end to end.
+    /// The stored neighbours of all nodes, end to end.
     #[inline]
     pub fn targets(&self) -> &'a [u32] {
         self.targets
     }
 
-    /// Where the neighbours of each of the nodes lie among the [`targets`](Self::targets).
+    /// Where the neighbours of each of the nodes lie among the [`targets`](Self::targets), or [`PATCHED`].
     pub fn bounds_of_each(&self, nodes: &[u32]) -> Vec<[u32; 2]> {
         let narrow = |(start, end): (usize, usize)| [start as u32, end as u32];
-        match self.kind {
+        let mut bounds: Vec<_> = match self.kind {
             DIRECT => {
                 nodes.iter().map(|node| narrow(self.row(node.wrapping_sub(self.first) as usize))).collect()
             }
             _ => nodes.iter().map(|node| narrow(self.bounds(*node))).collect(),
-        }
+        };
+        self.for_each_patched(nodes, |place, node| bounds[place] = [PATCHED, node]);
+        bounds
     }
 
     /// Appends the nodes that have a neighbour, sorted.
@@ -228,7 +321,28 @@ impl<'a> Csr<'a> {
         wanted: usize,
         found: &mut Vec<u32>,
     ) -> Option<usize> {
-        const BLOCK: usize = 32;
+        let Some(patch) = self.patch else { return self.append_stored_starts(position, wanted, found) };
+        let lowest_node = |position: Option<usize>| match position {
+            None => u64::MAX,
+            Some(0) => 0,
+            Some(position) if self.kind != SORTED => u64::from(self.first) + (position * BLOCK) as u64,
+            Some(position) => self.index.get(position * BLOCK).map_or(u64::MAX, |node| u64::from(*node)),
+        };
+        let before = found.len();
+        while found.len() == before {
+            let next = self.append_stored_starts(position, wanted.max(1), found);
+            patch.mend_starts(lowest_node(Some(position))..lowest_node(next), found, before);
+            position = next?;
+        }
+        Some(position)
+    }
+
+    fn append_stored_starts(
+        &self,
+        mut position: usize,
+        wanted: usize,
+        found: &mut Vec<u32>,
+    ) -> Option<usize> {
         let enough = found.len().saturating_add(wanted);
         while found.len() < enough {
             let first = self.first.wrapping_add((position * BLOCK) as u32);
@@ -259,12 +373,17 @@ impl<'a> Csr<'a> {
         Some(position)
     }
 
-    pub fn len(&self) -> usize {
-        self.targets.len()
-    }
-
     /// Up to `count` of the nodes that have a neighbour, spread evenly over the rows. It reads no whole array.
     pub fn sample_starts(&self, count: usize) -> Vec<u32> {
+        if self.is_patched() {
+            // A patch is small beside its table.
+            return self
+                .unpatched()
+                .sample_starts(count)
+                .into_iter()
+                .filter(|node| !self.of(*node).is_empty())
+                .collect();
+        }
         let rows = self.offsets.len().saturating_sub(1);
         let blocks = self.index.as_chunks::<2>().0;
         let node_of = |row: usize| match self.kind {

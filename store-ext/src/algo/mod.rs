@@ -16,6 +16,7 @@ pub(crate) mod monotone_queue;
 pub(crate) mod multi_source_bellman_ford;
 pub(crate) mod multi_source_bfs;
 pub(crate) mod parallel;
+pub(crate) mod patch;
 pub(crate) mod path_prefix;
 pub(crate) mod path_tree;
 pub(crate) mod radix_heap;
@@ -26,6 +27,6 @@ pub(crate) mod sets;
 pub(crate) mod sort;
 pub(crate) mod squaring;
 #[cfg(test)]
-mod testing;
+pub(crate) mod testing;
 pub(crate) mod weights;
 pub(crate) mod work;

@@ -3,6 +3,6 @@
 use proptest::test_runner::{Config, RngSeed};
 
 /// Runs so many cases, and the same ones each time.
-pub(super) fn config(cases: u32) -> Config {
+pub(crate) fn config(cases: u32) -> Config {
     Config { cases, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Config::default() }
 }

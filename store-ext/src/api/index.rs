@@ -13,7 +13,9 @@ use spareval::QueryEvaluationError;
 use crate::exec::Session;
 use crate::path::{Part, Path, PathExpr, TestKind};
 use crate::reach::{End, Matcher, PathPattern, Row};
-use crate::storage::{Backend, Control, Graph, NO_TERM, OwnedCsr, Scope, Snapshot, SnapshotError, Stored};
+use crate::storage::{
+    Backend, Control, Graph, Id, NO_TERM, OwnedCsr, Scope, Snapshot, SnapshotError, Stored,
+};
 use crate::syntax::{SyntaxError, lower_closed};
 
 /// The limit on the size of an index. Building one of this size takes about two gigabytes.
@@ -64,6 +66,8 @@ pub struct Inventory {
     pub predicates: Vec<(NamedNode, u64)>,
     /// Each index with its pairs.
     pub indexes: Vec<(Path, u64)>,
+    /// Those of the indexes that an update in place has made stale. Queries do without them until the next merge.
+    pub stale_indexes: Vec<Path>,
 }
 
 impl Snapshot {
@@ -97,15 +101,39 @@ impl Snapshot {
         {
             return Err(IndexError::NotRepeatable { keyword });
         }
-        if self.inventory()?.indexes.iter().any(|(known, _)| known == path) {
-            return Ok(self);
-        }
-        let tables = self.pairs_of(&lowered)?;
-        Ok(self.with_tables(&path.to_string(), tables)?)
+        let text =
+            match self.index_paths().find(|(text, _)| text.parse().is_ok_and(|known: Path| known == *path)) {
+                Some((_, Some(_))) => return Ok(self.clone()),
+                Some((stale, None)) => stale.to_owned(),
+                None => path.to_string(),
+            };
+        let tables = self.with_pairs_of(&lowered, |pairs, rows| {
+            if pairs > MOST_PAIRS {
+                return Err(IndexError::TooLarge { pairs });
+            }
+            let forward = OwnedCsr::new(rows);
+            let backward = OwnedCsr::new(forward.table().edges().map(|(near, far)| (far, near)));
+            Ok([forward, backward])
+        })?;
+        Ok(self.with_tables(&text, tables?))
     }
 
-    /// The pairs of nodes that a path joins, as tables forward and backward.
-    fn pairs_of(&self, path: &PathExpr) -> Result<[OwnedCsr; 2], IndexError> {
+    /// With an index of each path that has one in `other`. Any that it lacks, or that is stale, is built.
+    pub(super) fn with_indexes_of(self, other: &Self) -> Result<Self, SnapshotError> {
+        other.index_paths().filter_map(|(text, _)| text.parse().ok()).try_fold(self, |all, path| {
+            all.with_index(&path).map_err(|cause| match cause {
+                IndexError::Snapshot(cause) => cause,
+                cause => other.error(format!("its index of {path} cannot be built again: {cause}")),
+            })
+        })
+    }
+
+    /// Hands `take` the number of pairs of nodes that a path joins, and those pairs.
+    fn with_pairs_of<T>(
+        &self,
+        path: &PathExpr,
+        take: impl FnOnce(u64, &mut dyn Iterator<Item = (Id, Id)>) -> T,
+    ) -> Result<T, QueryEvaluationError> {
         let backend: Rc<dyn Backend<'_>> = Rc::new(Stored::new(self, Arc::new(Control::default())));
         let (searcher, path) =
             (Rc::clone(&Session::without_query(Rc::clone(&backend)).default_graph), path.on_nodes());
@@ -115,13 +143,9 @@ impl Snapshot {
             Matcher::new(searcher, PathPattern { path, ends: ends.map(End::Column), registers: Vec::new() });
         let pairs = matcher.count(Row::from_elem(NO_TERM, 2), false).1.iter().sum();
         backend.control().check()?;
-        if pairs > MOST_PAIRS {
-            return Err(IndexError::TooLarge { pairs });
-        }
-        let forward = OwnedCsr::new(matcher.rows(Row::from_elem(NO_TERM, 2)).map(|row| (row[0], row[1])));
-        let backward = OwnedCsr::new(forward.table().edges().map(|(near, far)| (far, near)));
-        backend.control().check()?;
-        Ok([forward, backward])
+        let rows = std::iter::once_with(|| matcher.rows(Row::from_elem(NO_TERM, 2))).flatten();
+        let taken = take(pairs, &mut rows.map(|row| (row[0], row[1])));
+        backend.control().check().map(|()| taken)
     }
 
     /// Counts what it holds.
@@ -132,15 +156,20 @@ impl Snapshot {
             .predicates(0)
             .into_iter()
             .filter_map(|id| Some((backend.decode(id).try_into().ok()?, all.size(id, 0).edges as u64)));
-        let indexes = backend.indexes(&Scope::One(NO_TERM)).into_iter();
-        let inventory = Inventory {
-            terms: self.terms().into(),
+        let mut inventory = Inventory {
+            terms: self.terms()?,
             named_graphs: backend.named_graphs().len() as u64,
             predicates: predicates.collect::<BTreeMap<NamedNode, _>>().into_iter().collect(),
-            indexes: indexes
-                .filter_map(|(text, [forward, _])| Some((text.parse().ok()?, forward.len() as u64)))
-                .collect(),
+            indexes: Vec::new(),
+            stale_indexes: Vec::new(),
         };
+        for (path, pairs) in
+            self.index_paths().filter_map(|(text, pairs)| Some((text.parse::<Path>().ok()?, pairs)))
+        {
+            let counted = || self.with_pairs_of(&lower_closed(&path).ok()?, |pairs, _| pairs).ok();
+            inventory.indexes.push((path.clone(), pairs.or_else(counted).ok_or_else(|| self.damaged())?));
+            inventory.stale_indexes.extend(pairs.is_none().then_some(path));
+        }
         if backend.control().halted() { Err(self.damaged()) } else { Ok(inventory) }
     }
 }

@@ -2,19 +2,23 @@
 
 mod evaluator;
 mod execution;
+mod file;
 mod guarded;
 mod index;
 mod reachable;
 mod report;
 mod results;
 mod update;
+mod writer;
 
 pub use evaluator::{PathEvaluator, PreparedPathQuery};
 pub use execution::BoundPathQuery;
+pub use file::SnapshotFile;
 pub use index::{IndexError, Inventory};
 pub use reachable::Reachable;
 pub use report::{Report, Warning};
 pub use results::{QueryBatches, SolutionBatch, SolutionBatches};
 pub use update::{BoundPathUpdate, PreparedPathUpdate};
+pub use writer::SnapshotWriter;
 
 type Evaluated<T> = Result<T, spareval::QueryEvaluationError>;

@@ -101,6 +101,12 @@ pub enum Warning {
         /// That variable.
         variable: Variable,
     },
+    /// An update is in its [`SnapshotFile`](crate::SnapshotFile), but the merge that was due after it has failed.
+    #[non_exhaustive]
+    NotMerged {
+        /// Why, for people.
+        cause: String,
+    },
 }
 
 impl fmt::Display for Warning {
@@ -129,6 +135,7 @@ impl fmt::Display for Warning {
             Self::InvalidRegex { pattern, cause } => write!(f, "the call with the regular expression {pattern:?} has no value: {cause}"),
             Self::QueryHint { predicate } => write!(f, "{predicate} is a query hint for Blazegraph; here it is a pattern that matches nothing, so remove its triple"),
             Self::AliasInHaving { variable } => write!(f, "{variable} has no value yet in HAVING, since SELECT binds it afterwards; repeat its expression there"),
+            Self::NotMerged { cause } => write!(f, "the update is saved, but the file was not merged: {cause}"),
             Self::StoppedInHardSearch { cause } => {
                 write!(f, "the query was stopped in a MATCH that is hard because of {cause}")
             }
@@ -222,7 +229,7 @@ impl Report {
         }
     }
 
-    fn warn(&self, warning: Warning) {
+    pub(super) fn warn(&self, warning: Warning) {
         let mut warnings = self.0.warnings.lock().unwrap_or_else(PoisonError::into_inner);
         if !warnings.contains(&warning) {
             warnings.push(warning);

@@ -11,12 +11,12 @@ use oxrdf::NamedNode;
 use spareval::{CancellationToken, QueryDatasetSpecification, QueryResults, QuerySolution};
 
 use super::evaluator::{PathEvaluator, PreparedPathQuery};
-use super::report::Report;
+use super::{Report, SnapshotFile};
 use crate::load::RdfInput;
 use crate::plan::{self, IriVisitor, Operation, Substitutions};
-use crate::storage::Snapshot;
+use crate::storage::{self, Snapshot};
 use crate::syntax::{self, Parsed, SyntaxError};
-use crate::update::{self, CurrentData, PendingSnapshot, UpdateHost, UpdateResult, UpdateTarget, unexpected};
+use crate::update::{self, CurrentData, UpdateHost, UpdateResult, UpdateTarget, unexpected};
 
 /// Finds the document that a `LOAD` names.
 pub(crate) type Loader =
@@ -114,7 +114,8 @@ impl PreparedPathUpdate {
 
     /// Binds it to a snapshot, which stays as it is. Executing gives a new one, with the same prefixes and indexes.
     ///
-    /// That copies all the data, and does so again for each `WHERE` that follows a change.
+    /// The two share the data that has not changed. An index that the update touches is built again, and once the
+    /// changes have grown they are merged, which copies all the data in memory.
     ///
     /// ```
     /// use sparpath::{PathEvaluator, RdfInput, Snapshot};
@@ -127,11 +128,20 @@ impl PreparedPathUpdate {
     /// ```
     pub fn on_snapshot(self, snapshot: &Snapshot) -> BoundPathUpdate<'_, Snapshot> {
         BoundPathUpdate::new(move |report| {
-            let mut target = PendingSnapshot::new(snapshot)?;
+            let mut target = storage::Transaction::new(snapshot);
             self.run(&mut target, report)?;
-            let Some(rebuilt) = target.finish()? else { return Ok(snapshot.clone()) };
-            let indexes = snapshot.inventory().map_err(unexpected)?.indexes;
-            indexes.iter().try_fold(rebuilt, |all, (path, _)| all.with_index(path)).map_err(unexpected)
+            let (after, _) = target.finish().map_err(unexpected)?;
+            if after.is_due_for_merge() { after.merged() } else { after.with_indexes_of(snapshot) }
+                .map_err(unexpected)
+        })
+    }
+
+    /// Binds it to a file. All of it takes effect or none, and it is on the disk when executing returns.
+    pub fn on_file(self, file: &SnapshotFile) -> BoundPathUpdate<'_, ()> {
+        BoundPathUpdate::new(move |report| {
+            let cancellation = self.evaluator.cancellation.clone();
+            let is_cancelled = || cancellation.as_ref().is_some_and(CancellationToken::is_cancelled);
+            file.update(is_cancelled, &report, |target| self.run(target, report.clone()))
         })
     }
 

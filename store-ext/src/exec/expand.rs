@@ -9,6 +9,7 @@ use super::flat_map::Place;
 use super::lists::{ListSource, Lists};
 use super::pipeline::Boxed;
 use super::session::Session;
+use crate::algo::csr::PATCHED;
 use crate::algo::intersection::Bitmap;
 use crate::path::Direction;
 use crate::plan::Statistics;
@@ -79,7 +80,13 @@ impl<'a> Neighbours<'a> {
     #[inline(always)]
     pub fn of(&self, row: usize) -> &[Id] {
         let [start, end] = self.bounds[row];
-        self.targets().get(start as usize..end as usize).unwrap_or_default()
+        self.targets().get(start as usize..end as usize).unwrap_or_else(|| self.of_patched(row))
+    }
+
+    /// The bounds of a patched row lie outside the targets.
+    #[cold]
+    fn of_patched(&self, row: usize) -> &[Id] {
+        self.forward().of(self.nodes[row])
     }
 }
 
@@ -179,15 +186,23 @@ impl ListSource for Expand<'_> {
             return self.checked.take();
         }
         let (bounds, targets) = (&self.neighbours.bounds, self.neighbours.targets());
-        if are_all && bounds.iter().fold(0, |longest, [start, end]| longest.max(end.wrapping_sub(*start))) > 1
-        {
+        let length = |&[start, end]: &[u32; 2]| if start == PATCHED { 0 } else { end.wrapping_sub(start) };
+        if are_all && bounds.iter().fold(0, |longest, bounds| longest.max(length(bounds))) > 1 {
             return None;
         }
         let first = |&[start, end]: &[u32; 2]| {
             let term = targets.get(start as usize).copied().unwrap_or(NO_TERM);
             if start < end { term } else { NO_TERM }
         };
-        Some(bounds.iter().map(first).collect())
+        let mut firsts: Vec<_> = bounds.iter().map(first).collect();
+        if self.neighbours.forward().is_patched() {
+            for (row, _) in bounds.iter().enumerate().filter(|(_, bounds)| bounds[0] == PATCHED) {
+                let neighbours = self.neighbours.of_patched(row);
+                (!are_all || neighbours.len() <= 1).then_some(())?;
+                firsts[row] = neighbours.first().copied().unwrap_or(NO_TERM);
+            }
+        }
+        Some(firsts)
     }
 
     fn note_read(&self, edges: usize) {

@@ -1,8 +1,8 @@
 //! Parses N-Triples and N-Quads on all cores.
 //!
 //! No statement spans lines, so the stream is cut at line ends into chunks. It is read in rounds of several chunks
-//! for each thread. A chunk first goes to the lenient parser, which is faster, with the checks of
-//! [`validity`](super::validity), and to the strict parser only if that fails.
+//! for each thread. A chunk first goes to the [`scanner`](super::scanner), which is fast, and to the document's own
+//! parser only if it has an error.
 //!
 //! Turtle may start with any number of lines that are N-Triples. So where a chunk is not, the rest is left to the
 //! parser of Turtle. A lenient load must first tell Turtle from damaged N-Triples.
@@ -12,12 +12,12 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Mutex, PoisonError};
 
 use oxigraph::io::{RdfFormat, RdfParser, RdfSyntaxError};
-use oxrdf::{NamedOrBlankNode, Quad, Term};
+use oxrdf::{GraphName, NamedOrBlankNode, Quad, Term};
 
 use super::check::{LimitError, MAX_TOKEN};
 use super::document::Document;
+use super::scanner::{LineScanner, is_blank};
 use super::sink::QuadSink;
-use super::validity::{TermValidator, may_hold_surrogates};
 use super::{LoadError, Loaded, OnPart};
 use crate::algo::parallel;
 
@@ -83,6 +83,9 @@ struct ChunkParser<'a> {
     name: &'a str,
     blank_prefix: &'a str,
     parser: RdfParser,
+    /// The same, even if the load is lenient.
+    strict: RdfParser,
+    default_graph: GraphName,
     is_lenient: bool,
     /// The strict parser of Turtle, if the load is lenient and the format was not given.
     turtle: Option<RdfParser>,
@@ -98,12 +101,23 @@ impl ChunkParser<'_> {
         }
     }
 
-    /// Uses the lenient parser. `None` means that the chunk may be invalid, and the strict parser must decide.
+    /// Uses the scanner, and the strict parser for the lines that it leaves. `None` if there is an error.
     fn parse_quickly<G: QuadSink>(&self, chunk: &Chunk) -> Option<ParsedChunk<G>> {
-        (!may_hold_surrogates(&chunk.bytes)).then_some(())?;
-        let (mut parsed, mut validity) = (self.empty::<G>(), TermValidator::default());
-        for quad in self.parser.clone().lenient().for_slice(&chunk.bytes) {
-            parsed.part.push(quad.ok().filter(|quad| validity.passes(quad.as_ref()))?);
+        let (text, mut parsed, mut start) = (str::from_utf8(&chunk.bytes).ok()?, self.empty::<G>(), 0);
+        let mut scanner =
+            LineScanner::new(self.default_graph.as_ref(), self.strict.format().supports_datasets());
+        for end in memchr::memchr2_iter(b'\n', b'\r', &chunk.bytes).chain([text.len()]) {
+            let line = &text[std::mem::replace(&mut start, end + 1)..end];
+            if let Some(quad) = scanner.quad(line) {
+                parsed.has_named_graphs |= !quad.graph_name.is_default_graph();
+                parsed.part.push_borrowed(quad);
+            } else if !is_blank(line) {
+                for quad in self.strict.clone().for_slice(line) {
+                    let quad = quad.ok()?;
+                    parsed.has_named_graphs |= !quad.graph_name.is_default_graph();
+                    parsed.part.push(quad);
+                }
+            }
         }
         Some(parsed)
     }
@@ -192,7 +206,15 @@ pub(super) fn read<G: QuadSink>(
     let (name, lenient) = (document.name, document.options.lenient);
     let may_be_turtle = lenient && document.options.format.is_none();
     let turtle = may_be_turtle.then(|| document.strict_parser(RdfFormat::TriG)).transpose()?;
-    let parser = ChunkParser { name, blank_prefix, parser: document.parser()?, is_lenient: lenient, turtle };
+    let parser = ChunkParser {
+        name,
+        blank_prefix,
+        parser: document.parser()?,
+        strict: document.strict_parser(document.format)?,
+        default_graph: document.options.graph.clone().map_or(GraphName::DefaultGraph, Into::into),
+        is_lenient: lenient,
+        turtle,
+    };
     let mut has_named_graphs = false;
     let reader = std::mem::replace(&mut document.stream, Box::new(io::empty()));
     let mut source = Chunks { reader, carried: Vec::new(), lines: 0 };
@@ -209,8 +231,8 @@ pub(super) fn read<G: QuadSink>(
             room = room.saturating_sub(chunk.bytes.len());
             chunks.push(chunk);
         }
-        // Chunks that are close are alike, so after one has needed the strict parser, the rest of its round get that.
-        let is_plain = AtomicBool::new(!lenient);
+        // Chunks that are close are alike, so after one has had an error, the rest of its round skip the scanner.
+        let is_plain = AtomicBool::new(true);
         let adding = Mutex::new((&mut add, std::mem::take(&mut parsed)));
         let threads = if source.lines < 1 << 12 { 1 } else { threads };
         let outcomes = parallel::map(

@@ -15,9 +15,9 @@ mod json;
 mod lines;
 mod loader;
 mod repair;
+mod scanner;
 mod sink;
 mod sniff;
-mod validity;
 mod xml;
 
 use std::error::Error;
@@ -28,7 +28,7 @@ pub use encoding::read_text;
 pub use error::LoadError;
 pub use input::{Loaded, RdfInput};
 use oxigraph::store::Store;
-use oxrdf::{BlankNode, NamedOrBlankNode, Quad};
+use oxrdf::BlankNode;
 pub(crate) use sink::{QuadList, rename_blank_nodes};
 
 use crate::algo::parallel;
@@ -47,6 +47,8 @@ fn peek(mut stream: ByteStream<'_>, length: usize) -> io::Result<(Vec<u8>, ByteS
 }
 
 /// Builds a [`Snapshot`] from any number of RDF documents. Their blank nodes stay apart.
+///
+/// It holds all the data in memory. For more than fits there, use a [`SnapshotWriter`](crate::SnapshotWriter).
 ///
 /// ```
 /// use oxigraph::model::NamedNode;
@@ -85,14 +87,9 @@ impl SnapshotBuilder {
     /// Reads one input. After an error the builder may hold a part of it.
     pub fn load(&mut self, input: RdfInput<'_>) -> Result<Loaded, LoadError> {
         let threads = self.threads();
-        let mut blank_prefix = || {
-            self.documents += 1;
-            blank_prefix_of_document(self.documents - 1)
-        };
-        let loaded = input.read(threads, &mut blank_prefix, &mut |batch| Ok(self.assembler.add(batch)?))?;
-        for (name, iri) in loaded.prefixes() {
-            self.assembler.prefixes.entry(name.to_owned()).or_insert_with(|| iri.to_owned());
-        }
+        let loaded =
+            input.batches(threads, &mut self.documents, &mut |batch| Ok(self.assembler.add(batch)?))?;
+        self.assembler.declare(loaded.prefixes());
         Ok(loaded)
     }
 
@@ -123,34 +120,45 @@ impl Snapshot {
     /// # Ok::<_, Box<dyn std::error::Error>>(())
     /// ```
     pub fn from_store(store: &Store) -> Result<Self, LoadError> {
-        let (quads, graphs) =
-            (store.iter().map(|quad| Ok(quad?)), store.named_graphs().map(|name| Ok(name?)));
-        Self::assemble(quads, graphs, []).map_err(|cause| LoadError::new("the store", cause))
-    }
-
-    /// A snapshot of these quads, named graphs and prefixes. Blank nodes keep their labels.
-    pub(crate) fn assemble(
-        quads: impl Iterator<Item = Result<Quad, Cause>>,
-        graphs: impl Iterator<Item = Result<NamedOrBlankNode, Cause>>,
-        prefixes: impl IntoIterator<Item = (String, String)>,
-    ) -> Result<Self, Cause> {
-        let (mut assembler, mut batch) = (Assembler::default(), QuadBatch::default());
-        for quad in quads {
-            batch.push(quad?.as_ref());
-            if batch.is_full() {
-                assembler.add(std::mem::take(&mut batch))?;
-            }
-        }
-        for name in graphs {
-            batch.push_named_graph(name?.as_ref());
-        }
-        assembler.add(batch)?;
-        assembler.prefixes.extend(prefixes);
+        let mut assembler = Assembler::default();
+        batches_of_store(store, &mut |batch| Ok(assembler.add(batch)?))?;
         Ok(assembler.finish(parallel::default_threads()))
     }
 }
 
+/// Hands `add` the quads and the named graphs of a store. Blank nodes keep their labels.
+pub(crate) fn batches_of_store(store: &Store, add: &mut OnPart<'_, QuadBatch>) -> Result<(), LoadError> {
+    let mut list = || {
+        let mut batch = QuadBatch::default();
+        for quad in store {
+            batch.push(quad?.as_ref());
+            if batch.is_full() {
+                add(std::mem::take(&mut batch))?;
+            }
+        }
+        for name in store.named_graphs() {
+            batch.push_named_graph(name?.as_ref());
+        }
+        add(batch)
+    };
+    list().map_err(|cause| LoadError::new("the store", cause))
+}
+
 impl RdfInput<'_> {
+    /// Hands its quads to `add` for a snapshot. `documents` counts those so far, to keep their blank nodes apart.
+    pub(crate) fn batches(
+        self,
+        threads: usize,
+        documents: &mut usize,
+        add: &mut OnPart<'_, QuadBatch>,
+    ) -> Result<Loaded, LoadError> {
+        let mut blank_prefix = || {
+            *documents += 1;
+            blank_prefix_of_document(*documents - 1)
+        };
+        self.read(threads, &mut blank_prefix, add)
+    }
+
     /// Adds it to an oxigraph store, with new blank nodes. After an error the store may hold a part of it.
     pub fn load_into(self, store: &Store) -> Result<Loaded, LoadError> {
         // In memory, the loader blocks every other write until its commit.

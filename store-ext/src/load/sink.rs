@@ -1,6 +1,6 @@
 //! Where quads go as they are parsed: into a batch for a snapshot, or into a plain list.
 
-use oxrdf::{BlankNode, GraphName, NamedNode, NamedOrBlankNode, Quad, Term};
+use oxrdf::{BlankNode, GraphName, NamedNode, NamedOrBlankNode, Quad, QuadRef, Term};
 
 use crate::storage::QuadBatch;
 
@@ -11,6 +11,10 @@ pub(crate) trait QuadSink: Send + Sized {
     fn new(blank_prefix: &str) -> Self;
 
     fn push(&mut self, quad: Quad);
+
+    fn push_borrowed(&mut self, quad: QuadRef<'_>) {
+        self.push(quad.into_owned());
+    }
 
     /// Declares a named graph, which may stay empty.
     fn declare(&mut self, graph: &NamedNode);
@@ -29,6 +33,11 @@ impl QuadSink for QuadBatch {
     #[inline]
     fn push(&mut self, quad: Quad) {
         Self::push(self, quad.as_ref());
+    }
+
+    #[inline]
+    fn push_borrowed(&mut self, quad: QuadRef<'_>) {
+        Self::push(self, quad);
     }
 
     fn declare(&mut self, graph: &NamedNode) {

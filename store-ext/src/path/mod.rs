@@ -9,8 +9,8 @@
 //!
 //! One that the existing operators can express needs no change to any search:
 //!
-//! 1. `ast.rs`: a variant of [`PathKind`], its builder, and its arm in `Part::children`. For a test, such as
-//!    `NOT IN`, the variant of [`TestKind`] and the builder go in `test.rs`.
+//! 1. `ast.rs`: a variant of [`PathKind`], its builder, and its arm in `Part::children` and in `dependencies.rs`.
+//!    For a test, such as `NOT IN`, the variant of [`TestKind`] and the builder go in `test.rs`.
 //! 2. `syntax/path.rs`, or `syntax/test.rs`, to parse it, and `syntax/print.rs` to print it.
 //! 3. `lower.rs`, to say what it means.
 //! 4. `variables.rs`, only if it binds a variable, or has an operand that is negated or may be skipped. The
@@ -29,6 +29,7 @@
 //! A new variant of [`TestExprKind`] needs `test_expr.rs`, `reach/compiled_test.rs` and the two translations.
 
 mod ast;
+mod dependencies;
 mod expr;
 mod index_rewrite;
 mod lower;

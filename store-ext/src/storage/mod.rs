@@ -32,8 +32,11 @@ pub(crate) use live::Live;
 pub(crate) use overlay::{Overlay, Triples};
 use oxrdf::{BlankNode, GraphName, NamedOrBlankNode, Term, TermRef, Triple};
 pub(crate) use read_set::ReadTracker;
-pub(crate) use snapshot::{Assembler, MAGIC, QuadBatch, Stored, blank_prefix_of_document};
-pub use snapshot::{Snapshot, SnapshotError};
+pub(crate) use snapshot::{
+    Assembler, BoundedAssembler, MAGIC, NewFile, OpenFile, QuadBatch, Stored, Transaction, WriteLock,
+    blank_prefix_of_document,
+};
+pub use snapshot::{BuildOptions, Snapshot, SnapshotError};
 pub(crate) use text::{TermList, TermWriter};
 
 pub(crate) use crate::algo::csr::{Csr, OwnedCsr};

@@ -3,14 +3,12 @@
 //! Each operation is turned into quads to delete and quads to insert, which go to an [`UpdateTarget`]. All rows of a
 //! `WHERE` are read before anything changes. This folder runs no query itself: it asks an [`UpdateHost`] for the rows.
 
-mod pending;
 mod target;
 
 use std::error::Error;
 
 use oxigraph::sparql::UpdateEvaluationError;
 use oxrdf::{BlankNode, GraphName, NamedNode, Quad};
-pub(crate) use pending::PendingSnapshot;
 use rustc_hash::FxHashMap;
 use spareval::{QueryDatasetSpecification, QueryEvaluationError, QuerySolution};
 pub(crate) use target::{CurrentData, UpdateTarget};

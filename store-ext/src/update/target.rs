@@ -1,10 +1,10 @@
-//! The interface to the data that an update changes, and its implementation for oxigraph's transactions.
+//! The interface to the data that an update changes, and its implementations for a store and for a snapshot.
 
 use oxigraph::store::Transaction;
 use oxrdf::{GraphName, NamedNodeRef, NamedOrBlankNode, Quad};
 
-use super::UpdateResult;
-use crate::storage::{Snapshot, name_of};
+use super::{UpdateResult, unexpected};
+use crate::storage::{self, Snapshot, name_of};
 
 /// The data with all changes so far, for a `WHERE` to read.
 pub(crate) enum CurrentData<'a> {
@@ -25,9 +25,9 @@ pub(crate) trait UpdateTarget {
     fn quads_of(&mut self, graph: &GraphName) -> UpdateResult<Vec<Quad>>;
 
     /// The names of the named graphs.
-    fn graphs(&self) -> UpdateResult<Vec<NamedOrBlankNode>>;
+    fn graphs(&mut self) -> UpdateResult<Vec<NamedOrBlankNode>>;
 
-    fn has_graph(&self, name: NamedNodeRef<'_>) -> UpdateResult<bool>;
+    fn has_graph(&mut self, name: NamedNodeRef<'_>) -> UpdateResult<bool>;
 
     /// Adds an empty named graph, unless there is one of this name.
     fn create(&mut self, name: NamedOrBlankNode);
@@ -53,11 +53,11 @@ impl UpdateTarget for Transaction<'_> {
         Ok(self.quads_for_pattern(None, None, None, Some(graph.as_ref())).collect::<Result<_, _>>()?)
     }
 
-    fn graphs(&self) -> UpdateResult<Vec<NamedOrBlankNode>> {
+    fn graphs(&mut self) -> UpdateResult<Vec<NamedOrBlankNode>> {
         Ok(self.named_graphs().collect::<Result<_, _>>()?)
     }
 
-    fn has_graph(&self, name: NamedNodeRef<'_>) -> UpdateResult<bool> {
+    fn has_graph(&mut self, name: NamedNodeRef<'_>) -> UpdateResult<bool> {
         Ok(self.contains_named_graph(name)?)
     }
 
@@ -70,5 +70,39 @@ impl UpdateTarget for Transaction<'_> {
             Some(name) if drops => self.remove_named_graph(&name),
             _ => self.clear_graph(graph),
         })?)
+    }
+}
+
+impl UpdateTarget for storage::Transaction {
+    fn current(&mut self) -> UpdateResult<CurrentData<'_>> {
+        Self::current(self).map(CurrentData::Snapshot).map_err(unexpected)
+    }
+
+    fn insert(&mut self, quad: Quad) {
+        self.set(quad.as_ref(), true);
+    }
+
+    fn remove(&mut self, quad: Quad) {
+        self.set(quad.as_ref(), false);
+    }
+
+    fn quads_of(&mut self, graph: &GraphName) -> UpdateResult<Vec<Quad>> {
+        Self::current(self).and_then(|data| data.quads_in(Some(graph)).collect()).map_err(unexpected)
+    }
+
+    fn graphs(&mut self) -> UpdateResult<Vec<NamedOrBlankNode>> {
+        Self::current(self).and_then(Snapshot::named_graphs).map_err(unexpected)
+    }
+
+    fn has_graph(&mut self, name: NamedNodeRef<'_>) -> UpdateResult<bool> {
+        Self::current(self).and_then(|data| data.has_named_graph(name)).map_err(unexpected)
+    }
+
+    fn create(&mut self, name: NamedOrBlankNode) {
+        Self::create(self, name.as_ref());
+    }
+
+    fn clear(&mut self, graphs: Vec<GraphName>, drops: bool) -> UpdateResult<()> {
+        Self::clear(self, graphs.iter().map(GraphName::as_ref), drops).map_err(unexpected)
     }
 }

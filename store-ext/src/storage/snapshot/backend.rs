@@ -12,8 +12,9 @@ use rustc_hash::FxHashSet;
 use smallvec::SmallVec;
 
 use super::absent::{AbsentTerm, AbsentTerms};
+use super::delta::MergedView;
 use super::dictionary::hash;
-use super::view::{Relation, SnapshotView};
+use super::view::Relation;
 use super::{Snapshot, key};
 use crate::algo::csr::Csr;
 use crate::path::Direction;
@@ -26,7 +27,7 @@ pub(crate) struct Stored<'a>(Arc<StoredState<'a>>);
 
 struct StoredState<'a> {
     snapshot: &'a Snapshot,
-    view: SnapshotView<'a>,
+    view: MergedView<'a>,
     absent: Arc<Mutex<AbsentTerms>>,
     control: Arc<Control>,
 }
@@ -56,7 +57,7 @@ const FEW_RELATIONS: usize = 16;
 
 thread_local!(static KEY: RefCell<Vec<u8>> = const { RefCell::new(Vec::new()) });
 
-type RelationNumbers = SmallVec<[usize; 8]>;
+type Relations<'a> = SmallVec<[&'a Relation; 8]>;
 
 impl<'a> Stored<'a> {
     pub fn new(snapshot: &'a Snapshot, control: Arc<Control>) -> Self {
@@ -69,7 +70,7 @@ impl<'a> Stored<'a> {
         Detached(self.0.snapshot.clone(), Arc::clone(&self.0.absent))
     }
 
-    fn view(&self) -> &SnapshotView<'a> {
+    fn view(&self) -> &MergedView<'a> {
         &self.0.view
     }
 
@@ -92,7 +93,7 @@ impl<'a> Stored<'a> {
             }
             let prefetches = some.len() > 2 && counts.terms > WORTH_PREFETCHING;
             if prefetches {
-                view.prefetch_keys(some.as_flattened());
+                view.base.prefetch_keys(some.as_flattened());
             }
             KEY.with_borrow_mut(|keys| {
                 let (mut ends, mut hashes) = ([0; AT_ONCE + 1], [0; AT_ONCE]);
@@ -104,7 +105,7 @@ impl<'a> Stored<'a> {
                     (ends[number + 1], hashes[number]) = (keys.len(), hash(&keys[ends[number]..]));
                 }
                 if prefetches {
-                    view.prefetch_slots(counts.first_compared_by_value, &hashes[..some.len()]);
+                    view.base.prefetch_slots(counts.first_compared_by_value, &hashes[..some.len()]);
                 }
                 found.extend(ends.windows(2).zip(&hashes[..some.len()]).map(|(key, hash)| {
                     let find = || {
@@ -156,67 +157,69 @@ impl<'a> Stored<'a> {
         scope: &Scope,
         term: Id,
         direction: Direction,
-        mut visit: impl FnMut(usize, &Relation) -> bool,
+        mut visit: impl FnMut(&'a Relation) -> bool,
     ) {
         let view = self.view();
         // A node may be in a great many graphs. Do not go through them all to look at a small one.
-        if let (Scope::One(graph), true) = (scope, view.relation_count() > 64 * FEW_RELATIONS) {
-            let numbers = self.intact(view.relations_in(*graph));
-            if numbers.len() <= FEW_RELATIONS {
-                let mut numbers =
-                    numbers.filter(|number| !self.table_of(*number, direction).of(term).is_empty());
-                numbers.all(|number| view.relation(number).is_some_and(|relation| visit(number, relation)));
+        if let (Scope::One(graph), true) = (scope, view.base.relation_count() > 64 * FEW_RELATIONS) {
+            let few: Relations<'_> =
+                self.intact(view.relations_in(*graph).map(|all| all.take(FEW_RELATIONS + 1).collect()));
+            if few.len() <= FEW_RELATIONS {
+                few.into_iter()
+                    .filter(|relation| !self.table_of(relation, direction).of(term).is_empty())
+                    .all(visit);
                 return;
             }
         }
-        self.intact(view.visit_relations(term, direction, |number, relation| {
-            !scope.contains(relation.graph) || visit(number, relation)
-        }));
+        self.intact(
+            view.visit_relations(term, direction, |relation| {
+                !scope.contains(relation.graph) || visit(relation)
+            }),
+        );
     }
 
-    fn table_of(&self, relation: usize, direction: Direction) -> Csr<'a> {
+    fn table_of(&self, relation: &Relation, direction: Direction) -> Csr<'a> {
         self.intact(self.view().table(relation, direction))
     }
 
     /// The relations that may hold a match.
-    fn relations(&self, scope: &Scope, [subject, predicate, object]: Pattern) -> RelationNumbers {
-        let view = self.view();
-        let in_scope = |number: &usize| self.intact(view.relation(*number).map(|r| scope.contains(r.graph)));
+    fn relations(&self, scope: &Scope, [subject, predicate, object]: Pattern) -> Relations<'a> {
+        let (view, in_scope) = (self.view(), |relation: &&Relation| scope.contains(relation.graph));
         let end =
             subject.map(|node| (node, Direction::Forward)).or(object.map(|node| (node, Direction::Backward)));
-        match (scope, predicate, end) {
+        self.intact(match (scope, predicate, end) {
             (Scope::One(graph), Some(predicate), _) => {
-                self.intact(view.relations_at(*graph, predicate)).collect()
+                view.relations_at([*graph, predicate]).map(Iterator::collect)
             }
             (_, _, Some((node, direction))) => {
-                let mut numbers = RelationNumbers::new();
-                self.visit_relations(scope, node, direction, |number, relation| {
-                    numbers.extend(
-                        predicate.is_none_or(|wanted| wanted == relation.predicate).then_some(number),
+                let mut relations = Relations::new();
+                self.visit_relations(scope, node, direction, |relation| {
+                    relations.extend(
+                        predicate.is_none_or(|wanted| wanted == relation.predicate).then_some(relation),
                     );
                     true
                 });
-                numbers
+                Some(relations)
             }
-            (Scope::One(graph), None, None) => self.intact(view.relations_in(*graph)).collect(),
+            (Scope::One(graph), None, None) => view.relations_in(*graph).map(Iterator::collect),
             (_, Some(predicate), None) => {
-                self.intact(view.relations_of(predicate).map(|all| all.filter(in_scope).collect()))
+                view.relations_of(predicate).map(|all| all.filter(in_scope).collect())
             }
-            (_, None, None) => (0..view.relation_count()).filter(in_scope).collect(),
-        }
+            (_, None, None) => view.relations().map(|all| all.filter(in_scope).collect()),
+        })
     }
 
-    fn quads_of(&self, number: usize, [subject, _, object]: Pattern) -> Iter<'a, Quad> {
-        let [predicate, graph] = self.intact(self.view().relation(number).map(|r| [r.predicate, r.graph]));
+    fn quads_of(&self, relation: &Relation, [subject, _, object]: Pattern) -> Iter<'a, Quad> {
+        let [graph, predicate] = relation.name();
         let quad = move |subject: Id, object: Id| [subject, predicate, object, graph];
-        let forward = || self.table_of(number, Direction::Forward);
+        let forward = || self.table_of(relation, Direction::Forward);
         match (subject, object) {
             (Some(s), Some(o)) => {
                 Box::new(forward().of(s).binary_search(&o).ok().map(|_| quad(s, o)).into_iter())
             }
             (Some(s), None) => Box::new(forward().of(s).iter().map(move |o| quad(s, *o))),
             (None, Some(o)) => {
-                Box::new(self.table_of(number, Direction::Backward).of(o).iter().map(move |s| quad(*s, o)))
+                Box::new(self.table_of(relation, Direction::Backward).of(o).iter().map(move |s| quad(*s, o)))
             }
             (None, None) => Box::new(forward().edges().map(move |(s, o)| quad(s, o))),
         }
@@ -297,7 +300,7 @@ impl<'a> Backend<'a> for Stored<'a> {
     fn write_terms(&self, terms: &[Id], list: &mut TermWriter) {
         let (view, mut last) = (self.view(), NO_TERM);
         for some in terms.chunks(128) {
-            view.prefetch_keys(some);
+            view.base.prefetch_keys(some);
             for &term in some {
                 if term == NO_TERM {
                     list.push(None);
@@ -312,7 +315,7 @@ impl<'a> Backend<'a> for Stored<'a> {
     }
 
     fn has_default_graph(&self) -> Option<bool> {
-        Some(!self.intact(self.view().relations_in(NO_TERM)).is_empty())
+        Some(self.intact(self.view().relations_in(NO_TERM).map(|mut all| all.next().is_some())))
     }
 
     fn integer(&self, term: Id) -> Option<i64> {
@@ -346,11 +349,11 @@ impl<'a> Backend<'a> for Stored<'a> {
             return self.quads_of(only, pattern);
         }
         let this = self.clone();
-        Box::new(relations.into_iter().flat_map(move |number| this.quads_of(number, pattern)))
+        Box::new(relations.into_iter().flat_map(move |relation| this.quads_of(relation, pattern)))
     }
 
     fn named_graphs(&self) -> Vec<Id> {
-        self.intact(self.view().named_graphs()).to_vec()
+        self.intact(self.view().named_graphs())
     }
 
     fn has_named_graph(&self, graph: Id) -> bool {
@@ -366,16 +369,20 @@ impl<'a> Backend<'a> for Stored<'a> {
     }
 
     fn indexes(&self, scope: &Scope) -> Vec<(&'a str, [Csr<'a>; 2])> {
-        if *scope == Scope::One(NO_TERM) { self.intact(self.view().indexes()) } else { Vec::new() }
+        if *scope == Scope::One(NO_TERM) {
+            self.intact(self.0.snapshot.0.usable_indexes())
+        } else {
+            Vec::new()
+        }
     }
 
     fn size(&self, scope: &Scope, predicate: Id) -> Option<Size> {
-        let numbers = self.relations(scope, [None, Some(predicate), None]);
-        let relations = numbers.into_iter().filter_map(|number| self.view().relation(number));
-        Some(relations.fold(Size::default(), |sum, relation| Size {
-            edges: sum.edges.saturating_add(relation.edges as usize),
-            subjects: sum.subjects + relation.tables[0].starts as usize,
-            objects: sum.objects + relation.tables[1].starts as usize,
+        let relations = self.relations(scope, [None, Some(predicate), None]);
+        let sizes = relations.into_iter().map(|relation| self.intact(self.view().size(relation)));
+        Some(sizes.fold(Size::default(), |sum, size| Size {
+            edges: sum.edges.saturating_add(size.edges),
+            subjects: sum.subjects + size.subjects,
+            objects: sum.objects + size.objects,
         }))
     }
 
@@ -386,7 +393,7 @@ impl<'a> Backend<'a> for Stored<'a> {
         direction: Direction,
         found: &mut Vec<Id>,
     ) -> Option<()> {
-        self.visit_relations(scope, node, direction, |_, relation| {
+        self.visit_relations(scope, node, direction, |relation| {
             found.push(relation.predicate);
             true
         });
@@ -394,14 +401,13 @@ impl<'a> Backend<'a> for Stored<'a> {
     }
 
     fn predicates(&self, scope: &Scope) -> Option<Vec<Id>> {
-        let predicate = |number| self.intact(self.view().relation(number).map(|relation| relation.predicate));
-        Some(self.relations(scope, [None; 3]).into_iter().map(predicate).collect())
+        Some(self.relations(scope, [None; 3]).into_iter().map(|relation| relation.predicate).collect())
     }
 
     fn is_node(&self, scope: &Scope, term: Id) -> Option<bool> {
         Some([Direction::Forward, Direction::Backward].into_iter().any(|direction| {
             let mut found = false;
-            self.visit_relations(scope, term, direction, |_, _| {
+            self.visit_relations(scope, term, direction, |_| {
                 found = true;
                 false
             });
@@ -411,13 +417,13 @@ impl<'a> Backend<'a> for Stored<'a> {
 
     fn nodes(&self, scope: &Scope) -> Option<Iter<'a, Id>> {
         let (this, scope, relations) = (self.clone(), scope.clone(), self.relations(scope, [None; 3]));
-        let edges = relations.iter().filter_map(|number| self.view().relation(*number)).map(|r| r.edges);
+        let edges = relations.iter().map(|relation| self.view().edges(relation));
         if edges.fold(0, u64::saturating_add) > u64::from(self.view().counts.terms / 8) {
             let terms = 0..self.view().counts.terms;
             return Some(Box::new(terms.filter(move |term| this.is_node(&scope, *term) == Some(true))));
         }
-        let tables = relations.into_iter().flat_map(move |number| {
-            [Direction::Forward, Direction::Backward].map(|direction| this.table_of(number, direction))
+        let tables = relations.into_iter().flat_map(move |relation| {
+            [Direction::Forward, Direction::Backward].map(|direction| this.table_of(relation, direction))
         });
         let mut seen = FxHashSet::default();
         Some(Box::new(tables.flat_map(Csr::starts).filter(move |node| seen.insert(*node))))

@@ -5,33 +5,38 @@
 //!
 //! | to | see |
 //! |---|---|
-//! | build one | `assemble.rs`, with `key.rs`, `dictionary.rs` and `numbering.rs` |
-//! | save or open one | `file.rs` |
+//! | build one | `build/`, with `key.rs` and `dictionary.rs` |
+//! | save or open one | `file/` |
+//! | update one | `delta/` |
 //! | read one | `view.rs` for the arrays, `backend.rs` for queries, `listing.rs` for whole quads |
 
 mod absent;
-mod assemble;
 mod backend;
+mod build;
+mod delta;
 mod dictionary;
 mod file;
+mod index;
 mod key;
 mod listing;
-mod numbering;
 mod view;
 
+use std::error::Error;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::{fmt, io};
 
-pub(crate) use assemble::{Assembler, QuadBatch};
 pub(crate) use backend::Stored;
+pub use build::BuildOptions;
+pub(crate) use build::{Assembler, BoundedAssembler, QuadBatch};
+pub(crate) use delta::Transaction;
+use delta::{Delta, MergedView};
 pub(crate) use dictionary::widened;
-pub(crate) use file::MAGIC;
 use file::Mapped;
+pub(crate) use file::{MAGIC, NewFile, OpenFile, WriteLock};
+use index::Index;
 pub(crate) use key::blank_prefix_of_document;
-use view::{END_OF_PATH, Relation, SECTIONS, Sections, SnapshotView};
-
-use crate::algo::csr::OwnedCsr;
+use view::{SECTIONS, Sections, SnapshotView};
 
 /// An immutable RDF dataset, laid out for path search.
 ///
@@ -56,7 +61,16 @@ use crate::algo::csr::OwnedCsr;
 #[derive(Clone)]
 pub struct Snapshot(Arc<SnapshotData>);
 
+#[derive(Clone)]
 struct SnapshotData {
+    base: Arc<Base>,
+    delta: Delta,
+    indexes: Vec<Index>,
+    logged_updates: u64,
+}
+
+/// The arrays, which all the versions of a snapshot share.
+struct Base {
     storage: Storage,
     counts: SnapshotCounts,
     prefixes: Vec<(String, String)>,
@@ -91,6 +105,15 @@ pub enum SnapshotError {
         /// What the system said.
         cause: Arc<io::Error>,
     },
+    /// The system refused a temporary file, as it does when the disk is full.
+    #[error("cannot write temporary files in {}: {cause}; choose another folder for them (--temp-dir)", folder.display())]
+    #[non_exhaustive]
+    TemporaryFile {
+        /// Its folder.
+        folder: PathBuf,
+        /// What the system said.
+        cause: Arc<io::Error>,
+    },
     /// The file does not start as a snapshot does.
     #[error("{} is not a sparpath snapshot", path.display())]
     #[non_exhaustive]
@@ -108,7 +131,7 @@ pub enum SnapshotError {
         version: u32,
     },
     /// The file is cut short, or a checksum does not match.
-    #[error("the snapshot {} is truncated or damaged; build it again from the RDF files", path.display())]
+    #[error("the snapshot {} is truncated or damaged; restore a copy, or build it again from the RDF files", path.display())]
     #[non_exhaustive]
     Damaged {
         /// The file.
@@ -117,22 +140,29 @@ pub enum SnapshotError {
 }
 
 impl Snapshot {
-    /// Maps a saved snapshot into memory, at once whatever its size.
+    /// Maps a saved snapshot into memory, with the updates that it has so far. The time does not depend on its size.
     ///
-    /// Each part is checked when a query first reads it, and a damaged one fails that query. The file must
-    /// not be changed in place while it is open; [`save`](Snapshot::save) replaces a file safely.
+    /// Each part is checked when a query first reads it, and a damaged one fails that query. While it is open, only
+    /// [`save`](Snapshot::save), a [`SnapshotWriter`](crate::SnapshotWriter) or a [`SnapshotFile`](crate::SnapshotFile)
+    /// may write to the file.
     pub fn open(path: impl AsRef<Path>) -> Result<Self, SnapshotError> {
-        file::open(path.as_ref()).map(|contents| Self(Arc::new(contents)))
+        Self::open_as_of(path, u64::MAX)
     }
 
-    /// Writes the snapshot to a file, whole or not at all.
-    pub fn save(&self, path: impl AsRef<Path>) -> Result<(), SnapshotError> {
-        file::save(&self.0, path.as_ref())
+    /// The same, with no more than so many of its updates. Given the [`logged_updates`](Snapshot::logged_updates) of a
+    /// snapshot, another process thus sees the same data, for as long as the file is not merged or replaced.
+    pub fn open_as_of(path: impl AsRef<Path>, logged_updates: u64) -> Result<Self, SnapshotError> {
+        OpenFile::open(path.as_ref(), logged_updates).map(|file| file.snapshot)
+    }
+
+    /// The number of updates that it has from the end of its file, where they stay until a merge.
+    pub fn logged_updates(&self) -> u64 {
+        self.0.logged_updates
     }
 
     /// The number of quads.
     pub fn len(&self) -> u64 {
-        self.0.counts.quads
+        self.0.base.counts.quads.saturating_add_signed(self.0.delta.growth)
     }
 
     /// Whether it holds no quad.
@@ -142,43 +172,53 @@ impl Snapshot {
 
     /// The prefixes that its files declared, as names without the colon and their IRIs.
     pub fn prefixes(&self) -> impl Iterator<Item = (&str, &str)> {
-        self.0.prefixes.iter().map(|(name, iri)| (name.as_str(), iri.as_str()))
+        self.0.base.prefixes.iter().map(|(name, iri)| (name.as_str(), iri.as_str()))
     }
 }
 
 impl Snapshot {
+    fn of(base: Base, indexes: Vec<Index>) -> Self {
+        Self(Arc::new(SnapshotData {
+            base: Arc::new(base),
+            delta: Delta::default(),
+            indexes,
+            logged_updates: 0,
+        }))
+    }
+
+    fn with_logged_updates(mut self, count: u64) -> Self {
+        Arc::make_mut(&mut self.0).logged_updates = count;
+        self
+    }
+
+    /// Whether one is a clone of the other.
+    pub(crate) fn is_same(&self, other: &Self) -> bool {
+        Arc::ptr_eq(&self.0, &other.0)
+    }
+
     /// The number of different terms.
-    pub(crate) fn terms(&self) -> u32 {
-        self.0.counts.terms
+    pub(crate) fn terms(&self) -> Result<u64, SnapshotError> {
+        self.0.view().terms_in_use().ok_or_else(|| self.damaged())
     }
 
     /// The error that says that this snapshot is damaged.
     pub(crate) fn damaged(&self) -> SnapshotError {
-        self.0.damaged()
+        self.0.base.damaged()
     }
 
-    /// Adds the tables of an index. A snapshot that is mapped or shared is copied first.
-    pub(crate) fn with_tables(self, path: &str, tables: [OwnedCsr; 2]) -> Result<Self, SnapshotError> {
-        let (counts, prefixes) = (self.0.counts, self.0.prefixes.clone());
-        let mut sections = match Arc::try_unwrap(self.0) {
-            Ok(SnapshotData { storage: Storage::Memory(sections), .. }) => sections,
-            Ok(mapped) => Box::new(Sections::copy_of(mapped.intact_arrays()?)),
-            Err(shared) => Box::new(Sections::copy_of(shared.intact_arrays()?)),
-        };
-        let edges = tables[0].edges as u64;
-        let tables = tables.map(|OwnedCsr { mut layout, words, .. }| {
-            layout.offset = sections.tables.len() as u64;
-            sections.tables.reserve_exact(words.len());
-            sections.tables.extend(words);
-            layout
-        });
-        sections.indexes.push(Relation { graph: 0, predicate: 0, edges, tables });
-        sections.index_paths.extend(path.bytes().chain([END_OF_PATH]));
-        Ok(Self(Arc::new(SnapshotData { storage: Storage::Memory(sections), counts, prefixes })))
+    /// Any other error about it.
+    pub(crate) fn error(&self, cause: impl Into<Box<dyn Error + Send + Sync>>) -> SnapshotError {
+        SnapshotError::Io { path: self.0.base.path(), cause: Arc::new(io::Error::other(cause)) }
     }
 }
 
 impl SnapshotData {
+    fn view(&self) -> MergedView<'_> {
+        MergedView::new(self.base.view(), &self.delta)
+    }
+}
+
+impl Base {
     /// All the arrays, after verifying every checksum, so that a copy cannot hide damage under new checksums.
     fn intact_arrays(&self) -> Result<[&[u8]; SECTIONS], SnapshotError> {
         match &self.storage {
@@ -195,10 +235,20 @@ impl SnapshotData {
         }
     }
 
+    /// The bytes of the arrays.
+    fn size(&self) -> u64 {
+        match &self.storage {
+            Storage::Memory(sections) => sections.as_bytes().iter().map(|array| array.len() as u64).sum(),
+            Storage::File(mapped) => mapped.body().len() as u64,
+        }
+    }
+
+    fn path(&self) -> PathBuf {
+        if let Storage::File(mapped) = &self.storage { mapped.path.clone() } else { PathBuf::new() }
+    }
+
     fn damaged(&self) -> SnapshotError {
-        let path =
-            if let Storage::File(mapped) = &self.storage { mapped.path.clone() } else { PathBuf::new() };
-        SnapshotError::Damaged { path }
+        SnapshotError::Damaged { path: self.path() }
     }
 }
 

@@ -9,8 +9,9 @@ use std::ops::Range;
 use bytemuck::{Pod, Zeroable, cast_slice};
 
 use super::SnapshotCounts;
-use super::dictionary::{first_slot, hash, is_key};
+use super::dictionary::{first_slot, is_key};
 use super::file::Mapped;
+use super::index::{Index, IndexTables};
 use crate::algo::csr::{Csr, Layout};
 use crate::path::Direction;
 use crate::storage::Id;
@@ -39,6 +40,17 @@ pub(super) struct RelationSet {
 /// Ends the text of an index's path. It never occurs in UTF-8.
 pub(super) const END_OF_PATH: u8 = 0xFF;
 
+impl Relation {
+    /// One with no edges.
+    pub fn empty([graph, predicate]: [Id; 2]) -> Self {
+        Self { graph, predicate, ..Self::zeroed() }
+    }
+
+    pub fn name(&self) -> [Id; 2] {
+        [self.graph, self.predicate]
+    }
+}
+
 /// Declares the arrays once, in the order that they have in a file.
 macro_rules! sections {
     ($($(#[$doc:meta])* $name:ident: $item:ty,)*) => {
@@ -48,10 +60,6 @@ macro_rules! sections {
         pub(super) struct Sections { $($(#[$doc])* pub $name: Vec<$item>,)* }
 
         impl Sections {
-            pub fn copy_of([$($name),*]: [&[u8]; SECTIONS]) -> Self {
-                Self { $($name: bytemuck::try_cast_slice($name).unwrap_or_default().to_vec(),)* }
-            }
-
             pub fn as_bytes(&self) -> [&[u8]; SECTIONS] {
                 [$(cast_slice(&self.$name)),*]
             }
@@ -159,12 +167,8 @@ impl<'a> SnapshotView<'a> {
         Some([self.heads.get(bounds[0] as usize..bounds[1] as usize)?, tail])
     }
 
-    /// The number of the term with this key, or `Some(None)` if it is not in the data.
-    pub fn find(&self, key: &[u8]) -> Option<Option<Id>> {
-        self.find_from(0, key, hash(key))
-    }
-
-    /// The same for a term whose number would be at least `lowest`. The keys of lower ones are not read.
+    /// The number of the term with this key, or `Some(None)` if it is not in the data. That number would be at least
+    /// `lowest`, so the keys of lower ones are not read.
     #[inline]
     pub fn find_from(&self, lowest: Id, key: &[u8], hash: u32) -> Option<Option<Id>> {
         let start = first_slot(hash, self.slots.len());
@@ -199,23 +203,25 @@ impl<'a> SnapshotView<'a> {
         self.relations.len()
     }
 
-    #[inline]
-    pub fn relation(&self, number: usize) -> Option<&'a Relation> {
-        self.item(self.relations, number)
+    pub fn relations(&self) -> Option<&'a [Relation]> {
+        self.read(self.relations, 0..self.relations.len())
     }
 
-    pub fn relations_in(&self, graph: Id) -> Option<Range<usize>> {
-        self.equal_range(self.relations, |relation| relation.graph, graph)
+    pub fn relations_in(&self, graph: Id) -> Option<&'a [Relation]> {
+        self.read(self.relations, self.equal_range(self.relations, |relation| relation.graph, graph)?)
     }
 
     /// The one relation with this graph and predicate, or none.
-    pub fn relations_at(&self, graph: Id, predicate: Id) -> Option<Range<usize>> {
-        self.equal_range(self.relations, |relation| (relation.graph, relation.predicate), (graph, predicate))
+    pub fn relations_at(&self, name: [Id; 2]) -> Option<&'a [Relation]> {
+        self.read(self.relations, self.equal_range(self.relations, Relation::name, name)?)
     }
 
-    pub fn relations_of(&self, predicate: Id) -> Option<impl Iterator<Item = usize> + use<'a>> {
+    pub fn relations_of(&self, predicate: Id) -> Option<Vec<&'a Relation>> {
         let range = self.equal_range(self.by_predicate, |pair| pair[0], predicate)?;
-        Some(self.read(self.by_predicate, range)?.iter().map(|pair| pair[1] as usize))
+        self.read(self.by_predicate, range)?
+            .iter()
+            .map(|pair| self.item(self.relations, pair[1] as usize))
+            .collect()
     }
 
     /// Calls `visit` for each relation in which a term has an edge in this direction, until it returns
@@ -225,7 +231,7 @@ impl<'a> SnapshotView<'a> {
         &self,
         term: Id,
         direction: Direction,
-        mut visit: impl FnMut(usize, &'a Relation) -> bool,
+        mut visit: impl FnMut(&'a Relation) -> bool,
     ) -> Option<()> {
         if term >= self.counts.terms {
             return Some(());
@@ -233,7 +239,7 @@ impl<'a> SnapshotView<'a> {
         let mut number = self.item(self.sets_of_terms, term as usize)?[direction as usize];
         while number != 0 {
             let set = self.item(self.relation_sets, number as usize).filter(|set| set.rest < number)?;
-            if !visit(set.relation as usize, self.relation(set.relation as usize)?) {
+            if !visit(self.item(self.relations, set.relation as usize)?) {
                 break;
             }
             number = set.rest;
@@ -241,27 +247,52 @@ impl<'a> SnapshotView<'a> {
         Some(())
     }
 
-    pub fn table(&self, number: usize, direction: Direction) -> Option<Csr<'a>> {
-        self.table_of(self.relation(number)?, direction)
-    }
-
-    pub fn indexes(&self) -> Option<Vec<(&'a str, [Csr<'a>; 2])>> {
+    pub fn indexes(&self) -> Option<Vec<Index>> {
         let texts =
             self.read(self.index_paths, 0..self.index_paths.len())?.split(|byte| *byte == END_OF_PATH);
-        let indexes = texts.zip(self.read(self.indexes, 0..self.indexes.len())?).map(|(text, index)| {
-            Some((
-                str::from_utf8(text).ok()?,
-                [self.table_of(index, Direction::Forward)?, self.table_of(index, Direction::Backward)?],
-            ))
+        let indexes = texts.zip(self.read(self.indexes, 0..self.indexes.len())?).map(|(text, relation)| {
+            Some(Index { path: str::from_utf8(text).ok()?.into(), tables: IndexTables::Stored(*relation) })
         });
         indexes.collect()
     }
 
-    fn table_of(&self, relation: &Relation, direction: Direction) -> Option<Csr<'a>> {
+    /// A table whose checksums are not verified yet, and its words.
+    fn unverified_table(&self, relation: &Relation, direction: Direction) -> Option<(Csr<'a>, &'a [u32])> {
+        if relation.edges == 0 {
+            return Some(Default::default());
+        }
         let layout = &relation.tables[direction as usize];
         let start = usize::try_from(layout.offset).ok()?;
         let end = start.checked_add(layout.words(u32::try_from(relation.edges).ok()? as usize))?;
-        Csr::new(layout, self.read(self.tables, start..end)?)
+        let words = self.tables.get(start..end)?;
+        Some((Csr::new(layout, words)?, words))
+    }
+
+    fn is_intact(&self, words: &[u32]) -> bool {
+        self.file.is_none_or(|file| file.is_intact(cast_slice(words)))
+    }
+
+    pub fn table(&self, relation: &Relation, direction: Direction) -> Option<Csr<'a>> {
+        self.unverified_table(relation, direction)
+            .filter(|(_, words)| self.is_intact(words))
+            .map(|(table, _)| table)
+    }
+
+    /// The length of a row. It verifies only what it reads, so it does not take longer in a large table.
+    pub fn degree(&self, relation: &Relation, direction: Direction, node: Id) -> Option<usize> {
+        Some(
+            self.unverified_table(relation, direction)?
+                .0
+                .checked_row(node, |words| self.is_intact(words))?
+                .len(),
+        )
+    }
+
+    /// The same for whether there is an edge.
+    pub fn has_edge(&self, relation: &Relation, subject: Id, object: Id) -> Option<bool> {
+        let (table, _) = self.unverified_table(relation, Direction::Forward)?;
+        let row = table.checked_row(subject, |words| self.is_intact(words))?;
+        Some(!self.equal_range(row, |other| *other, object)?.is_empty())
     }
 
     pub fn named_graphs(&self) -> Option<&'a [Id]> {

@@ -1,102 +1,53 @@
-//! Builds the arrays of a snapshot from quads.
+//! Builds a snapshot in memory.
 //!
-//! Parser threads encode and hash their terms into [`QuadBatch`]es. The [`Assembler`] merges those into one
-//! dictionary, and a list of edges for each relation. When it finishes, it renumbers the terms for locality,
-//! and builds the tables of all relations in parallel.
+//! The [`Assembler`] merges batches into one dictionary, and a list of edges for each relation. When it finishes, it
+//! renumbers the terms for locality, and builds the tables of all relations in parallel.
 
 use std::collections::BTreeMap;
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Mutex, PoisonError};
 
-use hashbrown::HashTable;
-use oxrdf::{GraphNameRef, NamedOrBlankNodeRef, QuadRef, TermRef};
 use rustc_hash::FxHashMap;
 
-use super::dictionary::{Dictionary, Strings, TooManyTerms, hash, widened};
-use super::view::{Relation, RelationSet, Sections};
-use super::{Snapshot, SnapshotCounts, SnapshotData, Storage, key, numbering};
+use super::sets::SetBuilder;
+use super::{QuadBatch, numbering};
 use crate::algo::csr::{self, Csr, Layout, packed, unpacked};
 use crate::algo::parallel;
-use crate::storage::{Id, NO_TERM, Quad};
-
-/// Some quads, with term numbers that are local to the batch, so that a thread can fill it without the
-/// dictionary.
-#[derive(Default)]
-pub(crate) struct QuadBatch {
-    blank_prefix: String,
-    keys: Strings,
-    hashes: Vec<u32>,
-    ids: HashTable<Id>,
-    quads: Vec<Quad>,
-    named_graphs: Vec<Id>,
-}
-
-impl QuadBatch {
-    /// The labels of blank nodes will start with `blank_prefix`.
-    pub fn new(blank_prefix: &str) -> Self {
-        Self { blank_prefix: blank_prefix.to_owned(), ..Self::default() }
-    }
-
-    pub fn is_full(&self) -> bool {
-        self.quads.len() >= 1 << 13
-    }
-
-    pub fn has_quads(&self) -> bool {
-        !self.quads.is_empty()
-    }
-
-    fn intern(&mut self, term: TermRef<'_>) -> Id {
-        let start = self.keys.bytes.len();
-        key::write(term, &self.blank_prefix, &mut self.keys.bytes);
-        let key = &self.keys.bytes[start..];
-        let hash = hash(key);
-        if let Some(&id) = self.ids.find(widened(hash), |id| self.keys.get(*id as usize) == key) {
-            self.keys.bytes.truncate(start);
-            return id;
-        }
-        let id = self.hashes.len() as Id;
-        self.keys.push(&[]);
-        self.hashes.push(hash);
-        self.ids.insert_unique(widened(hash), id, |id| widened(self.hashes[*id as usize]));
-        id
-    }
-
-    pub fn push(&mut self, quad: QuadRef<'_>) {
-        let graph = match quad.graph_name {
-            GraphNameRef::NamedNode(iri) => self.intern(iri.into()),
-            GraphNameRef::BlankNode(blank) => self.intern(blank.into()),
-            GraphNameRef::DefaultGraph => NO_TERM,
-        };
-        let quad = [
-            self.intern(quad.subject.into()),
-            self.intern(quad.predicate.into()),
-            self.intern(quad.object),
-            graph,
-        ];
-        self.quads.push(quad);
-    }
-
-    /// Declares a named graph, which may stay empty.
-    pub fn push_named_graph(&mut self, name: NamedOrBlankNodeRef<'_>) {
-        let id = self.intern(name.into());
-        self.named_graphs.push(id);
-    }
-}
+use crate::storage::snapshot::dictionary::{Dictionary, TooManyTerms};
+use crate::storage::snapshot::view::{Relation, RelationSet, Sections};
+use crate::storage::snapshot::{Base, Snapshot, SnapshotCounts, Storage};
+use crate::storage::{Id, NO_TERM};
 
 /// A snapshot that is being built.
 #[derive(Default)]
 pub(crate) struct Assembler {
-    dictionary: Dictionary,
+    pub(super) dictionary: Dictionary,
     /// The [`packed`] edges of each graph and predicate.
-    relations: FxHashMap<[Id; 2], Vec<u64>>,
-    named_graphs: Vec<Id>,
+    pub(super) relations: FxHashMap<[Id; 2], Vec<u64>>,
+    pub(super) named_graphs: Vec<Id>,
+    /// The number of edges, with repeats.
+    pub(super) edges: usize,
     pub prefixes: BTreeMap<String, String>,
+}
+
+/// New numbers for the terms.
+pub(super) struct Renumbering {
+    /// The old numbers, in the new order.
+    pub order: Vec<Id>,
+    /// The inverse of that.
+    pub renumbered: Vec<Id>,
+    pub first_compared_by_value: Id,
 }
 
 impl Assembler {
     pub fn add(&mut self, batch: QuadBatch) -> Result<(), TooManyTerms> {
-        let keys = batch.hashes.iter().enumerate();
-        let ids = keys.map(|(id, hash)| self.dictionary.intern(batch.keys.get(id), *hash));
-        let ids = ids.collect::<Result<Vec<_>, _>>()?;
+        let mut ids = Vec::with_capacity(batch.hashes.len());
+        for hashes in batch.hashes.chunks(128) {
+            self.dictionary.prefetch(hashes);
+            for hash in hashes {
+                ids.push(self.dictionary.intern(batch.keys.get(ids.len()), *hash)?);
+            }
+        }
+        self.edges += batch.quads.len();
         for quad in batch.quads {
             let [subject, predicate, object, graph] = quad.map(|id| mapped(&ids, id));
             let edges = self.relations.entry([graph, predicate]).or_default();
@@ -109,7 +60,20 @@ impl Assembler {
         Ok(())
     }
 
-    pub fn finish(self, threads: usize) -> Snapshot {
+    /// Keeps the prefixes whose names are new.
+    pub fn declare<'p>(&mut self, prefixes: impl Iterator<Item = (&'p str, &'p str)>) {
+        for (name, iri) in prefixes {
+            self.prefixes.entry(name.to_owned()).or_insert_with(|| iri.to_owned());
+        }
+    }
+
+    /// About the most bytes that it will hold on the way to a snapshot or a run.
+    pub(super) fn peak_memory(&self) -> usize {
+        let dictionary = 2 * self.dictionary.entries.bytes.len() + 64 * self.dictionary.len();
+        dictionary + 28 * self.edges + 512 * self.relations.len() + 16 * self.named_graphs.len()
+    }
+
+    pub(super) fn renumbering(&self) -> Renumbering {
         let mut by_size: Vec<_> = self.relations.iter().collect();
         by_size.sort_unstable_by_key(|(name, edges)| (std::cmp::Reverse(edges.len()), **name));
         let by_size: Vec<_> = by_size.into_iter().map(|(_, edges)| edges.as_slice()).collect();
@@ -120,6 +84,11 @@ impl Assembler {
         order.extend(by_value);
         let mut renumbered = vec![0; order.len()];
         order.iter().enumerate().for_each(|(new, old)| renumbered[*old as usize] = new as Id);
+        Renumbering { order, renumbered, first_compared_by_value }
+    }
+
+    pub fn finish(self, threads: usize) -> Snapshot {
+        let Renumbering { order, renumbered, first_compared_by_value } = self.renumbering();
         let dictionary = Mutex::new((Some(self.dictionary), Sections::default()));
 
         let relations =
@@ -149,13 +118,16 @@ impl Assembler {
         sections
             .tables
             .reserve_exact(encoded.iter().flat_map(|(_, tables)| tables).map(|(_, words)| words.len()).sum());
-        let mut sets = SetBuilder::new(order.len());
+        let mut sets = SetBuilder::new(order.len(), 1);
+        sections.relation_sets.push(RelationSet::default());
         for (number, (([graph, predicate], _), (edges, tables))) in
             relations.into_iter().zip(encoded).enumerate()
         {
             let mut side = 0;
             let tables = tables.map(|(mut layout, words)| {
-                sets.add(number as u32, side, Csr::new(&layout, &words).unwrap_or_default().starts());
+                for term in Csr::new(&layout, &words).unwrap_or_default().starts() {
+                    sections.relation_sets.extend(sets.add(number as u32, side, term as usize));
+                }
                 side += 1;
                 layout.offset = sections.tables.len() as u64;
                 sections.tables.extend(words);
@@ -165,7 +137,7 @@ impl Assembler {
             sections.by_predicate.push([predicate, number as u32]);
         }
         sections.by_predicate.sort_unstable();
-        (sections.relation_sets, sections.sets_of_terms) = (sets.sets, sets.of_terms);
+        sections.sets_of_terms = sets.of_terms;
 
         let declared = self.named_graphs.iter().map(|id| mapped(&renumbered, *id));
         let graphs =
@@ -175,16 +147,19 @@ impl Assembler {
         sections.named_graphs.dedup();
 
         let quads = sections.relations.iter().map(|relation| relation.edges).sum();
-        Snapshot(Arc::new(SnapshotData {
-            storage: Storage::Memory(Box::new(sections)),
-            counts: SnapshotCounts { quads, terms: order.len() as u32, first_compared_by_value },
-            prefixes: self.prefixes.into_iter().collect(),
-        }))
+        Snapshot::of(
+            Base {
+                storage: Storage::Memory(Box::new(sections)),
+                counts: SnapshotCounts { quads, terms: order.len() as u32, first_compared_by_value },
+                prefixes: self.prefixes.into_iter().collect(),
+            },
+            Vec::new(),
+        )
     }
 }
 
 /// Translates a term number, and keeps [`NO_TERM`] as it is.
-fn mapped(ids: &[Id], id: Id) -> Id {
+pub(super) fn mapped(ids: &[Id], id: Id) -> Id {
     ids.get(id as usize).copied().unwrap_or(NO_TERM)
 }
 
@@ -200,33 +175,4 @@ fn encode_both_ways(mut edges: Vec<u64>, renumbered: &[Id]) -> (u64, [(Layout, V
     edges.iter_mut().for_each(|edge| *edge = edge.rotate_left(32));
     edges.sort_unstable();
     (edges.len() as u64, [forward, csr::encode(&edges)])
-}
-
-/// Builds the [`RelationSet`]s of each term, as a subject and as an object. Relations must be added in the
-/// order of their numbers.
-struct SetBuilder {
-    sets: Vec<RelationSet>,
-    /// For each set, the last set that was made from it by adding a relation.
-    last_grown: Vec<u32>,
-    of_terms: Vec<[u32; 2]>,
-}
-
-impl SetBuilder {
-    fn new(terms: usize) -> Self {
-        Self { sets: vec![RelationSet::default()], last_grown: vec![0], of_terms: vec![[0; 2]; terms] }
-    }
-
-    fn add(&mut self, relation: u32, side: usize, terms: impl Iterator<Item = Id>) {
-        for term in terms {
-            let set = &mut self.of_terms[term as usize][side];
-            let mut grown = self.last_grown[*set as usize];
-            if grown == 0 || self.sets[grown as usize].relation != relation {
-                grown = self.sets.len() as u32;
-                self.sets.push(RelationSet { relation, rest: *set });
-                self.last_grown.push(0);
-                self.last_grown[*set as usize] = grown;
-            }
-            *set = grown;
-        }
-    }
 }

@@ -1,24 +1,33 @@
-//! A snapshot's file: a header, the arrays, and a checksum for each block of them.
+//! A snapshot's file: a header, the arrays, a checksum for each block of them, and a log of the updates since.
 //!
-//! Opening maps the file and verifies little more than its header, so it takes the same time at any size.
-//! Each block is verified when it is first read. Saving writes a new file and renames it, so it is atomic.
+//! Opening maps the arrays and verifies little more than the header. Each block is verified when it is first read. The
+//! arrays never change: `writer.rs` writes a new file, which `replace.rs` renames, and `log.rs` appends.
+
+mod log;
+mod replace;
+mod writer;
 
 use std::fs::File;
-use std::io::{self, BufWriter, Write};
+use std::io::{self, Read, Seek};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
-use bytemuck::{Pod, Zeroable, bytes_of, cast_slice};
-use memmap2::Mmap;
+use bytemuck::{Pod, Zeroable, bytes_of};
+pub(crate) use log::OpenFile;
+use memmap2::{Mmap, MmapOptions};
+pub(crate) use replace::{NewFile, WriteLock};
+pub(super) use writer::{FileWriter, Section};
 use xxhash_rust::xxh3::{xxh3_64, xxh3_64_with_seed};
 
 use super::view::SECTIONS;
-use super::{SnapshotCounts, SnapshotData, SnapshotError, Storage};
+use super::{Base, Snapshot, SnapshotCounts, SnapshotError, Storage};
 
 /// The first bytes of a file. No text starts like this, and a transfer that converts line ends breaks it.
 pub(crate) const MAGIC: [u8; 12] = *b"\x89SPARPATH\r\n\x1a";
-const VERSION: u32 = 1;
+/// A file has the second version from its first update on, so that a release which knows no log refuses it.
+const WITHOUT_LOG: u32 = 1;
+const WITH_LOG: u32 = 2;
 const BLOCK: usize = 1 << 16;
 const HEADER: usize = size_of::<Header>();
 
@@ -40,8 +49,9 @@ struct Header {
 }
 
 impl Header {
+    /// It is that of the first version, so that changing the version writes one byte and cannot be torn.
     fn computed_checksum(&self) -> u64 {
-        xxh3_64(&bytes_of(self)[..HEADER - size_of::<u64>()])
+        xxh3_64(&bytes_of(&Self { version: WITHOUT_LOG, ..*self })[..HEADER - size_of::<u64>()])
     }
 }
 
@@ -50,7 +60,7 @@ fn block_checksum(number: usize, block: &[u8]) -> [u8; 8] {
     xxh3_64_with_seed(block, number as u64).to_le_bytes()
 }
 
-/// An open file, of which the header and the length are known to be right.
+/// A file up to its log. The header is known to be right.
 pub(super) struct Mapped {
     pub path: PathBuf,
     map: Mmap,
@@ -111,15 +121,12 @@ fn io_error(path: &Path) -> impl Fn(io::Error) -> SnapshotError {
     move |cause| SnapshotError::Io { path: path.to_owned(), cause: Arc::new(cause) }
 }
 
-pub(super) fn open(path: &Path) -> Result<SnapshotData, SnapshotError> {
-    let file = File::open(path).map_err(io_error(path))?;
-    #[expect(unsafe_code, reason = "opening must not depend on the file's size, so it is mapped")]
-    // SAFETY: The map is only read, as plain integers, with every index checked. `save` never writes a file
-    // in place, and `Snapshot::open` asks the same of other programs.
-    let map = unsafe { Mmap::map(&file) }.map_err(io_error(path))?;
-    let damaged = || SnapshotError::Damaged { path: path.to_owned() };
-    let Some(after_magic) = map.strip_prefix(&MAGIC) else {
-        let cut_short = !map.is_empty() && MAGIC.starts_with(&map);
+/// The snapshot in a file without its log, and the header and the length of that part. `path` names it in errors.
+fn map(mut file: &File, path: &Path) -> Result<(Snapshot, Header, u64), SnapshotError> {
+    let (damaged, mut start) = (|| SnapshotError::Damaged { path: path.to_owned() }, Vec::new());
+    file.rewind().and_then(|()| file.take(HEADER as u64).read_to_end(&mut start)).map_err(io_error(path))?;
+    let Some(after_magic) = start.strip_prefix(&MAGIC) else {
+        let cut_short = !start.is_empty() && MAGIC.starts_with(&start);
         return Err(if cut_short {
             damaged()
         } else {
@@ -127,71 +134,29 @@ pub(super) fn open(path: &Path) -> Result<SnapshotData, SnapshotError> {
         });
     };
     let version = u32::from_le_bytes(*after_magic.first_chunk().ok_or_else(damaged)?);
-    if version > VERSION {
+    if version > WITH_LOG {
         return Err(SnapshotError::Newer { path: path.to_owned(), version });
     }
-    let header: Header = bytemuck::pod_read_unaligned(map.get(..HEADER).ok_or_else(damaged)?);
+    let header: Header = bytemuck::try_pod_read_unaligned(&start).map_err(|_| damaged())?;
     let blocks = header.body.div_ceil(BLOCK as u64);
-    let length = header.body.checked_add(HEADER as u64 + 8 * blocks);
-    if header.checksum != header.computed_checksum() || length != Some(map.len() as u64) {
+    let length = header.body.saturating_add(HEADER as u64 + 8 * blocks);
+    let is_whole = length <= file.metadata().map_err(io_error(path))?.len();
+    if version < WITHOUT_LOG || header.checksum != header.computed_checksum() || !is_whole {
         return Err(damaged());
     }
+    let mut options = MmapOptions::new();
+    options.len(usize::try_from(length).map_err(|cause| io_error(path)(io::Error::other(cause)))?);
+    #[expect(unsafe_code, reason = "opening must not depend on the file's size, so it is mapped")]
+    // SAFETY: The map is only read, as plain integers, with every index checked. No part of it is ever written but the
+    // version, which is not read through it, and `Snapshot::open` asks the same of other programs.
+    let map = unsafe { options.map(file) }.map_err(io_error(path))?;
     let verified = (0..blocks.div_ceil(64)).map(|_| AtomicU64::new(0)).collect();
     let mapped = Mapped { path: path.to_owned(), map, header, verified };
     let prefixes = mapped.section(SECTIONS).filter(|text| mapped.is_intact(text));
     let prefixes = prefixes.and_then(|text| str::from_utf8(text).ok()).ok_or_else(damaged)?;
     let prefixes = prefixes.lines().filter_map(|line| line.split_once(' '));
     let prefixes = prefixes.map(|(name, iri)| (name.to_owned(), iri.to_owned())).collect();
-    let contents = SnapshotData { counts: header.counts, prefixes, storage: Storage::File(Box::new(mapped)) };
-    if contents.view().has_intact_heads() { Ok(contents) } else { Err(damaged()) }
-}
-
-pub(super) fn save(contents: &SnapshotData, path: &Path) -> Result<(), SnapshotError> {
-    let arrays = contents.intact_arrays()?;
-    let prefixes: String = contents.prefixes.iter().map(|(name, iri)| format!("{name} {iri}\n")).collect();
-    let mut header = Header { magic: MAGIC, version: VERSION, counts: contents.counts, ..Header::zeroed() };
-    let mut pieces: Vec<&[u8]> = Vec::new();
-    for (place, bytes) in header.sections.iter_mut().zip(arrays.into_iter().chain([prefixes.as_bytes()])) {
-        let padded = bytes.len().next_multiple_of(8);
-        *place = [header.body, bytes.len() as u64];
-        header.body += padded as u64;
-        pieces.extend([bytes, &[0; 8][..padded - bytes.len()]]);
-    }
-    header.checksum = header.computed_checksum();
-    replace(path, |file| write(&header, pieces, BufWriter::new(file))).map_err(io_error(path))
-}
-
-/// Writes a new file beside `path`, and renames it once it is on the disk.
-fn replace(path: &Path, write: impl FnOnce(&File) -> io::Result<()>) -> io::Result<()> {
-    let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
-    let partial =
-        tempfile::Builder::new().prefix(".sparpath").make_in(folder, |name| File::create_new(name))?;
-    write(partial.as_file())?;
-    partial.as_file().sync_all()?;
-    partial.persist(path).map_err(|failure| failure.error)?;
-    // The new name is on the disk only once its folder is. Not every system can sync one.
-    let _ = File::open(folder).and_then(|folder| folder.sync_all());
-    Ok(())
-}
-
-fn write(header: &Header, pieces: Vec<&[u8]>, mut file: impl Write) -> io::Result<()> {
-    file.write_all(bytes_of(header))?;
-    let (mut block, mut checksums) = (Vec::with_capacity(BLOCK), Vec::new());
-    let mut finish = |block: &mut Vec<u8>| {
-        checksums.push(block_checksum(checksums.len(), block));
-        file.write_all(block).map(|()| block.clear())
-    };
-    for mut piece in pieces {
-        while let Some((fitting, rest)) = piece.split_at_checked(BLOCK - block.len()) {
-            block.extend_from_slice(fitting);
-            finish(&mut block)?;
-            piece = rest;
-        }
-        block.extend_from_slice(piece);
-    }
-    if !block.is_empty() {
-        finish(&mut block)?;
-    }
-    file.write_all(cast_slice(&checksums))?;
-    file.flush()
+    let base = Base { counts: header.counts, prefixes, storage: Storage::File(Box::new(mapped)) };
+    let indexes = base.view().indexes().filter(|_| base.view().has_intact_heads()).ok_or_else(damaged)?;
+    Ok((Snapshot::of(base, indexes), header, length))
 }
