@@ -16,7 +16,6 @@ pub(crate) mod monotone_queue;
 pub(crate) mod multi_source_bellman_ford;
 pub(crate) mod multi_source_bfs;
 pub(crate) mod parallel;
-pub(crate) mod patch;
 pub(crate) mod path_prefix;
 pub(crate) mod path_tree;
 pub(crate) mod radix_heap;

@@ -5,9 +5,11 @@
 //! [`Control::check`] is called before any result leaves. So none can be swallowed under `EXISTS` or `MINUS`.
 
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
 use spareval::{CancellationToken, QueryEvaluationError};
+
+use super::Snapshot;
 
 /// Tells a query to stop, and keeps the reason.
 #[derive(Default)]
@@ -20,6 +22,8 @@ pub(crate) struct Control {
     memory: AtomicU64,
     /// For a part of the work that can be stopped on its own, the control of the whole query.
     whole: Option<Arc<Control>>,
+    /// The snapshot that is read, whose large tables keep their failures themselves.
+    snapshot: OnceLock<Snapshot>,
 }
 
 /// A query holds more memory than [`with_memory_limit`](crate::PathEvaluator::with_memory_limit) allows. It gives
@@ -101,14 +105,20 @@ impl Control {
         self.fail(QueryEvaluationError::Dataset(Box::new(cause)));
     }
 
+    /// Halts the query whenever this snapshot turns out to be damaged.
+    pub(super) fn watch(&self, snapshot: &Snapshot) {
+        self.whole.as_deref().unwrap_or(self).snapshot.get_or_init(|| snapshot.clone());
+    }
+
+    #[inline]
     pub fn has_failed(&self) -> bool {
-        self.failed.load(Ordering::Relaxed)
+        self.failed.load(Ordering::Relaxed) || self.snapshot.get().is_some_and(Snapshot::has_failed)
     }
 
     /// Whether the query has failed or was cancelled. Once it has, whatever was computed may be incomplete.
     #[inline]
     pub fn halted(&self) -> bool {
-        self.failed.load(Ordering::Relaxed)
+        self.has_failed()
             || self.cancellation.as_ref().is_some_and(CancellationToken::is_cancelled)
             || self.whole.as_ref().is_some_and(|whole| whole.halted())
     }
@@ -118,6 +128,8 @@ impl Control {
     pub fn check(&self) -> Result<(), QueryEvaluationError> {
         if !self.halted() {
             return Ok(());
+        } else if let Some(snapshot) = self.snapshot.get().filter(|snapshot| snapshot.has_failed()) {
+            self.fail_to_read(snapshot.damaged());
         }
         Err(self
             .error

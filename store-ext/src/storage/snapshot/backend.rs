@@ -61,6 +61,7 @@ type Relations<'a> = SmallVec<[&'a Relation; 8]>;
 
 impl<'a> Stored<'a> {
     pub fn new(snapshot: &'a Snapshot, control: Arc<Control>) -> Self {
+        control.watch(snapshot);
         let view = snapshot.0.view();
         let absent = Arc::new(Mutex::new(AbsentTerms::new(view.counts.terms)));
         Self(Arc::new(StoredState { snapshot, view, absent, control }))

@@ -24,6 +24,7 @@ mod view;
 use std::error::Error;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
+use std::sync::atomic::Ordering;
 use std::{fmt, io};
 
 pub(crate) use backend::Stored;
@@ -204,6 +205,12 @@ impl Snapshot {
     /// The error that says that this snapshot is damaged.
     pub(crate) fn damaged(&self) -> SnapshotError {
         self.0.base.damaged()
+    }
+
+    /// Whether reading a large table has met damage, so that no result since then can be trusted.
+    #[inline]
+    pub(super) fn has_failed(&self) -> bool {
+        matches!(&self.0.base.storage, Storage::File(file) if file.has_failed.load(Ordering::Relaxed))
     }
 
     /// Any other error about it.

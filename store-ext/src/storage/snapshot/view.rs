@@ -37,6 +37,9 @@ pub(super) struct RelationSet {
     pub rest: u32,
 }
 
+/// A table of more words than this is verified row by row. Any other is verified whole, which makes reading it quicker.
+const LARGE_TABLE: usize = if cfg!(test) { 0 } else { 1 << 23 };
+
 /// Ends the text of an index's path. It never occurs in UTF-8.
 pub(super) const END_OF_PATH: u8 = 0xFF;
 
@@ -273,9 +276,11 @@ impl<'a> SnapshotView<'a> {
     }
 
     pub fn table(&self, relation: &Relation, direction: Direction) -> Option<Csr<'a>> {
-        self.unverified_table(relation, direction)
-            .filter(|(_, words)| self.is_intact(words))
-            .map(|(table, _)| table)
+        let (table, words) = self.unverified_table(relation, direction)?;
+        match self.file {
+            Some(file) if words.len() > LARGE_TABLE => Some(table.with_verifier(file)),
+            _ => self.is_intact(words).then_some(table),
+        }
     }
 
     /// The length of a row. It verifies only what it reads, so it does not take longer in a large table.
@@ -301,5 +306,54 @@ impl<'a> SnapshotView<'a> {
 
     pub fn has_named_graph(&self, graph: Id) -> Option<bool> {
         Some(!self.equal_range(self.named_graphs, |name| *name, graph)?.is_empty())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use spareval::QueryResults;
+
+    use crate::{PathEvaluator, RdfInput, Snapshot};
+
+    fn answer(snapshot: &Snapshot, pattern: &str) -> Option<Vec<String>> {
+        let query =
+            PathEvaluator::new().parse_query(&format!("PREFIX : <urn:> SELECT * {{ {pattern} }}")).unwrap();
+        let QueryResults::Solutions(rows) = query.on_snapshot(snapshot).execute().ok()? else { panic!() };
+        rows.map(|row| Some(format!("{:?}", row.ok()?.values()))).collect()
+    }
+
+    /// In these tests every table counts as large.
+    #[test]
+    fn damage_to_a_large_table_fails_only_the_queries_that_read_it() {
+        let text: String = (1..40_000).map(|n| format!("<urn:{n}> <urn:p> <urn:{}> .\n", n / 2)).collect();
+        let (whole, folder) = (
+            Snapshot::load(RdfInput::reader("data", text.as_bytes())).unwrap(),
+            tempfile::tempdir().unwrap(),
+        );
+        whole.save(folder.path().join("whole")).unwrap();
+        let bytes = std::fs::read(folder.path().join("whole")).unwrap();
+        let [start, length] = bytemuck::pod_read_unaligned::<[u64; 2]>(&bytes[40 + 7 * 16..][..16])
+            .map(|number| number as usize);
+        let patterns = [
+            ":39000 :p{1,} ?y",
+            "{ SELECT (COUNT(*) AS ?n) { ?x :p{0,} :1 } }",
+            "{ SELECT (COUNT(DISTINCT ?z) AS ?n) { ?x :p ?y . ?y :p ?z } }",
+            "{ SELECT (COUNT(*) AS ?n) { ?x :p[:p != :7] ?y } }",
+            "MATCH SHORTEST { ?r = :1 ^:p+ :30000 }",
+        ];
+        let (expected, mut failures) = (patterns.map(|pattern| answer(&whole, pattern).unwrap()), [0; 5]);
+        let places = (start + 300..start + length).step_by(50_000);
+        for place in places.clone() {
+            let (mut damaged, file) = (bytes.clone(), folder.path().join(place.to_string()));
+            damaged[place..place + 4000].iter_mut().for_each(|byte| *byte ^= 1);
+            std::fs::write(&file, damaged).unwrap();
+            for (number, pattern) in patterns.iter().enumerate() {
+                match Snapshot::open(&file).ok().and_then(|opened| answer(&opened, pattern)) {
+                    Some(rows) => assert_eq!(rows, expected[number], "{pattern}"),
+                    None => failures[number] += 1,
+                }
+            }
+        }
+        assert!(failures.iter().all(|count| *count > 0) && failures[0] < places.len(), "{failures:?}");
     }
 }

@@ -24,7 +24,7 @@ use super::dictionary::{Dictionary, hash};
 use super::view::{Relation, SnapshotView};
 use super::{Snapshot, SnapshotError};
 use crate::algo::csr::packed;
-use crate::algo::patch::EdgeChange;
+use crate::algo::csr::patch::EdgeChange;
 use crate::storage::{Id, NO_TERM};
 
 /// What a record weighs besides its changes, and an edge that a `CLEAR` has left unused in the arrays.

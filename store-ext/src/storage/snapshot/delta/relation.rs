@@ -2,8 +2,8 @@
 
 use std::sync::OnceLock;
 
+use crate::algo::csr::patch::{EdgeChange, Patch, growth};
 use crate::algo::csr::{Csr, OwnedCsr};
-use crate::algo::patch::{EdgeChange, Patch, growth};
 use crate::path::Direction;
 use crate::storage::snapshot::view::{Relation, SnapshotView};
 

@@ -11,9 +11,9 @@ use std::fs::File;
 use std::io::{self, Read, Seek};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
-use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize, Ordering};
 
-use bytemuck::{Pod, Zeroable, bytes_of};
+use bytemuck::{Pod, Zeroable, bytes_of, cast_slice};
 pub(crate) use log::OpenFile;
 use memmap2::{Mmap, MmapOptions};
 pub(crate) use replace::{NewFile, WriteLock};
@@ -22,6 +22,7 @@ use xxhash_rust::xxh3::{xxh3_64, xxh3_64_with_seed};
 
 use super::view::SECTIONS;
 use super::{Base, Snapshot, SnapshotCounts, SnapshotError, Storage};
+use crate::algo::csr::Verifier;
 
 /// The first bytes of a file. No text starts like this, and a transfer that converts line ends breaks it.
 pub(crate) const MAGIC: [u8; 12] = *b"\x89SPARPATH\r\n\x1a";
@@ -67,6 +68,22 @@ pub(super) struct Mapped {
     header: Header,
     /// A bit for each block that has passed its check.
     verified: Box<[AtomicU64]>,
+    rows_asked: AtomicUsize,
+    /// Whether a large table has met damage. It cannot tell which query it read for, so all of them fail from then on.
+    pub has_failed: AtomicBool,
+}
+
+impl Verifier for Mapped {
+    fn verify(&self, words: &[u32]) -> bool {
+        self.is_intact(cast_slice(words)) || {
+            self.has_failed.store(true, Ordering::Relaxed);
+            false
+        }
+    }
+
+    fn count_rows(&self, rows: usize) -> usize {
+        self.rows_asked.fetch_add(rows, Ordering::Relaxed)
+    }
 }
 
 impl Mapped {
@@ -151,7 +168,14 @@ fn map(mut file: &File, path: &Path) -> Result<(Snapshot, Header, u64), Snapshot
     // version, which is not read through it, and `Snapshot::open` asks the same of other programs.
     let map = unsafe { options.map(file) }.map_err(io_error(path))?;
     let verified = (0..blocks.div_ceil(64)).map(|_| AtomicU64::new(0)).collect();
-    let mapped = Mapped { path: path.to_owned(), map, header, verified };
+    let mapped = Mapped {
+        path: path.to_owned(),
+        map,
+        header,
+        verified,
+        rows_asked: 0.into(),
+        has_failed: false.into(),
+    };
     let prefixes = mapped.section(SECTIONS).filter(|text| mapped.is_intact(text));
     let prefixes = prefixes.and_then(|text| str::from_utf8(text).ok()).ok_or_else(damaged)?;
     let prefixes = prefixes.lines().filter_map(|line| line.split_once(' '));

@@ -9,12 +9,12 @@ use std::sync::OnceLock;
 
 use rustc_hash::FxHashMap;
 
-use super::csr::unpacked;
+use super::unpacked;
 
 /// The size of the bitmap. So about one in this many other nodes is looked up in vain.
 const BITS_PER_ROW: usize = 256;
 
-/// A [packed](super::csr::packed) edge, and whether it is added or removed.
+/// A [packed](super::packed) edge, and whether it is added or removed.
 pub(crate) type EdgeChange = (u64, bool);
 
 /// The changes to one table.

@@ -12,11 +12,17 @@
 //!
 //! A table is one run of `u32` words: index, offsets, targets. Snapshot files hold these words and the
 //! [`Layout`] as they are, so neither may change. docs/snapshots.md specifies them. A table whose edges have
-//! changed keeps its words, and is read through a [`Patch`].
+//! changed keeps its words, and is read through a [`Patch`]. A large one in a file is read through a [`Verifier`].
+
+pub(crate) mod patch;
+mod starts;
+mod verify;
 
 use std::rc::Rc;
 
-use super::patch::Patch;
+use patch::Patch;
+use starts::in_chunks;
+pub(crate) use verify::Verifier;
 
 const DIRECT: u32 = 0;
 const RANKED: u32 = 1;
@@ -133,12 +139,11 @@ pub(crate) struct Csr<'a> {
     offsets: &'a [u32],
     targets: &'a [u32],
     patch: Option<&'a Patch>,
+    verifier: Option<&'a dyn Verifier>,
 }
 
 /// The first of the [bounds](Csr::bounds_of_each) of a row that may be patched. The second is its node.
 pub(crate) const PATCHED: u32 = u32::MAX;
-/// [`Csr::append_some_starts`] moves on by this many rows or ids for each position.
-const BLOCK: usize = 32;
 
 impl<'a> Csr<'a> {
     /// `None` if the words are too few for the layout.
@@ -146,7 +151,15 @@ impl<'a> Csr<'a> {
         let (index, rest) = words.split_at_checked(layout.lengths().0)?;
         let (offsets, targets) = rest.split_at_checked(layout.lengths().1)?;
         let is_column = layout.starts == layout.span && layout.span as usize == targets.len();
-        Some(Self { kind: layout.kind, first: layout.first, is_column, index, offsets, targets, patch: None })
+        Some(Self {
+            kind: layout.kind,
+            first: layout.first,
+            is_column,
+            index,
+            offsets,
+            targets,
+            ..Self::default()
+        })
     }
 
     /// The table with the changes of a patch that was made for it.
@@ -154,25 +167,8 @@ impl<'a> Csr<'a> {
         Self { patch: Some(patch), ..self }
     }
 
-    fn unpatched(&self) -> Self {
-        Self { patch: None, ..*self }
-    }
-
     pub fn is_patched(&self) -> bool {
         self.patch.is_some()
-    }
-
-    /// The stored row of a node, if `is_intact` holds for all the words that lead to it.
-    pub fn checked_row(&self, node: u32, is_intact: impl Fn(&[u32]) -> bool) -> Option<&'a [u32]> {
-        let position = node.wrapping_sub(self.first) as usize;
-        let pair = |words: &'a [u32], at: usize| words.get(at..at + 2).unwrap_or_default();
-        let (index, row) = match self.kind {
-            DIRECT => (&[][..], Some(position)),
-            RANKED => (pair(self.index, position / 32 * 2), self.indexed_row(node, position)),
-            _ => (self.index, self.indexed_row(node, position)),
-        };
-        (is_intact(index) && row.is_none_or(|row| is_intact(pair(self.offsets, row))))
-            .then(|| self.stored_row(node))
     }
 
     /// Where the neighbours of a node lie among the targets.
@@ -216,14 +212,22 @@ impl<'a> Csr<'a> {
     /// The neighbours of a node, sorted.
     #[inline(always)]
     pub fn of(&self, node: u32) -> &'a [u32] {
+        let stored = if self.verifier.is_none() {
+            self.stored_row(node)
+        } else {
+            self.verified_row(node).unwrap_or_default()
+        };
         match self.patch {
-            Some(patch) if patch.may_change(node) => patch.row(node, self.stored_row(node)),
-            _ => self.stored_row(node),
+            Some(patch) if patch.may_change(node) => patch.row(node, stored),
+            _ => stored,
         }
     }
 
     /// Appends the neighbours of each of the nodes, in no particular order. It is the inner loop of a search.
     pub fn gather(&self, nodes: &[u32], found: &mut Vec<u32>) {
+        if !self.has_intact_rows(nodes) {
+            return;
+        }
         let Some(patch) = self.patch else { return self.gather_stored(nodes, found) };
         for (last, others) in
             nodes.split_inclusive(|node| patch.may_change(*node)).filter_map(<[u32]>::split_last)
@@ -269,7 +273,9 @@ impl<'a> Csr<'a> {
     pub fn append_only_neighbours(&self, nodes: &[u32], other: u32, found: &mut Vec<u32>) {
         let (Self { first, targets, .. }, before) = (*self, found.len());
         let only = |row: &[u32]| if let [only] = row { *only } else { other };
-        if self.is_column {
+        if !self.has_intact_rows(nodes) {
+            return found.resize(before + nodes.len(), other);
+        } else if self.is_column {
             found.extend(
                 nodes
                     .iter()
@@ -290,7 +296,7 @@ impl<'a> Csr<'a> {
         }
     }
 
-    /// The stored neighbours of all nodes, end to end.
+    /// The stored neighbours of all nodes, end to end. Only those within bounds that were asked for are verified.
     #[inline]
     pub fn targets(&self) -> &'a [u32] {
         self.targets
@@ -300,6 +306,7 @@ impl<'a> Csr<'a> {
     pub fn bounds_of_each(&self, nodes: &[u32]) -> Vec<[u32; 2]> {
         let narrow = |(start, end): (usize, usize)| [start as u32, end as u32];
         let mut bounds: Vec<_> = match self.kind {
+            _ if !self.has_intact_rows(nodes) => vec![[0; 2]; nodes.len()],
             DIRECT => {
                 nodes.iter().map(|node| narrow(self.row(node.wrapping_sub(self.first) as usize))).collect()
             }
@@ -308,127 +315,6 @@ impl<'a> Csr<'a> {
         self.for_each_patched(nodes, |place, node| bounds[place] = [PATCHED, node]);
         bounds
     }
-
-    /// Appends the nodes that have a neighbour, sorted.
-    pub fn append_starts(&self, found: &mut Vec<u32>) {
-        self.append_some_starts(0, usize::MAX, found);
-    }
-
-    /// Appends about as many of those as are `wanted`, from a position on. Returns the next position, if there is one.
-    pub fn append_some_starts(
-        &self,
-        mut position: usize,
-        wanted: usize,
-        found: &mut Vec<u32>,
-    ) -> Option<usize> {
-        let Some(patch) = self.patch else { return self.append_stored_starts(position, wanted, found) };
-        let lowest_node = |position: Option<usize>| match position {
-            None => u64::MAX,
-            Some(0) => 0,
-            Some(position) if self.kind != SORTED => u64::from(self.first) + (position * BLOCK) as u64,
-            Some(position) => self.index.get(position * BLOCK).map_or(u64::MAX, |node| u64::from(*node)),
-        };
-        let before = found.len();
-        while found.len() == before {
-            let next = self.append_stored_starts(position, wanted.max(1), found);
-            patch.mend_starts(lowest_node(Some(position))..lowest_node(next), found, before);
-            position = next?;
-        }
-        Some(position)
-    }
-
-    fn append_stored_starts(
-        &self,
-        mut position: usize,
-        wanted: usize,
-        found: &mut Vec<u32>,
-    ) -> Option<usize> {
-        let enough = found.len().saturating_add(wanted);
-        while found.len() < enough {
-            let first = self.first.wrapping_add((position * BLOCK) as u32);
-            match self.kind {
-                DIRECT => {
-                    let offsets = self.offsets.get(position * BLOCK..).filter(|rest| rest.len() > 1)?;
-                    let offsets = &offsets[..offsets.len().min(BLOCK + 1)];
-                    if offsets.first() != offsets.last() {
-                        let (mut nodes, mut length) = ([0; BLOCK], 0);
-                        for (place, row) in (0..).zip(offsets.windows(2)) {
-                            nodes[length % BLOCK] = first.wrapping_add(place);
-                            length += usize::from(row[0] != row[1]);
-                        }
-                        found.extend_from_slice(&nodes[..length]);
-                    }
-                }
-                RANKED => {
-                    let mut bits = *self.index.get(2 * position)?;
-                    while bits != 0 {
-                        found.push(first.wrapping_add(bits.trailing_zeros()));
-                        bits &= bits - 1;
-                    }
-                }
-                _ => found.extend_from_slice(self.index.chunks(BLOCK).nth(position)?),
-            }
-            position += 1;
-        }
-        Some(position)
-    }
-
-    /// Up to `count` of the nodes that have a neighbour, spread evenly over the rows. It reads no whole array.
-    pub fn sample_starts(&self, count: usize) -> Vec<u32> {
-        if self.is_patched() {
-            // A patch is small beside its table.
-            return self
-                .unpatched()
-                .sample_starts(count)
-                .into_iter()
-                .filter(|node| !self.of(*node).is_empty())
-                .collect();
-        }
-        let rows = self.offsets.len().saturating_sub(1);
-        let blocks = self.index.as_chunks::<2>().0;
-        let node_of = |row: usize| match self.kind {
-            DIRECT => {
-                let (rest, is_before) = (&self.offsets[row..], |offset: &u32| *offset <= self.offsets[row]);
-                let near = &rest[..rest.len().min(16)];
-                let row =
-                    row + if near.iter().all(is_before) { rest } else { near }.partition_point(is_before);
-                (row <= rows).then(|| self.first.wrapping_add(row.wrapping_sub(1) as u32))
-            }
-            RANKED => {
-                let from = row * blocks.len() / rows;
-                let (block, [bits, _]) =
-                    (from..).zip(&blocks[from..]).take(256).find(|(_, [bits, _])| *bits != 0)?;
-                Some(self.first.wrapping_add(32 * block as u32 + bits.trailing_zeros()))
-            }
-            _ => self.index.get(row).copied(),
-        };
-        let step = rows.div_ceil(count.max(1)).max(1);
-        let mut sample: Vec<_> = (step / 2..rows).step_by(step).filter_map(node_of).collect();
-        sample.dedup();
-        sample
-    }
-
-    /// The edges, sorted.
-    pub fn edges(self) -> impl Iterator<Item = (u32, u32)> + use<'a> {
-        self.starts().flat_map(move |near| self.of(near).iter().map(move |far| (near, *far)))
-    }
-
-    /// The nodes that have a neighbour, sorted.
-    pub fn starts(self) -> impl Iterator<Item = u32> + use<'a> {
-        in_chunks(move |position, some| self.append_some_starts(position, 1, some))
-    }
-}
-
-/// The nodes that `append` gives, a few at a time. It gets a position, and returns the next if there is one.
-fn in_chunks(append: impl Fn(usize, &mut Vec<u32>) -> Option<usize>) -> impl Iterator<Item = u32> {
-    let (mut position, mut some, mut given) = (Some(0), Vec::new(), 0);
-    std::iter::from_fn(move || {
-        if given == some.len() {
-            some.clear();
-            (position, given) = (append(position?, &mut some), 0);
-        }
-        some.get(given).copied().inspect(|_| given += 1)
-    })
 }
 
 /// Sorts [`packed`] edges. If their sources lie close together, it counts those, and then sorts each short row.
