@@ -23,6 +23,7 @@
 //! - [`Path`] is a path on its own, parsed or built in code, and [`Snapshot::reachable`] follows one.
 //! - [`Route`] reads the routes that `MATCH` returns.
 //! - [`SnapshotBuilder`] and [`RdfInput`] load RDF files.
+//! - [`SnapshotWriter`] builds the file of a snapshot in bounded memory, and [`SnapshotFile`] updates one in place.
 //! - [`fixture`] runs W3C-style test manifests from your own tests.
 
 // The layers, lowest first. Each uses only those before it.

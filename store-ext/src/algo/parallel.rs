@@ -25,6 +25,17 @@ pub(crate) fn map<S, T: Send>(
     prepare: impl Fn() -> S + Sync,
     work: impl Fn(&mut S, usize) -> T + Sync,
 ) -> Vec<T> {
+    map_beside(|| (), threads, jobs, prepare, work)
+}
+
+/// The same, but the calling thread first does other work, which need not be `Send`.
+pub(crate) fn map_beside<S, T: Send>(
+    other: impl FnOnce(),
+    threads: usize,
+    jobs: usize,
+    prepare: impl Fn() -> S + Sync,
+    work: impl Fn(&mut S, usize) -> T + Sync,
+) -> Vec<T> {
     let next = AtomicUsize::new(0);
     let run = || {
         let mut state = prepare();
@@ -37,6 +48,7 @@ pub(crate) fn map<S, T: Send>(
         let helpers =
             (1..threads.min(jobs)).filter_map(|_| thread::Builder::new().spawn_scoped(scope, run).ok());
         let helpers: Vec<_> = helpers.collect();
+        other();
         let mut results = run();
         for helper in helpers {
             results.extend(helper.join().unwrap_or_else(|cause| panic::resume_unwind(cause)));

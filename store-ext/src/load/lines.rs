@@ -22,7 +22,7 @@ use super::{LoadError, Loaded, OnPart};
 use crate::algo::parallel;
 
 const CHUNK_BYTES: u64 = 1 << 18;
-const CHUNKS_PER_THREAD: usize = 12;
+const CHUNKS_PER_THREAD: usize = 10;
 const OLD_RDF_STAR: &str = "`<< s p o >>` is the older RDF-star syntax; in RDF 1.2, write `_:r <http://www.w3.org/1999/02/22-rdf-syntax-ns#reifies> <<( s p o )>>`, and `_:r` in this place";
 
 struct Chunk {
@@ -36,9 +36,27 @@ struct Chunks<R> {
     /// The start of a line whose end is not yet read.
     carried: Vec<u8>,
     lines: u64,
+    /// Why the stream has ended early.
+    failure: Option<io::Error>,
 }
 
 impl<R: Read> Chunks<R> {
+    /// Chunks of about so many bytes in all, or none at the end. They reuse the buffers of old ones.
+    fn next_round(&mut self, mut room: usize, old: Vec<Chunk>) -> Vec<Chunk> {
+        let (mut buffers, mut chunks) = (old.into_iter().map(|chunk| chunk.bytes), Vec::new());
+        while room > 0 && self.failure.is_none() {
+            match self.next(buffers.next().unwrap_or_default()) {
+                Ok(Some(chunk)) => {
+                    room = room.saturating_sub(chunk.bytes.len());
+                    chunks.push(chunk);
+                }
+                Ok(None) => break,
+                Err(cause) => self.failure = Some(cause),
+            }
+        }
+        chunks
+    }
+
     /// The next chunk, or `None` at the end. `bytes` is a buffer to reuse.
     fn next(&mut self, mut bytes: Vec<u8>) -> io::Result<Option<Chunk>> {
         bytes.clear();
@@ -196,7 +214,8 @@ pub(super) enum LinesRead {
     Start(Loaded, Option<LoadError>),
 }
 
-/// Hands `add` the parts in the order of the file. While one thread adds a round, the others parse the next.
+/// Hands `add` the parts in the order of the file. While a round is parsed, one thread adds the last and one
+/// reads the next.
 pub(super) fn read<G: QuadSink>(
     document: &mut Document<'_>,
     blank_prefix: &str,
@@ -217,25 +236,22 @@ pub(super) fn read<G: QuadSink>(
     };
     let mut has_named_graphs = false;
     let reader = std::mem::replace(&mut document.stream, Box::new(io::empty()));
-    let mut source = Chunks { reader, carried: Vec::new(), lines: 0 };
+    let mut source = Chunks { reader, carried: Vec::new(), lines: 0, failure: None };
     let mut add = |part| add(part).map_err(|cause| LoadError::new(name, cause));
-    let (mut loaded, mut chunks, mut parsed) = (Loaded::default(), Vec::<Chunk>::new(), Vec::new());
+    let room = CHUNK_BYTES as usize * CHUNKS_PER_THREAD * threads.min(16);
+    let (mut loaded, mut chunks, mut parsed) = (Loaded::default(), Vec::new(), Vec::new());
+    let mut ahead = source.next_round(room, Vec::new());
     loop {
-        let mut buffers = std::mem::take(&mut chunks).into_iter().map(|chunk| chunk.bytes);
-        let mut room = CHUNK_BYTES as usize * CHUNKS_PER_THREAD * threads.min(16);
-        while room > 0 {
-            let chunk = source
-                .next(buffers.next().unwrap_or_default())
-                .map_err(|cause| LoadError::io(name, cause))?;
-            let Some(chunk) = chunk else { break };
-            room = room.saturating_sub(chunk.bytes.len());
-            chunks.push(chunk);
+        if let Some(cause) = source.failure.take() {
+            return Err(LoadError::io(name, cause));
         }
+        std::mem::swap(&mut chunks, &mut ahead);
         // Chunks that are close are alike, so after one has had an error, the rest of its round skip the scanner.
         let is_plain = AtomicBool::new(true);
         let adding = Mutex::new((&mut add, std::mem::take(&mut parsed)));
         let threads = if source.lines < 1 << 12 { 1 } else { threads };
-        let outcomes = parallel::map(
+        let outcomes = parallel::map_beside(
+            || ahead = source.next_round(room, std::mem::take(&mut ahead)),
             threads,
             chunks.len() + 1,
             || (),
@@ -261,10 +277,18 @@ pub(super) fn read<G: QuadSink>(
             // Lines that name a graph are N-Quads, whatever follows.
             has_named_graphs |= chunk.has_named_graphs && document.options.graph.is_none();
             if error.is_some() || chunk.is_turtle && !has_named_graphs {
+                if let Some(cause) = source.failure {
+                    return Err(error.unwrap_or_else(|| LoadError::io(name, cause)));
+                }
                 let unread = &chunks[parsed.len()..];
                 document.lines_before = unread[0].lines_before;
-                let bytes: Vec<u8> =
-                    unread.iter().flat_map(|chunk| &chunk.bytes).chain(&source.carried).copied().collect();
+                let bytes: Vec<u8> = unread
+                    .iter()
+                    .chain(&ahead)
+                    .flat_map(|chunk| &chunk.bytes)
+                    .chain(&source.carried)
+                    .copied()
+                    .collect();
                 document.stream = Box::new(Cursor::new(bytes).chain(source.reader));
                 return parsed.into_iter().try_for_each(add).map(|()| LinesRead::Start(loaded, error));
             }

@@ -130,11 +130,9 @@ impl Dictionary {
         [self.heads.get(u16::from_le_bytes([entry[0], entry[1]]).into()), &entry[2..]]
     }
 
-    pub fn is_compared_by_value(&self, id: Id) -> bool {
-        self.pieces(id)
-            .iter()
-            .find_map(|piece| piece.first())
-            .is_some_and(|tag| key::is_compared_by_value(*tag))
+    /// The [class](key::class) of a term.
+    pub fn class(&self, id: Id) -> u8 {
+        self.pieces(id).iter().find_map(|piece| piece.first()).map_or(0, |tag| key::class(*tag))
     }
 
     /// Forgets the terms. The heads stay, so a key has the same entry when it comes again.

@@ -96,9 +96,17 @@ pub(super) fn head_length(key: &[u8]) -> usize {
     .unwrap_or(0)
 }
 
-/// Whether a term with this tag can be `=` to a different term.
-pub(super) fn is_compared_by_value(tag: u8) -> bool {
-    matches!(tag, TYPED | TRIPLE)
+/// The number of classes of terms. A snapshot numbers them class by class.
+pub(super) const CLASSES: usize = 3;
+
+/// The class of a term with this tag: 0 if it can be a subject, which keeps the tables over those dense; 2 if it can be
+/// `=` to a different term; and 1 for the strings between.
+pub(super) fn class(tag: u8) -> u8 {
+    match tag {
+        IRI | BLANK => 0,
+        TYPED | TRIPLE => 2,
+        _ => 1,
+    }
 }
 
 /// The value of a key, if it is an `xsd:integer` that fits.

@@ -354,6 +354,6 @@ mod tests {
                 }
             }
         }
-        assert!(failures.iter().all(|count| *count > 0) && failures[0] < places.len(), "{failures:?}");
+        assert!(failures.iter().all(|count| *count > 0) && failures[0] < failures[3], "{failures:?}");
     }
 }

@@ -14,7 +14,7 @@ use crate::algo::csr::{self, Csr, Layout, packed, unpacked};
 use crate::algo::parallel;
 use crate::storage::snapshot::dictionary::{Dictionary, TooManyTerms};
 use crate::storage::snapshot::view::{Relation, RelationSet, Sections};
-use crate::storage::snapshot::{Base, Snapshot, SnapshotCounts, Storage};
+use crate::storage::snapshot::{Base, Snapshot, SnapshotCounts, Storage, key};
 use crate::storage::{Id, NO_TERM};
 
 /// A snapshot that is being built.
@@ -35,7 +35,8 @@ pub(super) struct Renumbering {
     pub order: Vec<Id>,
     /// The inverse of that.
     pub renumbered: Vec<Id>,
-    pub first_compared_by_value: Id,
+    /// The number of terms of each [class](key::class).
+    pub counts: [Id; key::CLASSES],
 }
 
 impl Assembler {
@@ -78,17 +79,22 @@ impl Assembler {
         by_size.sort_unstable_by_key(|(name, edges)| (std::cmp::Reverse(edges.len()), **name));
         let by_size: Vec<_> = by_size.into_iter().map(|(_, edges)| edges.as_slice()).collect();
         let order = numbering::for_locality(&by_size, self.dictionary.len());
-        let (by_value, mut order): (Vec<_>, Vec<_>) =
-            order.into_iter().partition(|id| self.dictionary.is_compared_by_value(*id));
-        let first_compared_by_value = order.len() as Id;
-        order.extend(by_value);
-        let mut renumbered = vec![0; order.len()];
-        order.iter().enumerate().for_each(|(new, old)| renumbered[*old as usize] = new as Id);
-        Renumbering { order, renumbered, first_compared_by_value }
+        let classes = Vec::from_iter((0..order.len() as Id).map(|id| self.dictionary.class(id)));
+        let mut counts = [0; key::CLASSES];
+        classes.iter().for_each(|class| counts[usize::from(*class)] += 1);
+        let (mut next, mut renumbered, mut by_class) =
+            ([0, counts[0], counts[0] + counts[1]], vec![0; order.len()], vec![0; order.len()]);
+        for old in order {
+            let new = &mut next[usize::from(classes[old as usize])];
+            (renumbered[old as usize], by_class[*new as usize]) = (*new, old);
+            *new += 1;
+        }
+        Renumbering { order: by_class, renumbered, counts }
     }
 
     pub fn finish(self, threads: usize) -> Snapshot {
-        let Renumbering { order, renumbered, first_compared_by_value } = self.renumbering();
+        let Renumbering { order, renumbered, counts } = self.renumbering();
+        let first_compared_by_value = counts[0] + counts[1];
         let dictionary = Mutex::new((Some(self.dictionary), Sections::default()));
 
         let relations =

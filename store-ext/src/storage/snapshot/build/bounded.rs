@@ -70,7 +70,8 @@ impl BoundedAssembler {
         self.write_run()?;
         let Self { assembler, threads, budget, spill, mut runs, spilled, file } = self;
         let mut terms = TermMerger::new(&mut runs, &spill, budget, |share| progress(0.2 * share));
-        let (mut file, [plain, others]) = (FileWriter::new(file), terms.counts);
+        let (mut file, plain, others) =
+            (FileWriter::new(file), terms.counts[0] + terms.counts[1], terms.counts[2]);
         if plain + others > MAX_TERMS as u64 {
             return Err(file.error(TooManyTerms));
         }

@@ -16,8 +16,9 @@ impl Snapshot {
     ) -> Result<(), SnapshotError> {
         let (stored, view) = (Stored::new(self, Arc::new(Control::default())), self.0.view());
         let graphs = stored.named_graphs().into_iter().map(|graph| [NO_TERM, NO_TERM, NO_TERM, graph]);
-        let quads =
-            (0..view.counts.terms).flat_map(|subject| stored.quads(&Scope::All, [Some(subject), None, None]));
+        let quads = (0..view.counts.terms)
+            .take_while(|_| !stored.control().halted())
+            .flat_map(|subject| stored.quads(&Scope::All, [Some(subject), None, None]));
         let (mut batch, mut numbers, mut is_intact) =
             (QuadBatch::default(), FxHashMap::<Id, Id>::default(), true);
         graphs.chain(quads).try_for_each(|quad| {

@@ -1,7 +1,7 @@
 //! Merges the terms of runs into one dictionary.
 //!
-//! A term belongs to the first run that has it. The final numbers go run by run, and within a run in its own order, so
-//! they keep the locality that it had. A run thus knows the numbers of its own terms once those before it are done, and
+//! A term belongs to the first run that has it. Within a class, the final numbers go run by run, and in each run's own
+//! order, so they keep its locality. A run thus knows the numbers of its own terms once those before it are done, and
 //! sends them to the later runs that share them (time-forward processing; Chiang and others, 1995).
 
 use std::cmp::Reverse;
@@ -16,6 +16,7 @@ use super::spill::{Spill, Stream};
 use crate::algo::csr::{packed, unpacked};
 use crate::storage::snapshot::dictionary::{first_slot, slot_count};
 use crate::storage::snapshot::file::{FileWriter, Section};
+use crate::storage::snapshot::key::CLASSES;
 use crate::storage::{Id, NO_TERM};
 
 /// The next term of a run. They compare by their fields in order.
@@ -42,17 +43,16 @@ impl Cursor {
 
 pub(super) struct TermMerger {
     spill: Spill,
-    /// The different terms: those that are `=` only to themselves, and the others.
-    pub counts: [u64; 2],
-    /// The next number for each of those two classes.
-    next: [Id; 2],
+    /// The number of different terms of each class, and the next number for one.
+    pub counts: [u64; CLASSES],
+    next: [Id; CLASSES],
     /// For each run, the terms of its own that later runs have: its number, the other run, and the number there.
     shared: Vec<Stream>,
     /// For each run, the terms that belong to an earlier one: its number, and the final one.
     received: Vec<Stream>,
-    /// The entries of the second class, which wait for all of the first.
-    last_entries: Stream,
-    lengths: [Stream; 2],
+    /// The entries of the later classes, which wait for all of the first.
+    waiting: [Stream; CLASSES - 1],
+    lengths: [Stream; CLASSES],
     /// The hash and the final number of each term.
     hashes: Sorter,
 }
@@ -65,7 +65,7 @@ impl TermMerger {
         let mut heap = BinaryHeap::from_iter(
             cursors.filter_map(|mut cursor| cursor.advance(runs).then_some(Reverse(cursor))),
         );
-        let (mut owner, mut counts) = (Cursor::default(), [0_u64; 2]);
+        let (mut owner, mut counts) = (Cursor::default(), [0_u64; CLASSES]);
         while let Some(mut top) = heap.peek_mut() {
             let Reverse(cursor) = &mut *top;
             if (cursor.hash, &cursor.entry) == (owner.hash, &owner.entry) {
@@ -78,7 +78,7 @@ impl TermMerger {
                 }
                 std::mem::swap(&mut owner.entry, &mut cursor.entry);
                 (owner.hash, owner.run, owner.number) = (cursor.hash, cursor.run, cursor.number);
-                counts[usize::from(owner.number >= runs[owner.run].first_compared_by_value)] += 1;
+                counts[runs[owner.run].class(owner.number)] += 1;
             }
             if !cursor.advance(runs) {
                 PeekMut::pop(top);
@@ -88,32 +88,32 @@ impl TermMerger {
         Self {
             spill: spill.clone(),
             counts,
-            next: [0, counts[0] as Id],
+            next: [0, counts[0] as Id, (counts[0] + counts[1]) as Id],
             shared,
             received,
-            last_entries: spill.stream(),
-            lengths: [spill.stream(), spill.stream()],
+            waiting: std::array::from_fn(|_| spill.stream()),
+            lengths: std::array::from_fn(|_| spill.stream()),
             hashes: Sorter::new(spill, memory / 8),
         }
     }
 
     /// The final number of each term of a run. It takes the runs in order, while the file is at its entries.
     pub fn number(&mut self, index: usize, run: &mut Run, file: &mut FileWriter) -> Vec<Id> {
-        let (mut numbers, mut entry) = (vec![NO_TERM; run.terms as usize], Vec::new());
+        let (mut numbers, mut entry) = (vec![NO_TERM; run.counts.iter().sum::<Id>() as usize], Vec::new());
         let mut received = self.received[index].take();
         while received.has_more() {
             let (own, last) = (received.word(), received.word());
             numbers.get_mut(own as usize).into_iter().for_each(|number| *number = last);
         }
         for (own, number) in (0..).zip(&mut numbers) {
-            let (hash, class) = (run.entries.word(), usize::from(own >= run.first_compared_by_value));
+            let (hash, class) = (run.entries.word(), run.class(own));
             run.entries.string(&mut entry);
             if *number == NO_TERM {
                 (*number, self.next[class]) = (self.next[class], self.next[class].wrapping_add(1));
                 if class == 0 {
                     file.put(&entry)
                 } else {
-                    self.last_entries.put_bytes(&entry)
+                    self.waiting[class - 1].put_bytes(&entry)
                 }
                 self.lengths[class].put(entry.len() as u64);
                 self.hashes.push(packed(hash, *number));
@@ -134,7 +134,7 @@ impl TermMerger {
 
     /// Writes the rest of the entries, their offsets, and the hash table.
     pub fn finish(mut self, file: &mut FileWriter) {
-        self.last_entries.take().copy(usize::MAX, |bytes| file.put(bytes));
+        self.waiting.iter_mut().for_each(|entries| entries.take().copy(usize::MAX, |bytes| file.put(bytes)));
         file.start(Section::EntryOffsets);
         let mut offset = 0_u64;
         for length in
@@ -145,7 +145,7 @@ impl TermMerger {
         }
         // In the order of their hashes, each term takes the first free slot from its own. Those that pass the end take
         // the first free ones of all, so the table is written only once they are known.
-        let count = slot_count((self.counts[0] + self.counts[1]) as usize);
+        let count = slot_count(self.counts.iter().sum::<u64>() as usize);
         let (mut slots, mut filled, mut wrapped) = (self.spill.stream(), 0, Vec::new());
         self.hashes.for_each(|term| {
             let (hash, number) = unpacked(term);

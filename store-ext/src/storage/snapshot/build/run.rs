@@ -7,10 +7,11 @@ use super::spill::{Reader, Spill, Stream};
 use crate::algo::csr::{packed, unpacked};
 use crate::algo::parallel;
 use crate::storage::Id;
+use crate::storage::snapshot::key::CLASSES;
 
 pub(super) struct Run {
-    pub terms: Id,
-    pub first_compared_by_value: Id,
+    /// The number of terms of each class. They are numbered class by class.
+    pub counts: [Id; CLASSES],
     /// The hash and the entry of each term, in the order of their numbers.
     pub entries: Reader,
     /// For each term, the step from the last hash, its entry and its number, sorted by hash and entry.
@@ -41,7 +42,7 @@ fn after(from: Id, difference: u32) -> Id {
 impl Run {
     /// Takes all but the heads and the prefixes out of the assembler.
     pub fn of(assembler: &mut Assembler, spill: &Spill, threads: usize) -> Self {
-        let Renumbering { order, renumbered, first_compared_by_value } = assembler.renumbering();
+        let Renumbering { order, renumbered, counts } = assembler.renumbering();
         let Assembler { dictionary, relations, named_graphs, .. } = &*assembler;
         let entry = |id: Id| dictionary.entries.get(id as usize);
         let sorted_entries = |stream: &mut Stream| {
@@ -99,14 +100,12 @@ impl Run {
             std::array::from_fn(|_| streams.next().unwrap_or_else(|| spill.stream().take()));
         assembler.dictionary.clear();
         (assembler.relations, assembler.named_graphs, assembler.edges) = Default::default();
-        Self {
-            terms: order.len() as Id,
-            first_compared_by_value,
-            entries,
-            sorted_entries,
-            named_graphs,
-            edges,
-        }
+        Self { counts, entries, sorted_entries, named_graphs, edges }
+    }
+
+    /// The class of the term with this number.
+    pub fn class(&self, term: Id) -> usize {
+        usize::from(term >= self.counts[0]) + usize::from(term >= self.counts[0] + self.counts[1])
     }
 
     /// Its edges with the final numbers of their terms, forward and backward. Each stream has, for each relation in

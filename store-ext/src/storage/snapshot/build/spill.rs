@@ -1,7 +1,8 @@
 //! Streams of bytes and numbers that overflow into one temporary file.
 //!
 //! The file is cut into blocks, and a block that has been read is used again. So there may be any number of streams,
-//! and the file is no larger than what they hold at one time. It has no name, so it is gone however the process ends.
+//! and the file is no larger than what they hold at one time. On Linux, blocks that are not needed soon go back to the
+//! file system, which makes room for the snapshot as that grows. The file has no name, so it is gone however the process ends.
 //!
 //! No read or write returns an error. The first is kept, all streams then seem to be at their end, and
 //! [`Spill::check`] is called before a result is used.
@@ -17,6 +18,9 @@ use crate::storage::SnapshotError;
 /// The most bytes of a number in LEB128.
 const LONGEST_NUMBER: usize = 10;
 
+/// Free blocks of up to so many bytes keep their room on the disk.
+const FREE_BYTES_KEPT: usize = 64 << 20;
+
 /// The temporary file.
 #[derive(Clone)]
 pub(super) struct Spill {
@@ -28,7 +32,9 @@ struct Blocks {
     folder: PathBuf,
     file: File,
     count: u64,
+    /// The positions of the blocks to use again. The first `released` take no room on the disk.
     free: Vec<u64>,
+    released: usize,
     failure: Option<SnapshotError>,
 }
 
@@ -37,6 +43,28 @@ fn failure(folder: &Path, cause: io::Error) -> SnapshotError {
 }
 
 impl Blocks {
+    fn allocate(&mut self, block_size: usize) -> u64 {
+        let position = self.free.pop().unwrap_or_else(|| {
+            self.count += 1;
+            (self.count - 1) * block_size as u64
+        });
+        self.released = self.released.min(self.free.len());
+        position
+    }
+
+    fn free(&mut self, position: u64, block_size: usize) {
+        self.free.push(position);
+        if (self.free.len() - self.released) * block_size > FREE_BYTES_KEPT {
+            #[cfg(target_os = "linux")]
+            {
+                use rustix::fs::{FallocateFlags, fallocate};
+                let flags = FallocateFlags::PUNCH_HOLE | FallocateFlags::KEEP_SIZE;
+                let _ = fallocate(&self.file, flags, self.free[self.released], block_size as u64);
+            }
+            self.released += 1;
+        }
+    }
+
     /// Reads or writes at a position, unless something has failed. Says whether it did.
     fn access(&mut self, position: u64, access: impl FnOnce(&mut File) -> io::Result<()>) -> bool {
         if self.failure.is_none() {
@@ -50,7 +78,14 @@ impl Blocks {
 impl Spill {
     pub fn new(folder: &Path, block_size: usize) -> Result<Self, SnapshotError> {
         let file = tempfile::tempfile_in(folder).map_err(|cause| failure(folder, cause))?;
-        let blocks = Blocks { folder: folder.to_owned(), file, count: 0, free: Vec::new(), failure: None };
+        let blocks = Blocks {
+            folder: folder.to_owned(),
+            file,
+            count: 0,
+            free: Vec::new(),
+            released: 0,
+            failure: None,
+        };
         Ok(Self { blocks: Arc::new(Mutex::new(blocks)), block_size })
     }
 
@@ -78,10 +113,7 @@ pub(super) struct Stream {
 impl Stream {
     fn write_block(&mut self) {
         let mut blocks = self.spill.blocks();
-        let position = blocks.free.pop().unwrap_or_else(|| {
-            blocks.count += 1;
-            (blocks.count - 1) * self.spill.block_size as u64
-        });
+        let position = blocks.allocate(self.spill.block_size);
         if blocks.access(position, |file| file.write_all(&self.buffer)) {
             self.blocks.push_back((position, self.buffer.len()));
         }
@@ -151,10 +183,10 @@ impl Reader {
         };
         let mut blocks = self.rest.spill.blocks();
         self.block.resize(length, 0);
-        blocks.free.push(position);
         if !blocks.access(position, |file| file.read_exact(&mut self.block)) {
             (self.block, self.rest.blocks, self.rest.buffer) = Default::default();
         }
+        blocks.free(position, self.rest.spill.block_size);
     }
 
     #[inline]
