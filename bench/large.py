@@ -86,7 +86,8 @@ def build(binary: str, blocks: int, file: Path, source: Path | None, *flags: str
     is_over.set()
     if status:
         sys.exit("the build has failed")
-    disk = [f"{size / triples:.1f}" for size in (file.stat().st_size, free[0] - min(free))]
+    saved = file.stat().st_size
+    disk = [f"{size / triples:.1f}" for size in (saved, max(saved, free[0] - min(free)))]
     return [" ".join(flags) or "the default", f"{seconds:,.1f}", f"{usage.ru_maxrss * 1024 / 1e6:,.0f}", *disk]
 
 

@@ -53,7 +53,8 @@ class Bench:
         command = [self.binary, "query", "-d", str(data), text, "--stats", f"--repeat={repeat}", *flags]
         with tempfile.TemporaryFile("w+") as output, tempfile.TemporaryFile("w+") as errors:
             start = time.perf_counter()
-            _, status, usage = os.wait4(subprocess.Popen(command, stdout=output, stderr=errors).pid, 0)
+            process = subprocess.Popen(command, stdout=output, stderr=errors)
+            _, status, usage = os.wait4(process.pid, 0)
             seconds = time.perf_counter() - start
             output.seek(0)
             errors.seek(0)

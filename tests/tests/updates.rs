@@ -141,3 +141,11 @@ fn a_transfer_reads_its_own_source_whatever_the_dataset() {
     }
     assert!(!apply(&mut Data::new(":g { :a :p :g }"), "COPY :absent TO :g"));
 }
+
+#[test]
+fn a_request_may_have_any_number_of_operations() {
+    let mut data = Data::new("");
+    let operations: String = (0..8000).map(|n| format!("INSERT DATA {{ :a :p {n} }} ; ")).collect();
+    assert!(apply(&mut data, &(operations + "DELETE { ?x :p ?n } WHERE { ?x :p[. > 0] ?n }")));
+    assert_eq!(data.ask("SELECT ?n { :a :p ?n }"), ["0"]);
+}

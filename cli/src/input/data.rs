@@ -111,11 +111,12 @@ fn warn_of_each(what: &str, mut names: impl ExactSizeIterator<Item = impl std::f
 
 /// Warns of each `owl:imports` whose ontology is not in the data. Loading follows none.
 fn warn_of_imports<'d>(bind: impl FnOnce(PreparedPathQuery) -> BoundPathQuery<'d>) -> Result<()> {
+    // With no row at all, the query would read every predicate to suggest one.
     const MISSING: &str = "PREFIX owl: <http://www.w3.org/2002/07/owl#>
-        SELECT DISTINCT ?imported {
+        SELECT DISTINCT ?imported { OPTIONAL {
             [] owl:imports ?imported
             FILTER NOT EXISTS { ?imported a owl:Ontology } FILTER NOT EXISTS { [] owl:versionIRI ?imported }
-        } ORDER BY ?imported";
+        } } ORDER BY ?imported";
     let mut query = PathEvaluator::new().parse_query(MISSING)?;
     query.dataset_mut().set_default_graph_as_union();
     if let QueryResults::Solutions(rows) = bind(query).execute()? {

@@ -84,6 +84,11 @@ impl Limits {
     pub fn enforce_with(self, on_exceeded: fn(Self, Resource) -> i32) -> CancellationToken {
         static WATCHDOG: Once = Once::new();
         let cancellation = CancellationToken::new();
+        // The allocator asks for pages of 2 MiB, and the unused parts of those would take up much of a small limit.
+        #[cfg(target_os = "linux")]
+        if self.memory.is_some_and(|limit| limit < 256 << 20) {
+            let _ = rustix::thread::disable_transparent_huge_pages(true);
+        }
         if self.time.is_some() || self.memory.is_some() {
             state().watch = Some(Watch {
                 limits: self,

@@ -7,6 +7,7 @@
 use super::cursor::SyntaxResult;
 use super::error::{SyntaxError, SyntaxErrorKind};
 use super::lexer::{Token, TokenKind, token_at};
+use super::update::OPERATIONS;
 
 /// The longest query or update, in bytes.
 pub(crate) const MAX_TEXT: usize = 64 << 20;
@@ -63,6 +64,10 @@ impl SizeEstimate {
     /// Counts one token, given the one before it.
     fn take(&mut self, token: Token<'_>, before: Token<'_>) {
         let level = &mut self.level;
+        if self.open.is_empty() && before.is(";") && token.is_any(&OPERATIONS) {
+            // The operations of an update stay a flat list.
+            *level = Bracket::default();
+        }
         // spargebra needs no space between keywords.
         let ends_with = |word: &str| {
             let end = token.text.get(token.text.len().saturating_sub(word.len())..);
