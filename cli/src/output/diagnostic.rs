@@ -4,7 +4,6 @@ use std::fmt::{self, Display};
 use std::io::{self, ErrorKind, IsTerminal, Write};
 use std::process::ExitCode;
 
-use annotate_snippets::{Level, Renderer, Snippet};
 use sparpath::{Report, SyntaxError};
 
 use super::escape::escape_controls_in_lines;
@@ -38,50 +37,9 @@ impl Display for AlreadyReported {
     }
 }
 
-impl SourceError {
-    fn render(&self, renderer: &Renderer) -> String {
-        /// Of a long line, so many bytes are shown on each side of the fault.
-        const CONTEXT: usize = 60;
-        let (whole, span) = (&self.text, self.error.span());
-        let line_start = whole[..span.start].rfind('\n').map_or(0, |end| end + 1);
-        let boundary =
-            |at: usize| (at..whole.len()).find(|at| whole.is_char_boundary(*at)).unwrap_or(whole.len());
-        let is_cut = span.start - line_start > 4 * CONTEXT;
-        let start = if is_cut { boundary(span.start - CONTEXT) } else { line_start };
-        let end = boundary(span.end.min(span.start + 8 * CONTEXT));
-        let after = whole[end..boundary(end + 2 * CONTEXT)].lines().next().unwrap_or_default();
-        // One character for one, so that columns stay right.
-        let shown = |text: &str| {
-            text.replace("\r\n", "\n").replace(
-                |c: char| c.is_control() && !c.is_ascii_whitespace() || matches!(c, '\r' | '\x0C'),
-                "\u{FFFD}",
-            )
-        };
-        let (before, fault) = (shown(&whole[start..span.start]), shown(&whole[span.start..end]));
-        // An empty span at the end of the text still needs a character to point at.
-        let text = format!("{before}{fault}{} ", shown(after));
-        let length = fault.len().max(text[before.len()..].chars().next().map_or(0, char::len_utf8));
-        let (origin, title) =
-            (escape_controls_in_lines(&self.origin), escape_controls_in_lines(self.error.message()));
-        let (place, hint) = (
-            format!("at {origin}:{}:{}", self.error.line(), self.error.column()),
-            self.error.hint().map(escape_controls_in_lines),
-        );
-        let snippet = Snippet::source(&text).line_start(self.error.line()).fold(true);
-        let snippet = if is_cut { snippet } else { snippet.origin(&origin) };
-        let message = Level::Error
-            .title(&title)
-            .snippet(snippet.annotation(Level::Error.span(before.len()..before.len() + length)));
-        let message = message
-            .footers(is_cut.then(|| Level::Note.title(&place)))
-            .footers(hint.iter().map(|hint| Level::Help.title(hint)));
-        renderer.render(message).to_string()
-    }
-}
-
 impl Display for SourceError {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(&self.render(&Renderer::plain()))
+        self.error.annotate(&self.text, &self.origin).fmt(f)
     }
 }
 
@@ -122,7 +80,7 @@ pub fn report(error: &anyhow::Error) -> ExitCode {
     }
     let has_colours = io::stderr().is_terminal() && std::env::var_os("NO_COLOR").is_none();
     let _ = match error.downcast_ref::<SourceError>() {
-        Some(in_source) if has_colours => writeln!(io::stderr(), "{}", in_source.render(&Renderer::styled())),
+        Some(in_source) if has_colours => writeln!(io::stderr(), "{in_source:#}"),
         _ if error.is::<AlreadyReported>() => Ok(()),
         _ => writeln!(io::stderr(), "{}", message(error)),
     };

@@ -12,6 +12,7 @@
 //! - [`scope`] tracks the variables that are bound, and [`size`] refuses a text that is too large to parse safely.
 //! - [`print`](mod@print) writes a path as text, and [`route`] reads and writes the literal of a route.
 
+mod annotate;
 mod clause;
 mod cursor;
 mod error;

@@ -1,7 +1,9 @@
-//! Translates a query with extended paths for other engines: to plain SPARQL, or to Datalog.
+//! Translates a query with extended paths for other engines: to plain SPARQL, or to Datalog. A path alone also goes to
+//! relation algebra.
 //!
-//! Neither language can express every path. A translation fails with a [`TranslateError`] that names the construct.
+//! No such language can express every path. A translation fails with a [`TranslateError`] that names the construct.
 
+mod algebra;
 mod datalog;
 mod sparql;
 
