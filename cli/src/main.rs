@@ -1,11 +1,13 @@
 //! The `sparpath` command.
 //!
-//! Its folders, each of which uses only those before it, are `output/`, `input/`, `serve/` and `commands/`.
+//! Its folders, each of which uses only those before it, are `output/`, `input/`, `explore/`, `shell/`, `serve/` and `commands/`.
 
 mod commands;
+mod explore;
 mod input;
 mod output;
 mod serve;
+mod shell;
 
 use std::process::ExitCode;
 

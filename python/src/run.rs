@@ -40,8 +40,8 @@ impl Options {
         work_budget: Option<u64>,
         threads: Option<NonZeroUsize>,
     ) -> PyResult<Self> {
-        let mut evaluator =
-            if is_lenient { PathEvaluator::new().with_lenient_iris() } else { PathEvaluator::new() };
+        let mut evaluator = PathEvaluator::new().with_common_prefixes();
+        evaluator = if is_lenient { evaluator.with_lenient_iris() } else { evaluator };
         evaluator =
             base.into_iter().try_fold(evaluator, PathEvaluator::with_base_iri).map_err(errors::value)?;
         evaluator = prefixes

@@ -68,6 +68,6 @@ pub use path::{BoundsError, Operand, Path, Step, Test, Value};
 pub use reach::Optimization;
 pub use route::MatchError;
 pub use storage::{BuildOptions, MemoryLimitError, Snapshot, SnapshotError};
-pub use syntax::{NotARoute, Route, RouteStep, SyntaxError, SyntaxErrorKind};
+pub use syntax::{NotARoute, Route, RouteStep, SyntaxError, SyntaxErrorKind, TokenClass, tokens};
 pub use translate::{TranslateError, datalog_fact};
 pub use value::Comparison;

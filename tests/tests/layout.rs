@@ -15,7 +15,10 @@ fn the_folders_of_the_library_are_in_order() {
 
 #[test]
 fn the_folders_of_the_command_are_in_order() {
-    assert_eq!(violations(&sources_of("cli"), "main.rs", "output input serve commands"), [""; 0]);
+    assert_eq!(
+        violations(&sources_of("cli"), "main.rs", "output input explore shell serve commands"),
+        [""; 0]
+    );
 }
 
 #[test]

@@ -5,6 +5,7 @@ mod batches;
 mod bounded_build;
 mod comparisons;
 mod costs;
+mod editing;
 mod fast_paths;
 mod files;
 mod fixtures;

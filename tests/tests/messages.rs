@@ -59,7 +59,18 @@ fn each_error_has_its_place_and_its_fix() {
         ("DEFINE { ?x :p ?y } WHERE { ?x :q{2} ?y } ASK { FILTER(?y > ) }", ")", "an expression"),
         ("ASK { ?x :p _:m MATCH ANY { ?p = _:m :p ?y } }", "_:m", "write a variable"),
         ("SELEC * {}", "SELEC", "expected SELECT"),
-        ("SELECT ?y { ?x :p{2} ?y } GROUP BY ?x", "", "variable that is unbound"),
+        ("SELECT ?y { ?x :p{2} ?y } GROUP BY ?x", "?y", "add ?y to GROUP BY"),
+        ("SELECT ?x ?z (COUNT(?y) AS ?n) { ?x :p ?y, ?z }", "?x", "write GROUP BY ?x ?z after"),
+        ("SELECT (STR(?x) AS ?s) { ?x :p ?y } ORDER BY COUNT(?y)", "?x", "there is no GROUP BY"),
+        ("SELECT ?a { { SELECT ?x (MAX(?y) AS ?a) { ?x :p{| :q |} ?y } } }", "?x", "write GROUP BY ?x after"),
+        ("SELECT ?k ?x { ?x :p ?y } GROUP BY (STR(?x) AS ?k)", "?x", "add ?x to GROUP BY"),
+        ("SELECT ?x (COUNT(*) AS ?n) { ?x :p ?y FILTER(?y >) } GROUP BY ?x", ")", "an expression"),
+        ("SELECT * { ?x :p ?y } GROUP BY ?x", "*", "list the keys"),
+        ("ASK { ?x :p[CONTAINS(:name, 'a')] ?y }", "CONTAINS", "write [:name[FILTER(CONTAINS($this, 'a'))]]"),
+        ("ASK { ?x :p[:q AND isIRI(.) OR :r]+ ?y }", "isIRI", "write [FILTER(isIRI($this))]"),
+        ("ASK { ?x :p[!REGEX(STR($this), 'a')] ?y }", "!", "write [FILTER(!REGEX(STR($this), 'a'))]"),
+        ("ASK { ?x :p{| (ABS(:km) > 3) |} ?y }", "ABS", "[:km[FILTER(ABS($this) > 3)]]"),
+        ("ASK { ?x :p[:name = LCASE('A')] ?y }", "LCASE", "inside a FILTER"),
     ] {
         let error = refusal(query);
         assert_eq!(&query[error.span()], place, "{query}: {error}");
@@ -106,6 +117,9 @@ fn warnings(data: &Data, query: &str) -> Vec<String> {
             format!("{predicate} for {}", nearest.unwrap())
         }
         Warning::PredicateAsConstant { constant, .. } => format!("constant {constant}"),
+        Warning::UnknownEnd { end, nearest, .. } => {
+            format!("{end} near {}", nearest.map_or("none".to_owned(), |term| term.to_string()))
+        }
         other => panic!("{other}"),
     };
     on_snapshot.into_iter().map(describe).collect()
@@ -119,11 +133,44 @@ fn warnings_name_the_likely_slip() {
         ["<urn:t:knwos> for <urn:t:knows>", "<urn:t:bornin> for <urn:t:bornIn>"]
     );
     assert_eq!(
-        warnings(&data, "ASK { ?x <urn:other:knows>* :c . ?x :knows ?y }"),
+        warnings(&data, "ASK { ?x <urn:other:knows>* :x . ?x :knows ?y }"),
         ["<urn:other:knows> for <urn:t:knows>"]
     );
     assert_eq!(warnings(&data, "SELECT * { ?x :knows/:knwos ?y }"), ["<urn:t:knwos> for <urn:t:knows>"]);
     assert_eq!(warnings(&data, "SELECT * { ?x [:bornIn = :livesIn] ?x }"), ["constant <urn:t:livesIn>"]);
     assert!(warnings(&data, "SELECT * { ?x (:knows|:knwos)+ ?y }").is_empty());
     assert!(warnings(&data, "SELECT * { ?x VIA(. = :knows)[. = :b] ?y }").is_empty());
+}
+
+#[test]
+fn an_end_that_the_data_lacks_gets_the_nearest_term() {
+    let data = Data::new(":annabel :knows :bob . :bob :name 'Robert'@en ; :city <urn:place:Oslo> .");
+    for (pattern, expected) in [
+        (":anabel :knows+ ?y", "<urn:t:anabel> near <urn:t:annabel>"),
+        (":anabell :knows* ?y", "<urn:t:anabell> near <urn:t:annabel>"),
+        ("?x :knows/:city :oslo", "<urn:t:oslo> near <urn:place:Oslo>"),
+        ("?x :knows{1,2}/:name 'Robert'", "\"Robert\" near \"Robert\"@en"),
+        ("MATCH SHORTEST { ?p = :annabel :knows+ :Robert }", "<urn:t:Robert> near <urn:t:bob>"),
+        ("?x :knows+ :zzzzzz", "<urn:t:zzzzzz> near none"),
+    ] {
+        assert_eq!(warnings(&data, &format!("SELECT (COUNT(*) AS ?n) {{ {pattern} }}")), [expected]);
+    }
+    for query in [
+        "SELECT * { :bob :knows+ ?y }",
+        "SELECT * { :knows :knows* ?y }",
+        "DEFINE { :new :knows :bob } WHERE {} SELECT * { :new :knows+ ?y }",
+    ] {
+        assert_eq!(warnings(&data, query), [""; 0], "{query}");
+    }
+}
+
+#[test]
+fn one_slip_is_found_among_more_nodes_than_are_compared() {
+    let chain: String =
+        (0..30_000).map(|number| format!(":node{number}x :next :node{}x . ", number + 1)).collect();
+    let data = Data::new(&chain);
+    for number in [17, 15_000, 29_999] {
+        let expected = format!("<urn:t:nde{number}x> near <urn:t:node{number}x>");
+        assert_eq!(warnings(&data, &format!("ASK {{ :nde{number}x :next+ ?y }}")), [expected]);
+    }
 }

@@ -10,11 +10,12 @@ mod update;
 use anyhow::Result;
 
 use crate::input::args::Command;
-use crate::serve;
+use crate::{serve, shell};
 
 pub fn run(command: Command) -> Result<()> {
     match command {
         Command::Query(arguments) => query::run(*arguments),
+        Command::Shell(arguments) => shell::run(*arguments),
         Command::Update(arguments) => update::run(*arguments),
         Command::Serve(arguments) => serve::run(*arguments),
         Command::Worker => serve::work(),

@@ -10,6 +10,8 @@ use oxigraph::sparql::{CancellationToken, QueryEvaluationError, QueryResults, Sp
 use oxigraph::store::Store;
 use sparpath::{PathEvaluator, PreparedPathQuery, QueryBatches, Report};
 
+use crate::explore::labels::{LabelFinder, predicate_named};
+use crate::explore::vocabulary;
 use crate::input::args::{Backend, QueryArguments};
 use crate::input::data::{self, Data};
 use crate::input::remote::Services;
@@ -17,6 +19,7 @@ use crate::input::text::Text;
 use crate::output::diagnostic::{UsageError, print_to_stderr, warn_of};
 use crate::output::guard::Resource;
 use crate::output::rdf;
+use crate::output::style::Style;
 use crate::output::{self, Output};
 
 /// The stack for `--stock`. oxigraph alone does not guard its recursion, and this is enough for every query that
@@ -33,7 +36,11 @@ struct Job<'a> {
     values: Vec<(Variable, Term)>,
 }
 
-pub fn run(arguments: QueryArguments) -> Result<()> {
+pub fn run(mut arguments: QueryArguments) -> Result<()> {
+    // In `--labels 'SELECT …'`, the query is not the value of the flag.
+    if let (Some(value), None) = (&mut arguments.labels, &arguments.text.positional) {
+        arguments.text.positional = value.take_if(|text| text.contains([' ', '{', '\n']));
+    }
     let limits = arguments.limits.limits();
     let (cancellation, text) = (limits.enforce(), arguments.text.read(&arguments.data)?);
     arguments
@@ -58,6 +65,13 @@ fn load_and_run(arguments: &QueryArguments, text: Text, cancellation: Cancellati
     let job = Job::new(arguments, text, cancellation)?;
     let load_time = started.elapsed();
     let names = job.parse()?;
+    let labels = match &arguments.labels {
+        Some(value) => LabelFinder::new(
+            &job.data,
+            value.as_ref().map(|text| predicate_named(text, &names)).transpose()?,
+        )?,
+        None => LabelFinder::standard(&job.data),
+    };
 
     if let Some(file) = &arguments.needed_subgraph {
         let (format, quads) = (
@@ -85,12 +99,14 @@ fn load_and_run(arguments: &QueryArguments, text: Text, cancellation: Cancellati
     }
     let started = Instant::now();
     let (results, report) = job.execute(arguments.explain)?;
-    let output = Output {
-        format: arguments.results_format,
-        file: arguments.results_file.clone(),
+    let output = Output { format: arguments.results_format, file: arguments.results_file.clone() };
+    let style = Style {
+        labels: Some(&labels),
+        show_labels: arguments.labels.is_some(),
         escapes_formulas: arguments.escape_formulas,
+        ..Style::plain(&names, &job.text.content)
     };
-    let rows = results.and_then(|results| output.write(results, &names));
+    let rows = results.and_then(|results| output.write(results, style));
     times.push(started.elapsed());
 
     if arguments.explain {
@@ -122,11 +138,10 @@ impl<'a> Job<'a> {
             let prefixes = data::prefixes_of(&snapshot);
             (Data::Snapshot(snapshot), prefixes)
         };
-        let base = arguments.text.base();
+        let (base, prefixes) = (arguments.text.base(), arguments.data.prefixes_with(prefixes));
         let mut stock = SparqlEvaluator::new()
             .with_cancellation_token(cancellation.clone())
             .with_default_service_handler(Services { is_allowed: true });
-        stock = prefixes.iter().rev().try_fold(stock, |all, (name, iri)| all.with_prefix(name, iri))?;
         stock = base.iter().try_fold(stock, |stock, base| stock.with_base_iri(base.as_str()))?;
         let evaluator = data::evaluator(&prefixes, base.as_ref(), arguments.data.lenient)?;
         let mut evaluator =
@@ -136,12 +151,10 @@ impl<'a> Job<'a> {
         evaluator = arguments.batch_size.into_iter().fold(evaluator, PathEvaluator::with_batch_size);
         evaluator = arguments.without.iter().copied().fold(evaluator, PathEvaluator::without);
         let mut job = Self { arguments, text, data, evaluator, stock, values: Vec::new() };
-        if !arguments.variables.is_empty() {
-            let query = job
-                .evaluator
-                .clone()
-                .parse_query(&job.text.content)
-                .map_err(|error| job.text.locate(error))?;
+        if arguments.stock || !arguments.variables.is_empty() {
+            let query = job.parse_text()?;
+            job.stock =
+                query.prefixes().try_fold(job.stock, |all, (name, iri)| all.with_prefix(name, iri))?;
             for (name, term) in &arguments.variables {
                 let value = query.parse_term(term).map_err(|error| {
                     UsageError(format!("--var {}={term}: {}; write a term as in SPARQL, such as 30, :ann, <urn:x> or '\"text\"'", name.as_str(), error.message()))
@@ -152,12 +165,13 @@ impl<'a> Job<'a> {
         Ok(job)
     }
 
+    fn parse_text(&self) -> Result<PreparedPathQuery> {
+        let parsed = self.evaluator.clone().parse_query(&self.text.content);
+        parsed.map_err(|error| vocabulary::locate(&self.text, error, &self.data, &self.evaluator))
+    }
+
     fn parse(&self) -> Result<PreparedPathQuery> {
-        let query = self
-            .evaluator
-            .clone()
-            .parse_query(&self.text.content)
-            .map_err(|error| self.text.locate(error))?;
+        let query = self.parse_text()?;
         let mut query = self
             .values
             .iter()

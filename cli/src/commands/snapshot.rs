@@ -1,16 +1,14 @@
-//! `sparpath build`, which saves data as a snapshot, and `sparpath info`, which lists what a snapshot holds.
-
-use std::io::{self, Write};
+//! `sparpath build`, which saves data as a snapshot, and `sparpath info`, which lists what any data holds.
 
 use anyhow::{Context, Result, bail};
-use sparpath::{BuildOptions, Snapshot, SnapshotWriter};
+use sparpath::{BuildOptions, SnapshotWriter};
 
+use crate::explore::vocabulary;
 use crate::input::args::{BuildArguments, InfoArguments};
 use crate::input::data;
 use crate::input::text::Text;
 use crate::output::diagnostic::UsageError;
-use crate::output::escape::escape_controls;
-use crate::output::{file, progress};
+use crate::output::{self, file, progress};
 
 pub fn build(arguments: BuildArguments) -> Result<()> {
     if arguments.data.is_empty() {
@@ -36,39 +34,15 @@ pub fn build(arguments: BuildArguments) -> Result<()> {
     )
 }
 
-pub fn info(arguments: InfoArguments) -> Result<()> {
-    let snapshot = Snapshot::open(&arguments.snapshot)?;
-    let (inventory, names) = (
-        snapshot.inventory()?,
-        data::evaluator(&data::prefixes_of(&snapshot), None, false)?.parse_query("ASK {}")?,
-    );
-    let mut out = io::BufWriter::new(io::stdout().lock());
-    writeln!(
-        out,
-        "quads: {}\nterms: {}\nnamed graphs: {}",
-        snapshot.len(),
-        inventory.terms,
-        inventory.named_graphs
-    )?;
-    if snapshot.logged_updates() > 0 {
-        writeln!(out, "updates since the last merge: {}", snapshot.logged_updates())?;
+pub fn info(InfoArguments { files, all, data: mut arguments }: InfoArguments) -> Result<()> {
+    arguments.data.splice(0..0, files);
+    if arguments.is_empty() {
+        bail!(UsageError("there is nothing to list: name a file".to_owned()));
     }
-    let index = |path| {
-        let note =
-            if inventory.stale_indexes.contains(path) { " (not used until the next merge)" } else { "" };
-        names.abbreviate_path(path) + note
-    };
-    let mut list = |title: &str, lines: Vec<(String, u64)>| {
-        let width = lines.iter().map(|(_, count)| count.to_string().len()).max().unwrap_or(0);
-        writeln!(out, "{title}: {}", lines.len())?;
-        lines
-            .iter()
-            .try_for_each(|(name, count)| writeln!(out, "  {count:>width$}  {}", escape_controls(name)))
-    };
-    list(
-        "predicates",
-        inventory.predicates.iter().map(|(predicate, quads)| (names.abbreviate(predicate), *quads)).collect(),
-    )?;
-    list("indexes", inventory.indexes.iter().map(|(path, pairs)| (index(path), *pairs)).collect())?;
-    Ok(out.flush()?)
+    let snapshot = data::snapshot(&arguments)?;
+    let prefixes = arguments.prefixes_with(data::prefixes_of(&snapshot));
+    let names = data::evaluator(&prefixes, None, false)?.parse_query("ASK {}")?;
+    let text =
+        vocabulary::describe(&snapshot, &names, if all { usize::MAX } else { vocabulary::MOST_LISTED })?;
+    output::to(None, None, |out| Ok(out.write_all(text.as_bytes())?))
 }

@@ -14,7 +14,7 @@ pub fn run(arguments: TranslateArguments) -> Result<()> {
     }
     let (text, snapshot) = (arguments.text.read(&arguments.data)?, data::snapshot(&arguments.data)?);
     let evaluator = data::evaluator(
-        &data::prefixes_of(&snapshot),
+        &arguments.data.prefixes_with(data::prefixes_of(&snapshot)),
         arguments.text.base().as_ref(),
         arguments.data.lenient,
     )?;

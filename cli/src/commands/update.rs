@@ -44,6 +44,7 @@ fn parse(
     prefixes: Prefixes,
     cancellation: CancellationToken,
 ) -> Result<PreparedPathUpdate> {
+    let prefixes = arguments.data.prefixes_with(prefixes);
     let evaluator = data::evaluator(&prefixes, arguments.base().as_ref(), arguments.data.lenient)?;
     let evaluator = evaluator.with_cancellation_token(cancellation).with_loader(remote::fetch_or_open);
     let evaluator = Services { is_allowed: true }.add_to(evaluator);

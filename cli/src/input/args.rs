@@ -9,7 +9,7 @@ use clap::builder::{PossibleValuesParser, TypedValueParser};
 use clap::{Args, Parser, Subcommand, ValueEnum, ValueHint};
 use oxigraph::io::RdfFormat;
 use oxigraph::model::{NamedNode, Variable};
-use sparpath::Optimization;
+use sparpath::{Optimization, TokenClass};
 
 use crate::output::guard::Limits;
 use crate::output::{Format, rdf_format};
@@ -22,6 +22,8 @@ use crate::output::{Format, rdf_format};
     after_help = "Examples:
   sparpath query -d people.ttl 'SELECT ?y { :ann (:knows[:worksAt]){1,3} ?y }'
   sparpath query -d roads.ttl 'SELECT ?p { MATCH SHORTEST { ?p = :a :road+ :b } }'
+  sparpath info people.ttl
+  sparpath shell -d people.ttl
   sparpath serve -d people.ttl"
 )]
 pub struct Arguments {
@@ -37,6 +39,14 @@ pub enum Command {
   sparpath query -d people.ttl --var min=30 'SELECT * { ?x :knows[:age > ?min]+ ?y }'
   sparpath query -d big.sparpath --query-file q.rq -r results.csv")]
     Query(Box<QueryArguments>),
+    /// Load the data once, and type queries, with history and completion
+    #[command(after_help = "A statement ends with `;`. Type .help for the commands.
+
+Examples:
+  sparpath shell -d people.ttl
+  sparpath shell -d dump.nt --prefix =http://example.org/ --labels
+  sparpath shell -d big.sparpath < queries.rq")]
+    Shell(Box<ShellArguments>),
     /// Run an update, and write the new data
     #[command(after_help = "Examples:
   sparpath update -d people.ttl -o more.ttl 'INSERT { ?x :near ?y } WHERE { ?x :knows{1,3} ?y }'
@@ -58,8 +68,8 @@ pub enum Command {
   sparpath build -d big.nt -o big.sparpath
   curl https://example.org/dump.nt.gz | sparpath build -d - -o dump.sparpath --max-memory 4GB")]
     Build(BuildArguments),
-    /// List what a snapshot holds: its counts, predicates and indexes
-    #[command(after_help = "Example:\n  sparpath info big.sparpath")]
+    /// List what any data holds: its namespaces, classes and predicates, with counts
+    #[command(after_help = "Examples:\n  sparpath info dump.nt\n  sparpath info big.sparpath")]
     Info(InfoArguments),
     /// Write a query as plain SPARQL or as Datalog, for another engine
     #[command(after_help = "Examples:
@@ -121,6 +131,9 @@ pub struct QueryArguments {
     /// Write the results to this file, once the query has succeeded
     #[arg(short, long, value_name = "FILE", value_hint = ValueHint::FilePath)]
     pub results_file: Option<PathBuf>,
+    /// In a table, show nodes by their labels: the values of this predicate, or else of rdfs:label or the like
+    #[arg(long, value_name = "IRI")]
+    pub labels: Option<Option<String>>,
     /// In CSV, put a ' before each text that a spreadsheet would take for a formula
     #[arg(long)]
     pub escape_formulas: bool,
@@ -148,6 +161,27 @@ pub struct QueryArguments {
     /// Pass this many rows at a time between operators, to test or measure that [default: 4096]
     #[arg(long, value_name = "ROWS", conflicts_with = "stock")]
     pub batch_size: Option<NonZeroUsize>,
+    #[command(flatten)]
+    pub data: DataArguments,
+    #[command(flatten)]
+    pub limits: LimitArguments,
+}
+
+#[derive(Args)]
+#[command(
+    mut_arg("timeout_s", |flag| flag.help("Stop a statement after this many seconds")),
+    mut_arg("max_memory", |flag| flag.help("Stop a statement that adds more memory than this, such as 500M or 2GiB"))
+)]
+pub struct ShellArguments {
+    /// Make the default graph the union of all graphs
+    #[arg(long)]
+    pub union_default_graph: bool,
+    /// The format of results, as for `query` [default: a table on a terminal, else TSV; Turtle for graphs]
+    #[arg(long, value_name = "FORMAT", value_parser = Format::named)]
+    pub results_format: Option<Format>,
+    /// In a table, show nodes by their labels: the values of this predicate, or else of rdfs:label or the like
+    #[arg(long, value_name = "IRI")]
+    pub labels: Option<Option<String>>,
     #[command(flatten)]
     pub data: DataArguments,
     #[command(flatten)]
@@ -195,6 +229,9 @@ pub struct ServeArguments {
     /// Make the default graph the union of all graphs
     #[arg(long)]
     pub union_default_graph: bool,
+    /// On the page, show nodes by this predicate [default: rdfs:label or the like]
+    #[arg(long, value_name = "IRI")]
+    pub labels: Option<Option<String>>,
     /// Take updates. They change a database; on files, they last until the server ends, unless --in-place is given
     #[arg(long)]
     pub allow_update: bool,
@@ -266,6 +303,9 @@ pub struct DataArguments {
     /// The base of the files' relative IRIs [default: each file's own IRI]
     #[arg(long, value_name = "IRI", value_parser = iri)]
     pub base: Option<NamedNode>,
+    /// Declare a prefix, such as ex=http://example.org/, or =IRI for `:`. It wins over those of the data
+    #[arg(long, value_name = "NAME=IRI", value_parser = prefix)]
+    pub prefix: Vec<(String, String)>,
     /// Pass over what cannot be read, and say how much that was
     #[arg(long)]
     pub lenient: bool,
@@ -297,9 +337,14 @@ pub struct BuildArguments {
 
 #[derive(Args)]
 pub struct InfoArguments {
-    /// A file that `sparpath build` wrote
-    #[arg(value_hint = ValueHint::FilePath)]
-    pub snapshot: PathBuf,
+    /// The same as --data
+    #[arg(value_name = "FILE", value_hint = ValueHint::AnyPath, conflicts_with = "location")]
+    pub files: Vec<PathBuf>,
+    /// List every namespace and class, and not only the 20 largest
+    #[arg(long)]
+    pub all: bool,
+    #[command(flatten)]
+    pub data: DataArguments,
 }
 
 #[derive(Args)]
@@ -355,6 +400,17 @@ fn named_graph(text: &str) -> Result<(NamedNode, PathBuf), String> {
     let (name, file) =
         splits().find(|(_, file)| file.exists()).or(splits().next_back()).ok_or("expected IRI=FILE")?;
     Ok((iri(name)?, file))
+}
+
+fn prefix(text: &str) -> Result<(String, String), String> {
+    let (name, namespace) =
+        text.split_once('=').ok_or("expected NAME=IRI, such as ex=http://example.org/")?;
+    let name = name.strip_suffix(':').unwrap_or(name);
+    let token = sparpath::tokens(&format!("{name}:")).next();
+    if name.contains(':') || token != Some((TokenClass::PrefixedName, 0..name.len() + 1)) {
+        return Err(format!("`{name}` is not the name of a prefix"));
+    }
+    Ok((name.to_owned(), iri(namespace)?.into_string()))
 }
 
 fn variable(text: &str) -> Result<(Variable, String), String> {

@@ -21,6 +21,7 @@ use crate::output::progress;
 pub type Prefixes = Vec<(String, String)>;
 
 /// What a query runs on.
+#[derive(Clone)]
 pub enum Data {
     Snapshot(Snapshot),
     Store(Store),
@@ -44,6 +45,11 @@ impl DataArguments {
     pub fn files(&self) -> impl Iterator<Item = (&PathBuf, Option<&NamedNode>)> {
         let named = self.named_graph.iter().map(|(graph, file)| (file, Some(graph)));
         self.data.iter().map(|file| (file, None)).chain(named)
+    }
+
+    /// Those of `--prefix`, which win, and then those of the data.
+    pub fn prefixes_with(&self, of_data: Prefixes) -> Prefixes {
+        self.prefix.iter().rev().cloned().chain(of_data).collect()
     }
 
     pub fn is_empty(&self) -> bool {
@@ -158,6 +164,11 @@ pub fn write(
     mut writer: SnapshotWriter,
     complete: impl FnOnce(Snapshot) -> Result<Snapshot>,
 ) -> Result<()> {
+    writer = arguments
+        .prefix
+        .iter()
+        .rev()
+        .try_fold(writer, |writer, (name, iri)| writer.with_prefix(name, iri))?;
     if let Some(folder) = &arguments.location {
         writer.load_store(&database::to_read(folder)?)?;
     } else if let Some(snapshot) = saved(arguments)? {
@@ -195,10 +206,10 @@ pub fn prefixes_of(snapshot: &Snapshot) -> Prefixes {
     snapshot.prefixes().map(|(name, iri)| (name.to_owned(), iri.to_owned())).collect()
 }
 
-/// The evaluator that every command starts from. It runs plain paths on our search too. Of two prefixes with one
+/// The evaluator that every command starts from. It runs plain paths on our search too, and knows the common prefixes. Of two prefixes with one
 /// name, the first wins.
 pub fn evaluator(prefixes: &Prefixes, base: Option<&NamedNode>, is_lenient: bool) -> Result<PathEvaluator> {
-    let evaluator = PathEvaluator::new().with_native_plain_paths();
+    let evaluator = PathEvaluator::new().with_native_plain_paths().with_common_prefixes();
     let evaluator = if is_lenient { evaluator.with_lenient_iris() } else { evaluator };
     let evaluator =
         prefixes.iter().rev().try_fold(evaluator, |all, (name, iri)| all.with_prefix(name, iri))?;

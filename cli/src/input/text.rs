@@ -23,7 +23,16 @@ pub struct Text {
 impl Text {
     /// Joins a syntax error with this text, so that it is shown with the line that it points into.
     pub fn locate(&self, error: SyntaxError) -> anyhow::Error {
-        anyhow::Error::msg(SourceError { error, text: self.content.clone(), origin: self.origin.clone() })
+        self.locate_with(error, None)
+    }
+
+    pub fn locate_with(&self, error: SyntaxError, note: Option<String>) -> anyhow::Error {
+        anyhow::Error::msg(SourceError {
+            error,
+            text: self.content.clone(),
+            origin: self.origin.clone(),
+            note,
+        })
     }
 
     /// `what` is `query` or `update`, as in the names of the flags.

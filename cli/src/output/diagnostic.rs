@@ -23,6 +23,8 @@ pub struct SourceError {
     pub text: String,
     /// What to call the text, such as the name of its file.
     pub origin: String,
+    /// What the data has to say about it.
+    pub note: Option<String>,
 }
 
 impl Display for UsageError {
@@ -39,7 +41,8 @@ impl Display for AlreadyReported {
 
 impl Display for SourceError {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        self.error.annotate(&self.text, &self.origin).fmt(f)
+        self.error.annotate(&self.text, &self.origin).fmt(f)?;
+        self.note.iter().try_for_each(|note| write!(f, "\n  = note: {}", escape_controls_in_lines(note)))
     }
 }
 
@@ -70,12 +73,17 @@ pub fn warn_of(report: &Report) {
     report.warnings().iter().for_each(warn);
 }
 
-/// Prints an error, and returns its exit code. A closed pipe, as after `| head`, is no failure.
-pub fn report(error: &anyhow::Error) -> ExitCode {
-    let is_closed_pipe = |cause: &(dyn std::error::Error + 'static)| {
+/// Whether the reader of the output has left, as after `| head`.
+pub fn is_closed_pipe(error: &anyhow::Error) -> bool {
+    let is_closed = |cause: &(dyn std::error::Error + 'static)| {
         cause.downcast_ref::<io::Error>().is_some_and(|io| io.kind() == ErrorKind::BrokenPipe)
     };
-    if error.chain().any(is_closed_pipe) {
+    error.chain().any(is_closed)
+}
+
+/// Prints an error, and returns its exit code. A closed pipe is no failure.
+pub fn report(error: &anyhow::Error) -> ExitCode {
+    if is_closed_pipe(error) {
         return ExitCode::SUCCESS;
     }
     let has_colours = io::stderr().is_terminal() && std::env::var_os("NO_COLOR").is_none();

@@ -10,6 +10,7 @@ use sparpath::{PreparedPathQuery, Route};
 
 use super::diagnostic::UsageError;
 use super::escape::escape_controls;
+use super::style::{Labels, Style};
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Language {
@@ -35,11 +36,11 @@ struct Drawing {
     edges: HashMap<Edge, usize>,
 }
 
-/// Draws the results, and returns the number of rows or triples. `names` shortens terms.
+/// Draws the results, and returns the number of rows or triples.
 pub fn write(
     results: QueryResults<'_>,
     language: Language,
-    names: &PreparedPathQuery,
+    style: Style<'_>,
     out: impl Write,
 ) -> Result<u64> {
     let (mut drawing, mut count) = (Drawing::default(), 0);
@@ -70,7 +71,8 @@ pub fn write(
             }
         }
     }
-    drawing.write(language, names, out)?;
+    let labels = style.labels.map(|source| source.labels_in(&mut drawing.numbers.keys())).transpose()?;
+    drawing.write(language, style.query, &labels.unwrap_or_default(), out)?;
     Ok(count)
 }
 
@@ -102,9 +104,15 @@ impl Drawing {
         self.ends.extend([start, end]);
     }
 
-    fn write(&self, language: Language, names: &PreparedPathQuery, mut out: impl Write) -> io::Result<()> {
+    fn write(
+        &self,
+        language: Language,
+        names: &PreparedPathQuery,
+        labels: &Labels,
+        mut out: impl Write,
+    ) -> io::Result<()> {
         let is_dot = language == Language::Dot;
-        let quoted = |text: &str| if is_dot { dot_label(text) } else { mermaid_label(text) };
+        let quoted = |text: &str| format!("\"{}\"", if is_dot { dot_text(text) } else { mermaid_text(text) });
         writeln!(
             out,
             "{}",
@@ -115,7 +123,12 @@ impl Drawing {
             }
         )?;
         for (number, term) in in_order(&self.numbers).into_iter().enumerate() {
-            let label = quoted(&names.abbreviate(term));
+            let name = names.abbreviate(term);
+            let label = match labels.get(term) {
+                Some(label) if is_dot => format!("\"{}\\n{}\"", dot_text(label), dot_text(&name)),
+                Some(label) => format!("\"{}<br>{}\"", mermaid_text(label), mermaid_text(&name)),
+                None => quoted(&name),
+            };
             match (is_dot, self.ends.contains(&number)) {
                 (true, true) => writeln!(out, "  n{number} [label={label}, peripheries=2]")?,
                 (true, false) => writeln!(out, "  n{number} [label={label}]")?,
@@ -142,13 +155,13 @@ impl Drawing {
     }
 }
 
-/// A quoted label for Graphviz, which would otherwise interpret backslashes and entities.
-fn dot_label(text: &str) -> String {
-    format!("\"{}\"", escape_controls(text).replace('\\', "\\\\").replace('"', "\\\"").replace('&', "&amp;"))
+/// Text for a label of Graphviz, which would otherwise interpret backslashes and entities.
+fn dot_text(text: &str) -> String {
+    escape_controls(text).replace('\\', "\\\\").replace('"', "\\\"").replace('&', "&amp;")
 }
 
-/// A quoted label for Mermaid. That interprets HTML, Markdown and icons, so nearly all punctuation is escaped.
-fn mermaid_label(text: &str) -> String {
+/// Text for a label of Mermaid. That interprets HTML, Markdown and icons, so nearly all punctuation is escaped.
+fn mermaid_text(text: &str) -> String {
     let text = escape_controls(text);
     let escaped = text.char_indices().map(|(at, c)| match c {
         ' ' | '/' | ',' | '?' | '=' => c.to_string(),
@@ -161,5 +174,5 @@ fn mermaid_label(text: &str) -> String {
         _ if c.is_alphanumeric() => c.to_string(),
         _ => format!("#{};", u32::from(c)),
     });
-    format!("\"{}\"", escaped.collect::<String>())
+    escaped.collect()
 }

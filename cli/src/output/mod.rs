@@ -11,6 +11,8 @@ pub mod guard;
 pub mod progress;
 pub mod rdf;
 mod results;
+pub mod rows;
+pub mod style;
 mod table;
 
 pub use results::{Format, Output, escaping, format_of, rdf_format, serialize, to, write_quads};

@@ -7,12 +7,13 @@ use anyhow::{Result, bail};
 use oxigraph::io::RdfFormat;
 use oxigraph::model::{GraphName, Quad};
 use oxigraph::sparql::results::{QueryResultsFormat, QueryResultsSerializer};
-use sparpath::{PreparedPathQuery, QueryBatches};
+use sparpath::QueryBatches;
 
 use super::diagnostic::UsageError;
 use super::drawing::{self, Language};
 use super::escape::{Escapes, EscapingWriter, without_formula};
 use super::rdf::names::{has_unfit_label, with_fit_labels};
+use super::style::{self, Style};
 use super::{file, rdf, table};
 
 /// A format for results, as the user names it.
@@ -37,14 +38,19 @@ impl Format {
         }
     }
 
+    /// Whether it can hold a graph, or else rows.
+    pub fn suits(self, is_graph: bool) -> bool {
+        !matches!((self, is_graph), (Self::Standard(_, None), true) | (Self::Standard(None, _), false))
+    }
+
     pub fn named(name: &str) -> Result<Self, String> {
         let for_rows =
             QueryResultsFormat::from_extension(name).or_else(|| QueryResultsFormat::from_media_type(name));
         match (for_rows, rdf_format(name).ok()) {
             _ if name.eq_ignore_ascii_case("table") => Ok(Self::Table),
             _ if matches!(name, "dot" | "gv") => Ok(Self::Drawing(Language::Dot)),
-_ if matches!(name, "mermaid" | "mmd") => Ok(Self::Drawing(Language::Mermaid)),
-(None, None) => Err(
+            _ if matches!(name, "mermaid" | "mmd") => Ok(Self::Drawing(Language::Mermaid)),
+            (None, None) => Err(
                 "expected table, tsv, csv, json, xml, ttl, nt, nq, trig, n3, rdf, jsonld, dot, mermaid, or a media type"
                     .to_owned(),
             ),
@@ -71,23 +77,27 @@ pub fn rdf_format(name: &str) -> Result<RdfFormat, String> {
 pub struct Output {
     pub format: Option<Format>,
     pub file: Option<PathBuf>,
-    pub escapes_formulas: bool,
 }
 
 impl Output {
-    /// Writes the results, and returns the number of rows or triples. `names` shortens terms.
-    pub fn write(&self, results: QueryBatches<'_>, names: &PreparedPathQuery) -> Result<u64> {
+    /// Writes the results, and returns the number of rows or triples.
+    pub fn write(&self, results: QueryBatches<'_>, style: Style<'_>) -> Result<u64> {
+        let is_graph = matches!(results, QueryBatches::Graph(_));
+        let (format, width) =
+            (self.format(is_graph), style::terminal_width().filter(|_| self.file.is_none()));
+        to(self.file.as_deref(), format.escapes(is_graph), |out| {
+            serialize(results, format, Style { width, ..style }, out)
+        })
+    }
+
+    pub fn format(&self, is_graph: bool) -> Format {
         let by_extension = || Format::named(&file::extensions(self.file.as_ref()?).0).ok();
-        let (is_graph, on_terminal) =
-            (matches!(results, QueryBatches::Graph(_)), self.file.is_none() && io::stdout().is_terminal());
+        let on_terminal = self.file.is_none() && io::stdout().is_terminal();
         let usual = Format::Standard(Some(QueryResultsFormat::Tsv), Some(RdfFormat::Turtle));
-        let format = self.format.or_else(by_extension).unwrap_or(if on_terminal && !is_graph {
+        self.format.or_else(by_extension).unwrap_or(if on_terminal && !is_graph {
             Format::Table
         } else {
             usual
-        });
-        to(self.file.as_deref(), format.escapes(is_graph), |out| {
-            serialize(results, format, names, self.escapes_formulas, out)
         })
     }
 }
@@ -137,14 +147,13 @@ pub fn write_quads(
 pub fn serialize(
     results: QueryBatches<'_>,
     format: Format,
-    names: &PreparedPathQuery,
-    escapes_formulas: bool,
+    style: Style<'_>,
     mut out: impl Write,
 ) -> Result<u64> {
     let mut count = 0;
     let ends_without_newline = match (results, format) {
-        (results, Format::Table) => return table::write(results.into(), names, out),
-        (results, Format::Drawing(language)) => return drawing::write(results.into(), language, names, out),
+        (results, Format::Table) => return table::write(results, style, out),
+        (results, Format::Drawing(language)) => return drawing::write(results.into(), language, style, out),
         (QueryBatches::Boolean(answer), Format::Standard(Some(format), _)) => {
             QueryResultsSerializer::from_format(format).serialize_boolean_to_writer(&mut out, answer)?;
             count = 1;
@@ -162,7 +171,7 @@ pub fn serialize(
                 for (row, terms) in batch.rows().zip(batch.rows()) {
                     let cells = variables.iter().zip(row).filter_map(|(name, term)| Some((name, term?)));
                     let change = match format {
-                        QueryResultsFormat::Csv if escapes_formulas => without_formula,
+                        QueryResultsFormat::Csv if style.escapes_formulas => without_formula,
                         QueryResultsFormat::Tsv if terms.flatten().any(has_unfit_label) => with_fit_labels,
                         _ => {
                             writer.serialize(cells)?;
@@ -180,7 +189,7 @@ pub fn serialize(
         }
         (QueryBatches::Graph(triples), Format::Standard(_, Some(format))) => {
             let quads = triples.map(|triple| Ok(triple?.in_graph(GraphName::DefaultGraph)));
-            return rdf::Writer::new(format, names.prefixes()).write(quads, out);
+            return rdf::Writer::new(format, style.query.prefixes()).write(quads, out);
         }
         (QueryBatches::Graph(_), _) => bail!(UsageError(
             "this query gives a graph: choose an RDF results format, such as ttl or nt".to_owned()

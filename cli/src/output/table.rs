@@ -3,70 +3,61 @@
 use std::io::Write;
 
 use anyhow::Result;
-use comfy_table::Table;
-use oxigraph::model::{Term, TermRef};
-use oxigraph::sparql::QueryResults;
-use sparpath::{PreparedPathQuery, Route};
+use comfy_table::{ContentArrangement, Table};
+use sparpath::QueryBatches;
 
 use super::escape::escape_controls;
+use super::rows::{Answer, Row};
+use super::style::{Labels, Style};
 
 /// Rows are aligned in pages of this many, so that a long result starts at once and is never held whole.
 const PAGE: usize = 5000;
 /// comfy-table's preset for a rule under the header, and no other border.
 const STYLE: &str = "     ──            ";
 
-pub fn write(results: QueryResults<'_>, names: &PreparedPathQuery, mut out: impl Write) -> Result<u64> {
-    let cell = |term: TermRef<'_>| {
-        escape_controls(
-            &Route::try_from(term)
-                .map_or_else(|_| names.abbreviate(term), |route| names.abbreviate_route(&route)),
-        )
+pub fn write(results: QueryBatches<'_>, style: Style<'_>, mut out: impl Write) -> Result<u64> {
+    let mut rows = match Answer::new(results, style.text) {
+        Answer::Boolean(answer) => return Ok(writeln!(out, "{answer}").map(|()| 1)?),
+        Answer::Rows(rows) => rows,
     };
-    match results {
-        QueryResults::Boolean(answer) => Ok(writeln!(out, "{answer}").map(|()| 1)?),
-        QueryResults::Solutions(rows) => {
-            let header = rows.variables().iter().map(ToString::to_string).collect();
-            let cells = |values: &[Option<Term>]| {
-                values
-                    .iter()
-                    .map(|value| value.as_ref().map_or_else(String::new, |term| cell(term.into())))
-                    .collect()
-            };
-            pages(header, rows.map(|row| Ok(cells(row?.values()))), out)
-        }
-        QueryResults::Graph(triples) => {
-            let rows = triples.map(|triple| {
-                let triple = triple?;
-                Ok([triple.subject.as_ref().into(), triple.predicate.as_ref().into(), triple.object.as_ref()]
-                    .map(cell)
-                    .into())
-            });
-            pages(["subject", "predicate", "object"].map(String::from).into(), rows, out)
-        }
-    }
-}
-
-fn pages(
-    header: Vec<String>,
-    rows: impl Iterator<Item = Result<Vec<String>>>,
-    mut out: impl Write,
-) -> Result<u64> {
-    let (mut rows, mut count) = (rows.peekable(), 0);
+    let (most, mut shown) = (style.most_rows.unwrap_or(usize::MAX), 0);
     loop {
-        let mut table = Table::new();
-        table.load_preset(STYLE).set_header(header.clone());
-        for row in rows.by_ref().take(PAGE) {
-            table.add_row(row?);
-            count += 1;
-        }
-        for column in table.column_iter_mut() {
-            column.set_padding((0, 1));
-        }
-        writeln!(out, "{}", table.trim_fmt())?;
-        if rows.peek().is_none() {
-            writeln!(out, "({count} {})", if count == 1 { "row" } else { "rows" })?;
-            return Ok(count);
+        let page = rows.take(PAGE.min(most - shown))?;
+        writeln!(out, "{}", aligned(&rows.header, &page, style)?)?;
+        shown += page.len();
+        if shown == most || !rows.has_more()? {
+            break;
         }
         writeln!(out)?;
     }
+    out.flush()?;
+    let count = shown as u64 + rows.skip(u64::MAX)?;
+    match count {
+        _ if count > shown as u64 => writeln!(out, "({shown} of {count} rows; .rows all shows each)")?,
+        1 => writeln!(out, "(1 row)")?,
+        _ => writeln!(out, "({count} rows)")?,
+    }
+    Ok(count)
+}
+
+/// Cells that are too wide for the terminal go on in the next line, so nothing is cut off.
+fn aligned(header: &[String], rows: &[Row], style: Style<'_>) -> Result<String> {
+    let labels = match style.labels.filter(|_| style.show_labels) {
+        Some(source) => source.labels_in(&mut rows.iter().flatten().flatten())?,
+        None => Labels::new(),
+    };
+    let mut table = Table::new();
+    table.load_preset(STYLE).set_header(header);
+    for row in rows {
+        table.add_row(row.iter().map(|cell| {
+            cell.as_ref().map_or_else(String::new, |term| escape_controls(&style.cell(term, &labels)))
+        }));
+    }
+    if let Some(width) = style.width {
+        table.set_width(width).set_content_arrangement(ContentArrangement::Dynamic);
+    }
+    for column in table.column_iter_mut() {
+        column.set_padding((0, 1));
+    }
+    Ok(table.trim_fmt())
 }

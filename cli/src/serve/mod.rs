@@ -2,12 +2,14 @@
 //!
 //! This process only speaks HTTP. Each request runs in a worker process, which can be killed whatever it is doing.
 //! A request passes through [`routes`], which uses [`access`], [`protocol`] and [`graph_store`], to [`pool`], and over
-//! [`wire`] to a [`worker`]. [`version`] keeps the data that running queries read apart from updates.
+//! [`wire`] to a [`worker`]. [`version`] keeps the data that running queries read apart from updates. The page is in
+//! `page/`, and a worker gives it its [`page_answers`].
 
 mod accept;
 mod access;
 mod graph_store;
 mod graphs;
+mod page_answers;
 mod pages;
 mod pool;
 mod process;

@@ -9,14 +9,16 @@ use std::time::Duration;
 use anyhow::Result;
 use http_body_util::channel::{Channel, Sender};
 use hyper::body::Bytes;
+use oxigraph::model::NamedNode;
 use tokio::sync::{OwnedSemaphorePermit, Semaphore, oneshot};
 use tokio::time::timeout;
 
 use super::process::Worker;
 use super::version::{VERSIONS, Version};
 use super::wire::{Change, FRAME, Failure, Frame, Head, Message, Question, Setup, Source, Task};
+use crate::explore::labels::predicate_named;
 use crate::input::args::ServeArguments;
-use crate::input::data::Prefixes;
+use crate::input::data::{self, Prefixes};
 use crate::output::diagnostic::warn;
 use crate::output::guard::Resource;
 
@@ -53,6 +55,10 @@ impl Pool {
         (version, prefixes): (Option<Version>, Prefixes),
         arguments: &ServeArguments,
     ) -> Result<Arc<Self>> {
+        let prefixes = arguments.data.prefixes_with(prefixes);
+        let names = data::evaluator(&prefixes, None, false)?.parse_query("ASK {}")?;
+        let labels =
+            arguments.labels.iter().flatten().next().map(|text| predicate_named(text, &names)).transpose()?;
         let setup = Setup {
             limits: arguments.limits.limits(),
             work_budget: arguments.limits.work_budget,
@@ -61,6 +67,8 @@ impl Pool {
             allows_service: arguments.allow_service,
             allows_load: arguments.allow_load,
             is_lenient: arguments.data.lenient,
+            prefixes: arguments.data.prefixes_with(Prefixes::new()),
+            labels: labels.map(NamedNode::into_string),
         };
         let pool = Self {
             program: std::env::current_exe()?,

@@ -28,6 +28,8 @@ type Response = hyper::Response<UnsyncBoxBody<Bytes, Failure>>;
 const METHODS: &str = "GET, HEAD, POST, OPTIONS";
 const STORE_METHODS: &str = "GET, HEAD, PUT, POST, DELETE, OPTIONS";
 const PAGE_METHODS: &str = "GET, HEAD, OPTIONS";
+/// Where the page sends its own requests. Those may change in any release.
+const PAGE_API: &str = "/page/ask";
 const WARNING: &str = "sparpath-warning";
 const MAX_WARNINGS: usize = 5;
 /// For so long, the rest of a refused body is read and thrown away.
@@ -70,6 +72,7 @@ fn methods(path: &str) -> &'static str {
     match () {
         () if graph_store::serves(path) => STORE_METHODS,
         () if is_endpoint(path) => METHODS,
+        () if path == PAGE_API => "POST, OPTIONS",
         () => PAGE_METHODS,
     }
 }
@@ -140,15 +143,23 @@ impl Server {
             {
                 self.graph_store(request, body, caller).await
             }
-            (_, None) if !is_endpoint(path) && !graph_store::serves(path) => Err(Failure::new(
-                404,
-                "there is nothing here; the endpoints are /query, /update, /sparql and /store",
-            )),
+            (&Method::POST, _) if path == PAGE_API => {
+                let slot = self.pool.take_slot()?;
+                let asked = serde_json::from_slice(&self.read(body).await?).map_err(protocol::bad)?;
+                self.answer(request, slot, Question::Page(asked, format!("http://{}/query", caller.host)))
+                    .await
+            }
+            (_, None) if !is_endpoint(path) && path != PAGE_API && !graph_store::serves(path) => {
+                Err(Failure::new(
+                    404,
+                    "there is nothing here; the endpoints are /query, /update, /sparql and /store",
+                ))
+            }
             (&Method::OPTIONS, _) => Ok(whole(204, None, "")),
             (&Method::GET | &Method::HEAD, Some((content_type, content))) => {
                 Ok(whole(200, Some(content_type), content))
             }
-            (&Method::GET | &Method::HEAD | &Method::POST, None) => {
+            (&Method::GET | &Method::HEAD | &Method::POST, None) if is_endpoint(path) => {
                 self.endpoint(request, body, caller).await
             }
             (method, _) => Err(Failure::new(405, format_args!("{path} takes no {method}"))),

@@ -29,6 +29,10 @@ pub struct Setup {
     pub allows_service: bool,
     pub allows_load: bool,
     pub is_lenient: bool,
+    /// Those of `--prefix`, the one that wins first.
+    pub prefixes: Vec<(String, String)>,
+    /// The predicate that was chosen for labels.
+    pub labels: Option<String>,
 }
 
 /// Where the data is.
@@ -65,6 +69,33 @@ pub enum Task {
 pub enum Question {
     Query(Operation),
     Graph(Graph),
+    /// With the base of its queries.
+    Page(PageRequest, String),
+}
+
+/// What the page asks, as the JSON that it sends. Its offsets count UTF-16 units, as JavaScript does.
+#[derive(Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum PageRequest {
+    /// The tokens of a text, and its error.
+    Analysis {
+        text: String,
+    },
+    Completions {
+        text: String,
+        offset: usize,
+    },
+    /// Some rows of a query, from this one on.
+    Results {
+        text: String,
+        offset: u64,
+    },
+    /// Of a node, which is spelled as in N-Triples. The query's `text` has the prefixes.
+    Neighbours {
+        text: String,
+        node: String,
+    },
+    Examples {},
 }
 
 #[derive(Serialize, Deserialize)]

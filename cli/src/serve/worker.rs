@@ -15,6 +15,7 @@ use sparpath::{
     Report, Snapshot, SnapshotFile, SnapshotWriter,
 };
 
+use super::page_answers::{Page, Vocabulary};
 use super::wire::{
     self, Change, Failure, Head, Message, Operation, Question, RequestedDataset, Setup, Source, Task,
 };
@@ -26,6 +27,7 @@ use crate::input::text::Text;
 use crate::output;
 use crate::output::diagnostic::{self, SourceError};
 use crate::output::guard::{self, Resource};
+use crate::output::style::Style;
 
 /// This much of a body is held back, so that an early failure can still get its own HTTP status.
 const BUFFERED_BYTES: usize = 1 << 16;
@@ -35,6 +37,7 @@ const MAX_IDLE_MEMORY: u64 = 96 << 20;
 struct WorkerState {
     setup: Setup,
     opened: Option<(Source, Opened)>,
+    vocabulary: Vocabulary,
 }
 
 enum Opened {
@@ -49,7 +52,11 @@ pub fn work() -> Result<()> {
         let _ = io::stdin().lock().lines().map_while(Result::ok).try_for_each(|line| sender.send(line));
         guard::exit(0)
     });
-    let mut worker = WorkerState { setup: serde_json::from_str(&lines.recv()?)?, opened: None };
+    let mut worker = WorkerState {
+        setup: serde_json::from_str(&lines.recv()?)?,
+        opened: None,
+        vocabulary: Vocabulary::default(),
+    };
     for line in lines {
         let task = serde_json::from_str(&line)?;
         let cancellation = match task {
@@ -98,7 +105,7 @@ impl WorkerState {
         let request = Request { setup: &self.setup, data, cancellation };
         match task {
             Task::Query { question, accept, streams, .. } => {
-                request.query(question, &accept, streams).map(|()| false)
+                request.query(question, &accept, streams, &mut self.vocabulary).map(|()| false)
             }
             Task::Merge { .. } => {
                 Ok(file.into_iter().try_for_each(SnapshotFile::merge_if_due).map(|()| false)?)
@@ -157,6 +164,7 @@ impl Request<'_> {
     fn evaluator(&self, base: &str) -> Result<PathEvaluator> {
         let prefixes =
             if let Data::Snapshot(snapshot) = self.data { data::prefixes_of(snapshot) } else { Vec::new() };
+        let prefixes = [self.setup.prefixes.clone(), prefixes].concat();
         let evaluator =
             data::evaluator(&prefixes, NamedNode::new(base).ok().as_ref(), self.setup.is_lenient)?
                 .with_cancellation_token(self.cancellation.clone());
@@ -197,8 +205,24 @@ impl Request<'_> {
         Ok(query)
     }
 
-    fn query(&self, question: Question, accept: &str, streams: bool) -> Result<()> {
+    fn query(
+        &self,
+        question: Question,
+        accept: &str,
+        streams: bool,
+        vocabulary: &mut Vocabulary,
+    ) -> Result<()> {
         let query = match question {
+            Question::Page(asked, base) => {
+                let parse = |text: &str| {
+                    self.parse_query(Operation { text: text.to_owned(), base: base.clone(), dataset: None })
+                };
+                let labels = self.setup.labels.clone().map(NamedNode::new_unchecked);
+                let page = Page { data: self.data, evaluator: self.evaluator(&base)?, parse: &parse, labels };
+                let held = serde_json::to_vec(&page.answer(asked, vocabulary)?)?;
+                return Ok(Body { media_type: Some("application/json".to_owned()), held, streams }
+                    .finish(&Report::default())?);
+            }
             Question::Query(operation) => self.parse_query(operation)?,
             Question::Graph(graph) => graphs::query(&graph, self.data, self.evaluator("")?)?,
         };
@@ -208,7 +232,7 @@ impl Request<'_> {
         let (media_type, format) = accept::choose(accept, is_graph)?;
         let mut body = Body { media_type: Some(media_type), held: Vec::new(), streams };
         output::escaping(format.escapes(is_graph), &mut body, |out| {
-            output::serialize(results, format, &query, false, out)
+            output::serialize(results, format, Style::plain(&query, ""), out)
         })?;
         Ok(body.finish(&report)?)
     }

@@ -12,13 +12,7 @@ fn files_that_people_bring() {
         ("-d old-star.nq", "above-oboe", 1, "", "old-star.nq:2:1|older RDF-star|<<( s p o )>>"),
         ("-d one-bad-iri.nt --lenient", "names-bad-iri", 0, "Instrument", ""),
         ("-d kinds.ttl", "any-predicate", 0, "true", ""),
-        (
-            "-d no-prefix-lines.nt",
-            "no-prefix-lines",
-            1,
-            "",
-            "PREFIX wdt: <http://www.wikidata.org/prop/direct/>",
-        ),
+        ("-d no-prefix-lines.nt", "no-prefix-lines", 0, "thing", ""),
     ] {
         let line = format!("query {flags} --query-file fixtures/reported/files/{query}.rq")
             .replace("-d ", "-d fixtures/reported/files/");

@@ -32,7 +32,7 @@ fn an_update_is_appended_and_info_counts_it() {
     );
     assert_eq!(fs::read(&file).unwrap()[16..before.len()], before[16..]);
     let counts = "quads: 2\nterms: 4\nnamed graphs: 0\n";
-    let lists = "predicates: 1\n  2  :p\nindexes: 1\n  3  :p+";
+    let lists = "namespaces: 1\n  4  <urn:> as :\nclasses: 0\npredicates: 1\n  2  :p\nindexes: 1\n  3  :p+";
     assert_eq!(
         run(&["info", &file]).1,
         format!("{counts}updates since the last merge: 1\n{lists} (not used until the next merge)\n")
@@ -51,7 +51,7 @@ fn a_merge_keeps_a_link_and_the_permissions() {
     symlink(&file, &link).unwrap();
     let large = format!("INSERT DATA {{ <urn:a> <urn:p> '{}' }}", "x".repeat(70_000));
     assert_eq!(run_with(&large, &["update", "-d", &link, "--in-place"]).0, 0);
-    assert!(run(&["info", &file]).1.starts_with("quads: 2\nterms: 4\nnamed graphs: 0\npredicates"));
+    assert!(run(&["info", &file]).1.starts_with("quads: 2\nterms: 4\nnamed graphs: 0\nnamespaces"));
     assert_eq!(fs::metadata(&file).unwrap().permissions().mode() & 0o777, 0o640);
     assert_eq!(folder.names(), ["data.sparpath", "link"]);
 }

@@ -3,6 +3,7 @@
 #[cfg(feature = "rocksdb")]
 mod database;
 mod endpoint;
+mod explore;
 mod files;
 mod graph_store;
 mod in_place;

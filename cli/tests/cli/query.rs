@@ -5,7 +5,8 @@ use std::process::{Command, Stdio};
 
 use crate::{BINARY, PEOPLE, query, root, run_with};
 
-/// Runs the `$` lines of each `console` block. The lines after one are what it prints.
+/// Runs the `$` lines of each `console` block. `>` goes on with a command, and the other lines are what it prints.
+/// A variable or a function that a line defines lasts to the end of its page.
 #[cfg(unix)]
 #[test]
 fn the_commands_of_the_manual_print_what_it_says() {
@@ -20,12 +21,16 @@ fn the_commands_of_the_manual_print_what_it_says() {
         let blocks = text
             .split("```console")
             .skip(1)
-            .map(|rest| rest.split("```").next().unwrap().replace("\\\n>", ""));
+            .map(|rest| rest.split("```").next().unwrap().replace("\\\n>", "").replace("\n> ", "\r"));
+        let mut definitions = format!("sparpath() {{ '{BINARY}' \"$@\"; }}");
         for block in blocks {
             for example in block.split("\n$ ").skip(1) {
                 let (command, expected) = example.split_once('\n').unwrap_or((example, ""));
-                let command = command.replace("cargo run --", "sparpath");
-                let script = format!("sparpath() {{ '{BINARY}' \"$@\"; }}; {command} 2>&1");
+                let command = command.replace("cargo run --", "sparpath").replace('\r', "\n");
+                let script = format!("{definitions}; exec 2>&1; {command}");
+                if command.split(' ').next().is_some_and(|first| first.contains(['=', '('])) {
+                    definitions += &format!("; {command}");
+                }
                 let output = Command::new("sh")
                     .args(["-c", &script])
                     .env("TMPDIR", scratch.path())

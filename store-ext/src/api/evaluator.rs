@@ -1,7 +1,9 @@
 //! The facade: the options, and a query that is parsed.
 
+use std::collections::BTreeMap;
 use std::num::NonZeroUsize;
-use std::sync::Arc;
+use std::ops::Range;
+use std::sync::{Arc, OnceLock};
 
 use oxigraph::sparql::{PreparedSparqlQuery, SparqlEvaluator};
 use oxigraph::store::{Store, Transaction};
@@ -78,6 +80,19 @@ impl PathEvaluator {
     ) -> Result<Self, IriParseError> {
         self.prologue.prefixes.insert(name.into(), Iri::parse(iri.into())?.into_inner());
         Ok(self)
+    }
+
+    /// Lets a query use `rdf:`, `rdfs:`, `owl:`, `xsd:`, `skos:` and other common prefixes with no declaration. Any
+    /// declaration wins.
+    ///
+    /// ```
+    /// let query = sparpath::PathEvaluator::new().with_common_prefixes().parse_query("ASK { ?x rdfs:label ?y }")?;
+    /// assert_eq!(Vec::from_iter(query.prefixes()), [("rdfs", "http://www.w3.org/2000/01/rdf-schema#")]);
+    /// # Ok::<_, sparpath::SyntaxError>(())
+    /// ```
+    pub fn with_common_prefixes(mut self) -> Self {
+        self.prologue.allows_common_prefixes = true;
+        self
     }
 
     /// Answers `SERVICE` for one name.
@@ -219,6 +234,7 @@ impl PathEvaluator {
         mut self,
         query: &(impl AsRef<str> + ?Sized),
     ) -> Result<PreparedPathQuery, SyntaxError> {
+        self.prologue.declare_common_prefixes_of(query.as_ref());
         let mut parsed = syntax::parse_query(query.as_ref(), &self.prologue, &[])?;
         if self.prologue.is_lenient {
             let queries = parsed
@@ -230,12 +246,37 @@ impl PathEvaluator {
         }
         self.prologue = self.prologue.with_those_of(query.as_ref());
         let dataset = parsed.query.dataset().cloned().map(Into::into).unwrap_or_default();
-        Ok(PreparedPathQuery { evaluator: self, parsed, dataset, substitutions: Substitutions::new() })
+        Ok(PreparedPathQuery {
+            evaluator: self,
+            parsed,
+            dataset,
+            substitutions: Substitutions::new(),
+            usable_prefixes: OnceLock::new(),
+        })
     }
 
     /// Parses a path on its own, with this evaluator's base and prefixes.
     pub fn parse_path(&self, path: &str) -> Result<Path, SyntaxError> {
-        syntax::parse_path(path, &self.prologue)
+        syntax::parse_path(path, &self.prologue_for(path))
+    }
+
+    fn prologue_for(&self, text: &str) -> Prologue {
+        let mut prologue = self.prologue.clone();
+        prologue.declare_common_prefixes_of(text);
+        prologue
+    }
+
+    /// Completes the word that ends at the byte `offset` of a query that is being typed. Gives the bytes of that word, and
+    /// up to 100 variables, keywords, prefixes and `names`, such as the data's predicates, that may replace it.
+    ///
+    /// ```
+    /// let names = [oxigraph::model::NamedNode::new("urn:knows")?];
+    /// let evaluator = sparpath::PathEvaluator::new().with_prefix("", "urn:")?;
+    /// assert_eq!(evaluator.complete("ASK { ?x :kn", 12, &names), (9..12, vec![":knows".to_owned()]));
+    /// # Ok::<_, Box<dyn std::error::Error>>(())
+    /// ```
+    pub fn complete(&self, text: &str, offset: usize, names: &[NamedNode]) -> (Range<usize>, Vec<String>) {
+        syntax::complete(text, offset, &self.prologue_for(text).with_those_of(text), names)
     }
 }
 
@@ -260,6 +301,7 @@ pub struct PreparedPathQuery {
     pub(crate) parsed: Parsed,
     pub(crate) dataset: QueryDatasetSpecification,
     pub(crate) substitutions: Substitutions,
+    pub(crate) usable_prefixes: OnceLock<BTreeMap<String, String>>,
 }
 
 impl PreparedPathQuery {
@@ -286,12 +328,12 @@ impl PreparedPathQuery {
 
     /// A term as this query could write it: with its prefixes, and with numbers and booleans bare.
     pub fn abbreviate<'t>(&self, term: impl Into<TermRef<'t>>) -> String {
-        Printer(&self.evaluator.prologue.prefixes).term(term.into())
+        self.printer().term(term.into())
     }
 
     /// A path as this query could write it.
     pub fn abbreviate_path(&self, path: &Path) -> String {
-        Printer(&self.evaluator.prologue.prefixes).whole_path(path)
+        self.printer().whole_path(path)
     }
 
     /// The same query in plain SPARQL, for any other engine. Substitutions and changes to the dataset are not in it.
@@ -316,15 +358,25 @@ impl PreparedPathQuery {
 
     /// A route for people, with this query's prefixes: `:a -:road-> :b <-:road- :c`.
     pub fn abbreviate_route(&self, route: &Route) -> String {
-        Printer(&self.evaluator.prologue.prefixes).route(route)
+        self.abbreviate_route_with(route, |node| self.abbreviate(node))
+    }
+
+    /// The same with the caller's text for each node, such as its label.
+    pub fn abbreviate_route_with(&self, route: &Route, node: impl Fn(&Term) -> String) -> String {
+        self.printer().route(route, &node)
+    }
+
+    fn printer(&self) -> Printer<'_> {
+        Printer(self.usable_prefixes.get_or_init(|| self.evaluator.prologue.usable_prefixes()))
     }
 
     /// Reads an IRI, a prefixed name or a literal, as this query would.
     pub fn parse_term(&self, text: &str) -> Result<Term, SyntaxError> {
-        syntax::parse_term(text, &self.evaluator.prologue)
+        syntax::parse_term(text, &self.evaluator.prologue_for(text))
     }
 
-    /// The prefixes that the query can use, as names without the colon and their IRIs.
+    /// The prefixes that are declared for the query, and the common ones that it uses, as names without the colon and
+    /// their IRIs.
     pub fn prefixes(&self) -> impl Iterator<Item = (&str, &str)> {
         self.evaluator.prologue.prefixes.iter().map(|(name, iri)| (name.as_str(), iri.as_str()))
     }

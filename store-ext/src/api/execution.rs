@@ -181,7 +181,7 @@ fn native<'a>(
     report: Report,
     explanation: Option<&mut String>,
 ) -> Evaluated<RawResults<'a>> {
-    let PreparedPathQuery { evaluator, parsed, dataset, substitutions } = query;
+    let PreparedPathQuery { evaluator, parsed, dataset, substitutions, .. } = query;
     let PathEvaluator { mut oxigraph, prologue, settings, services: handlers, library, .. } = evaluator;
     let (whole_dataset, control) =
         (Graph::new(Rc::clone(&backend), Scope::All), Arc::clone(backend.control()));
@@ -189,7 +189,7 @@ fn native<'a>(
     if dataset.is_default_dataset() {
         report.check_default_graph(&*backend, || plan::reads_default_graph(&parsed.query));
     }
-    let paths = logical.paths.clone();
+    let (paths, ends) = (logical.paths.clone(), logical.ends.clone());
     report.check_constants(&paths, &whole_dataset);
     report.check_text(&parsed);
 
@@ -222,6 +222,10 @@ fn native<'a>(
             report.note_errors(&engine.environment);
             for (pattern, findings) in engine.findings.take() {
                 report.note_match(&pattern, &findings, own_control.has_failed());
+            }
+            // A definition may add the node.
+            if is_empty || definitions.is_empty() {
+                report.check_ends(&ends, &whole_dataset);
             }
             let defined = definitions.iter().map(|definition| plan::template_predicates(&definition.query));
             if is_empty && let Some(defined) = defined.collect::<Option<Vec<_>>>() {

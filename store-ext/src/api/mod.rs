@@ -1,10 +1,13 @@
 //! The public types that run a query. They call the stages in order: parse, plan, run.
 
+#[cfg(test)]
+mod damage_tests;
 mod evaluator;
 mod execution;
 mod file;
 mod guarded;
 mod index;
+mod nearest;
 mod reachable;
 mod report;
 mod results;

@@ -1,15 +1,17 @@
 //! [`Report`] and [`Warning`]: what a query has to say besides its results.
 
 use std::fmt;
-use std::sync::{Arc, Mutex, OnceLock, PoisonError};
+use std::rc::Rc;
+use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
 
 use oxrdf::{NamedNode, Term, Variable};
 
+use super::nearest;
 use crate::exec::{Environment, Notice};
 use crate::path::{Match, Part, Path, PathKind, StepKind, Value, ValueKind};
 use crate::plan;
 use crate::route::Findings;
-use crate::storage::{Backend, Control, Graph, NO_TERM, Scope};
+use crate::storage::{Backend, Control, Detached, Graph, NO_TERM, Scope};
 use crate::syntax::Parsed;
 
 /// The warnings and statistics of one evaluation. Results are lazy, so read it after them.
@@ -34,6 +36,8 @@ pub struct Report(Arc<Contents>);
 struct Contents {
     control: OnceLock<Arc<Control>>,
     warnings: Mutex<Vec<Warning>>,
+    /// Ends that a snapshot lacks. Their warnings are made only if somebody reads them.
+    unknown_ends: Mutex<Vec<(Term, Detached)>>,
     trace: Mutex<String>,
 }
 
@@ -48,6 +52,14 @@ pub enum Warning {
         predicate: NamedNode,
         /// The predicate of the data that is spelled most like it.
         nearest: Option<NamedNode>,
+    },
+    /// A path or a route has a constant end that no triple has.
+    #[non_exhaustive]
+    UnknownEnd {
+        /// That end.
+        end: Term,
+        /// A term of the data that is spelled much like it, or that has its name as a value.
+        nearest: Option<Term>,
     },
     /// A test compares with an IRI that occurs only as a predicate. Alone, an IRI there is a constant.
     #[non_exhaustive]
@@ -116,6 +128,10 @@ impl fmt::Display for Warning {
                 write!(f, "the predicate {predicate} occurs nowhere in the data")?;
                 nearest.iter().try_for_each(|nearest| write!(f, "; the nearest that does is {nearest}"))
             }
+            Self::UnknownEnd { end, nearest } => {
+                write!(f, "the node {end} occurs nowhere in the data")?;
+                nearest.iter().try_for_each(|nearest| write!(f, "; the nearest that does is {nearest}"))
+            }
             Self::PredicateAsConstant { constant } => write!(
                 f,
                 "{constant} is compared as a constant, but occurs only as a predicate; to compare with its values, write ./{constant}"
@@ -146,7 +162,10 @@ impl fmt::Display for Warning {
 impl Report {
     /// The warnings so far.
     pub fn warnings(&self) -> Vec<Warning> {
-        self.0.warnings.lock().unwrap_or_else(PoisonError::into_inner).clone()
+        for (end, data) in lock(&self.0.unknown_ends).drain(..) {
+            self.warn_of_end(end, &Graph::new(Rc::new(data.open(Arc::default())), Scope::All));
+        }
+        lock(&self.0.warnings).clone()
     }
 
     /// How many edges the searches and the triple patterns have read. An edge that is read twice counts twice.
@@ -161,11 +180,11 @@ impl Report {
     ///
     /// It is complete once the results are used up or dropped.
     pub fn trace(&self) -> String {
-        self.0.trace.lock().unwrap_or_else(PoisonError::into_inner).clone()
+        lock(&self.0.trace).clone()
     }
 
     pub(crate) fn add_to_trace(&self, text: &str) {
-        self.0.trace.lock().unwrap_or_else(PoisonError::into_inner).push_str(text);
+        lock(&self.0.trace).push_str(text);
     }
 
     /// `has_failed` says that the query has an error of its own to give.
@@ -197,7 +216,11 @@ impl Report {
 
     /// Adds the warnings and the edges of a part of the work.
     pub(crate) fn absorb(&self, part: &Self) {
-        part.warnings().into_iter().for_each(|warning| self.warn(warning));
+        let (warnings, ends) = (lock(&part.0.warnings).clone(), lock(&part.0.unknown_ends).clone());
+        warnings.into_iter().for_each(|warning| self.warn(warning));
+        let mut own_ends = lock(&self.0.unknown_ends);
+        own_ends.extend(ends);
+        own_ends.truncate(MOST_UNKNOWN_ENDS);
         self.0.control.get_or_init(Arc::default).add_edges_read(part.edges_read());
     }
 
@@ -210,7 +233,7 @@ impl Report {
     }
 
     pub(crate) fn note_errors(&self, environment: &Environment) {
-        for notice in environment.notices.lock().unwrap_or_else(PoisonError::into_inner).drain(..) {
+        for notice in lock(&environment.notices).drain(..) {
             self.warn(match notice {
                 Notice::InvalidRegex { pattern, cause } => Warning::InvalidRegex { pattern, cause },
                 Notice::ConcatenatedNoString => Warning::ConcatenatedNoString,
@@ -230,7 +253,7 @@ impl Report {
     }
 
     pub(super) fn warn(&self, warning: Warning) {
-        let mut warnings = self.0.warnings.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut warnings = lock(&self.0.warnings);
         if !warnings.contains(&warning) {
             warnings.push(warning);
         }
@@ -250,6 +273,25 @@ impl Report {
         }
     }
 
+    pub(crate) fn check_ends(&self, ends: &[Term], data: &Graph<'_>) {
+        let is_unknown = |end: &&Term| {
+            let id = data.backend.intern(end.as_ref());
+            !data.is_node(id) && !data.is_predicate(id)
+        };
+        for end in ends.iter().filter(is_unknown).take(MOST_UNKNOWN_ENDS) {
+            match data.backend.shared() {
+                // A read that has failed finds nothing.
+                _ if data.control().halted() => (),
+                Some(stored) => lock(&self.0.unknown_ends).push((end.clone(), stored.detach())),
+                None => self.warn_of_end(end.clone(), data),
+            }
+        }
+    }
+
+    fn warn_of_end(&self, end: Term, data: &Graph<'_>) {
+        self.warn(Warning::UnknownEnd { nearest: nearest::node(&end, data), end });
+    }
+
     pub(crate) fn check_predicates(&self, paths: &[Path], data: &Graph<'_>, defined: &[&NamedNode]) {
         /// A live store has no list of its predicates. The nearest is the nearest in so many quads.
         const QUADS_SEARCHED: usize = 100_000;
@@ -264,12 +306,12 @@ impl Report {
                 && let PathKind::Step(StepKind::Predicate(predicate), _) = path.kind()
                 && !data.is_predicate(data.backend.intern(predicate.into()))
                 && !defined.contains(&predicate)
-                && self.warnings().len() < MOST_WARNINGS
+                && lock(&self.0.warnings).len() < MOST_WARNINGS
             {
                 let nearest = known
                     .iter()
                     .chain(defined.iter().copied())
-                    .min_by_key(|other| (distance(predicate, other), other.as_str()))
+                    .min_by_key(|other| (nearest::distance(predicate, other), other.as_str()))
                     .cloned();
                 self.warn(Warning::UnknownPredicate { predicate: predicate.clone(), nearest });
             }
@@ -277,10 +319,10 @@ impl Report {
     }
 }
 
-const MOST_WARNINGS: usize = 100;
-
-/// The local name counts first, since a wrong namespace is as common a slip as a wrong letter.
-fn distance(a: &NamedNode, b: &NamedNode) -> (usize, usize) {
-    let [a, b] = [a, b].map(|iri| iri.as_str().rsplit_once(['/', '#', ':']).unwrap_or(("", iri.as_str())));
-    (strsim::osa_distance(a.1, b.1), strsim::levenshtein(a.0, b.0))
+fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
+
+const MOST_WARNINGS: usize = 100;
+/// The search for the nearest term takes some milliseconds.
+const MOST_UNKNOWN_ENDS: usize = 5;

@@ -61,6 +61,7 @@ impl PathEvaluator {
         mut self,
         update: &(impl AsRef<str> + ?Sized),
     ) -> Result<PreparedPathUpdate, SyntaxError> {
+        self.prologue.declare_common_prefixes_of(update.as_ref());
         let (parts, stack) = syntax::parse_update(update.as_ref(), &self.prologue)?;
         let iris = self.prologue.is_lenient.then_some(IriVisitor(syntax::decode_iri));
         let operations: Vec<_> = stacker::maybe_grow(stack, stack, || {
@@ -185,7 +186,13 @@ impl UpdateHost for EvaluatorHost {
         mut on_row: impl FnMut(&QuerySolution),
     ) -> UpdateResult<()> {
         let (evaluator, substitutions) = (self.evaluator.clone(), Substitutions::new());
-        let query = PreparedPathQuery { evaluator, parsed, dataset, substitutions };
+        let query = PreparedPathQuery {
+            usable_prefixes: Default::default(),
+            evaluator,
+            parsed,
+            dataset,
+            substitutions,
+        };
         let bound = match data {
             CurrentData::Snapshot(snapshot) => query.on_snapshot(snapshot),
             CurrentData::Transaction(transaction) => query.on_transaction(transaction),

@@ -45,6 +45,12 @@ impl SnapshotWriter {
         Self { progress: Box::new(progress), ..self }
     }
 
+    /// Declares a prefix, which wins over those of the data that is loaded later.
+    pub fn with_prefix(mut self, name: &str, iri: &str) -> Result<Self, oxiri::IriParseError> {
+        self.built.assembler.declare([(name, oxiri::Iri::parse(iri)?.into_inner())].into_iter());
+        Ok(self)
+    }
+
     /// Reads one input. The blank nodes of its documents stay apart, and where those disagree on a prefix, the first
     /// wins. After an error the writer may hold a part of the input.
     pub fn load(&mut self, input: RdfInput<'_>) -> Result<Loaded, LoadError> {

@@ -33,8 +33,8 @@ pub(crate) use overlay::{Overlay, Triples};
 use oxrdf::{BlankNode, GraphName, NamedOrBlankNode, Term, TermRef, Triple};
 pub(crate) use read_set::ReadTracker;
 pub(crate) use snapshot::{
-    Assembler, BoundedAssembler, MAGIC, NewFile, OpenFile, QuadBatch, Stored, Transaction, WriteLock,
-    blank_prefix_of_document,
+    Assembler, BoundedAssembler, Detached, MAGIC, NewFile, OpenFile, QuadBatch, Stored, Transaction,
+    WriteLock, blank_prefix_of_document,
 };
 pub use snapshot::{BuildOptions, Snapshot, SnapshotError};
 pub(crate) use text::{TermList, TermWriter};

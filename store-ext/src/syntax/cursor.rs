@@ -21,6 +21,8 @@ pub(crate) struct Prologue {
     pub aggregates: Vec<NamedNode>,
     /// Whether IRIs that are not valid are accepted.
     pub is_lenient: bool,
+    /// Whether `rdfs:` and its kin need no declaration.
+    pub allows_common_prefixes: bool,
 }
 
 impl Prologue {

@@ -11,11 +11,14 @@
 //! - [`repair`] mends the places where spargebra departs from SPARQL's grammar.
 //! - [`scope`] tracks the variables that are bound, and [`size`] refuses a text that is too large to parse safely.
 //! - [`print`](mod@print) writes a path as text, and [`route`] reads and writes the literal of a route.
+//! - [`tokens`](mod@tokens) and [`completion`] serve editors, on a text that need not be valid.
 
 mod annotate;
 mod clause;
+mod completion;
 mod cursor;
 mod error;
+mod grouping;
 mod lexer;
 mod path;
 mod prefixes;
@@ -29,12 +32,14 @@ mod size;
 mod sparql;
 mod stack_safe;
 mod test;
+mod tokens;
 mod update;
 
 use std::ops::Range;
 use std::str::FromStr;
 use std::sync::Arc;
 
+pub(crate) use completion::complete;
 pub(crate) use cursor::Prologue;
 pub use error::{SyntaxError, SyntaxErrorKind};
 use oxrdf::{BlankNode, NamedNode, Term, Variable};
@@ -45,6 +50,7 @@ pub(crate) use scope::VariableOrigin;
 pub(crate) use size::{LARGEST_STACK, MAX_TEXT, stack_needed};
 use spargebra::SparqlParser;
 pub(crate) use stack_safe::StackSafeQuery;
+pub use tokens::{TokenClass, tokens};
 pub(crate) use update::{ParsedUpdate, Transfer, UpdatePart, parse_update};
 
 use crate::path::{MAX_SLOTS, Match, Path, PathExpr, Test, lower, lower_routes};

@@ -1,5 +1,10 @@
 //! The prefixes that people take for granted.
 
+use std::collections::BTreeMap;
+
+use super::cursor::Prologue;
+use super::tokens::{TokenClass, tokens};
+
 const WELL_KNOWN: [(&str, &str); 24] = [
     ("dbo", "http://dbpedia.org/ontology/"),
     ("dbp", "http://dbpedia.org/property/"),
@@ -26,6 +31,33 @@ const WELL_KNOWN: [(&str, &str); 24] = [
     ("wikibase", "http://wikiba.se/ontology#"),
     ("xsd", "http://www.w3.org/2001/XMLSchema#"),
 ];
+
+impl Prologue {
+    /// Declares each common prefix that a text uses, if those are allowed. The others stay out of RDF that is written.
+    pub fn declare_common_prefixes_of(&mut self, text: &str) {
+        if !self.allows_common_prefixes {
+            return;
+        }
+        for (_, span) in tokens(text).filter(|(class, _)| *class == TokenClass::PrefixedName) {
+            let prefix = text[span].split(':').next();
+            if let Some((name, iri)) = WELL_KNOWN.iter().find(|(name, _)| Some(*name) == prefix)
+                && !self.prefixes.contains_key(*name)
+            {
+                self.prefixes.insert((*name).to_owned(), (*iri).to_owned());
+            }
+        }
+    }
+
+    /// The declared prefixes, and the common ones for other names and namespaces if those are allowed.
+    pub fn usable_prefixes(&self) -> BTreeMap<String, String> {
+        let is_new = |iri: &str| self.allows_common_prefixes && self.prefixes.values().all(|own| own != iri);
+        let common = WELL_KNOWN.iter().filter(|(_, iri)| is_new(iri));
+        common
+            .map(|(name, iri)| ((*name).to_owned(), (*iri).to_owned()))
+            .chain(self.prefixes.clone())
+            .collect()
+    }
+}
 
 /// What to do about a prefix that is not declared. It also covers the well-known ones that are missing after it.
 pub(super) fn hint<'t>(prefix: &'t str, also_missing: impl Iterator<Item = &'t str>) -> String {

@@ -66,8 +66,8 @@ impl Printer<'_> {
         }
     }
 
-    /// A route with arrows. A blank reifier would say nothing, and is left out.
-    pub fn route(&self, route: &Route) -> String {
+    /// A route with arrows. A blank reifier would say nothing, and is left out. `node` writes its nodes.
+    pub fn route(&self, route: &Route, node: &dyn Fn(&oxrdf::Term) -> String) -> String {
         let steps = route.steps().map(|step| {
             let reifier = step
                 .reifier()
@@ -76,14 +76,14 @@ impl Printer<'_> {
             let edge = step
                 .predicate()
                 .map(|predicate| self.predicate(predicate.as_ref()) + &reifier.unwrap_or_default());
-            let to = self.term(step.to().as_ref());
+            let to = node(step.to());
             match edge {
                 None => format!(" ~> {to}"),
                 Some(edge) if step.is_backward() => format!(" <-{edge}- {to}"),
                 Some(edge) => format!(" -{edge}-> {to}"),
             }
         });
-        self.term(route.start().as_ref()) + &steps.collect::<String>()
+        node(route.start()) + &steps.collect::<String>()
     }
 
     /// A path as it must stand between a subject and an object.

@@ -12,7 +12,7 @@ use super::lexer::{Token, TokenKind};
 /// A span of a text, and what replaces it.
 pub(super) type Edit = (Range<usize>, String);
 
-const AGGREGATES: [&str; 7] = ["COUNT", "SUM", "AVG", "MIN", "MAX", "SAMPLE", "GROUP_CONCAT"];
+pub(super) const AGGREGATES: [&str; 7] = ["COUNT", "SUM", "AVG", "MIN", "MAX", "SAMPLE", "GROUP_CONCAT"];
 
 /// spargebra takes only valid IRIs. So another is given to it percent-encoded, after this.
 const ENCODED_IRI: &str = "urn:sparpath:encoded-iri:";

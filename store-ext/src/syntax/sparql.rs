@@ -81,6 +81,11 @@ pub(super) fn parse_edited<T>(
         offset.min(text.len())
     };
     if let Some(rule) = broken_rule(&report) {
+        if (rule.starts_with("The SELECT contains") || rule.starts_with("SELECT * is not"))
+            && let Some(error) = super::grouping::error(text)
+        {
+            return Err(error);
+        }
         let at = original(reported_offset(&report, &edited));
         return Err(SyntaxError::new(SyntaxErrorKind::Grammar, rule, text, at..at));
     }
@@ -96,6 +101,13 @@ pub(super) fn parse_edited<T>(
     let mut cursor = Cursor::new(text, Prologue::default());
     while cursor.peek().kind != TokenKind::End && cursor.peek().end() <= original(offset) {
         cursor.take();
+    }
+    // Of a sub-select, spargebra reports only that it cannot end.
+    if cursor.peek().is("}")
+        && expectations(&report).any(|expected| ["LIMIT", "OFFSET", "HAVING", "VALUES"].contains(&expected))
+        && let Some(error) = super::grouping::error(&text[..cursor.peek().end()])
+    {
+        return Err(error);
     }
     let has = |word: &str| expectations(&report).any(|expected| expected == word);
     Err(cursor.expected(match () {

@@ -9,7 +9,7 @@ use oxrdf::Variable;
 
 use super::cursor::{Cursor, SyntaxResult};
 use super::error::SyntaxError;
-use super::lexer::{Token, TokenKind};
+use super::lexer::{Token, TokenKind, token_at};
 use super::scan::Scanner;
 use super::{FILTER_OPENING, parse_filter};
 use crate::path::{FilterText, Operand, Test, TestKind, Value};
@@ -60,6 +60,7 @@ impl Scanner<'_> {
         if self.cursor.eat("FILTER") {
             return self.filter_test();
         }
+        self.refuse_function(first)?;
         if first.is("!") {
             let step = self.cursor.peek_second();
             let name = if step.is_predicate() { step.text } else { ":p" };
@@ -97,6 +98,42 @@ impl Scanner<'_> {
             self.refuse_lone_value(first.span())?;
         }
         Ok(self.comparison(path.clone().into())?.unwrap_or_else(|| Test::leads(path)))
+    }
+
+    /// Fails if the call of a function starts at `name`, and shows the test as a `FILTER`.
+    fn refuse_function(&self, name: Token<'_>) -> SyntaxResult<()> {
+        let after = |token: Token<'_>| token_at(self.cursor.text, token.end(), false);
+        let is_function = |token: Token<'_>| {
+            after(token).is("(")
+                && (token.is_iri()
+                    || token.kind == TokenKind::Word && !Self::starts_path(token) && !token.is("COUNT"))
+        };
+        if !is_function(if name.is("!") { after(name) } else { name }) {
+            return Ok(());
+        }
+        // The first argument that is a path becomes `$this`, and the `FILTER` then stands after that path.
+        let (mut expression, mut key, mut depth, mut last, mut token) = (String::new(), None, 0, name, name);
+        while token.kind != TokenKind::End && !token.is_any(&["]", "|}", "}"]) && expression.len() < 200 {
+            depth += i32::from(token.is("(")) - i32::from(token.is(")"));
+            if depth < 0 || depth == 0 && token.is_any(&["AND", "OR"]) {
+                break;
+            }
+            let is_path = token.is(".") || token.is_predicate() && !is_function(token) && !last.is("^^");
+            let is_key = is_path && depth > 0 && *key.get_or_insert(token.text) == token.text;
+            expression.extend([
+                if token.start > last.end() { " " } else { "" },
+                if is_key { "$this" } else { token.text },
+            ]);
+            (last, token) = (token, after(token));
+        }
+        let hint = match key.filter(|key| *key != ".") {
+            Some(key) => format!("write [{key}[FILTER({expression})]], where $this is a value of {key}"),
+            None => format!("write [FILTER({expression})], where $this is the node"),
+        };
+        Err(self
+            .cursor
+            .grammar_error("a function in a test stands inside FILTER", name.span())
+            .with_hint(hint))
     }
 
     /// Fails if a comparison follows the value at `span`.
@@ -139,6 +176,9 @@ impl Scanner<'_> {
         let Some(operator) = operator(self.cursor.peek_operator()) else { return Ok(None) };
         self.cursor.take();
         let right = self.cursor.peek();
+        self.refuse_function(right).map_err(|error| {
+            error.with_hint("compare inside a FILTER, where $this is the value, as in [:name[FILTER($this = UCASE(\"a\"))]]")
+        })?;
         let is_name = right.is_iri() || right.kind == TokenKind::Variable;
         Ok(Some(if right.starts_literal() || is_name && !Self::continues_path(self.cursor.peek_second()) {
             Test::compare(left, operator, self.value()?)

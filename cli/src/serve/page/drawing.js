@@ -1,14 +1,14 @@
-// Routes as one graph, in columns from left to right.
+// Routes and triples as one graph, which can be moved and zoomed.
 
-const [ROW, GAP, HEIGHT, LETTER, MOST_LETTERS] = [62, 96, 28, 7.9, 28];
-export const MOST_NODES = 150;
+import { page } from "./common.js";
+import { layOut } from "./layout.js";
 
-/**
- * @param {string} name
- * @param {Object<string, string | number>} attributes
- * @param {...(Node | string)} children
- * @returns {SVGElement}
- */
+const [HEIGHT, LETTER, MOST_LETTERS, MARGIN, ZOOM] = [38, 7.4, 28, 24, 1.4];
+export const MOST_NODES = 300;
+
+/** @typedef {import("./common.js").Cell} Cell */
+
+/** @type {(name: string, attributes: Object, ...children: (Node | string)[]) => SVGElement} */
 function svg(name, attributes, ...children) {
   const element = document.createElementNS("http://www.w3.org/2000/svg", name);
   for (const [key, value] of Object.entries(attributes)) element.setAttribute(key, value);
@@ -16,79 +16,152 @@ function svg(name, attributes, ...children) {
   return element;
 }
 
-/** @type {(text: string) => string} */
-const clipped = (text) => (text.length > MOST_LETTERS ? `${text.slice(0, MOST_LETTERS - 1)}…` : text);
-
 /**
- * @param {{start: string, steps: import("./terms.js").Step[]}[]} routes
- * @param {(term: string) => string} name
- * @returns {?SVGElement} nothing if there are too many nodes
+ * A label keeps its start, and an IRI its end.
+ * @type {(text: string) => string}
  */
-export function draw(routes, name) {
-  const [nodes, edges] = [new Map(), new Map()];
-  for (const { start, steps } of routes) {
-    const terms = [start, ...steps.map((step) => step.to)];
-    // A node stands at the latest place at which any route first meets it.
-    [...new Set(terms)].forEach((term, place, all) => {
-      const node = nodes.get(term) ?? { label: clipped(name(term)), title: name(term), place, after: all[place - 1] };
-      nodes.set(term, { ...node, place: Math.max(node.place, place), isEnd: node.isEnd || term === start || term === terms.at(-1) });
-    });
-    if (nodes.size > MOST_NODES) return null;
-    for (const { from, to, predicate, reifier, backward } of steps) {
-      const ends = backward ? [to, from] : [from, to];
-      edges.set(JSON.stringify([ends, predicate, reifier]), { ends, predicate });
-    }
+function clipped(text) {
+  const letters = [...text];
+  if (letters.length <= MOST_LETTERS) return text;
+  return text.startsWith("<") ? `…${letters.slice(1 - MOST_LETTERS).join("")}` : `${letters.slice(0, MOST_LETTERS - 1).join("")}…`;
+}
+
+export class Graph {
+  nodes = new Map();
+  edges = new Map();
+
+  /** @param {Cell} cell */
+  node(cell) {
+    const key = cell.node ?? cell.text;
+    const [title, name] = cell.label ? [clipped(cell.label), clipped(cell.text)] : [clipped(cell.text), ""];
+    const width = Math.max(title.length, 0.8 * name.length) * LETTER + 22;
+    if (!this.nodes.has(key)) this.nodes.set(key, { key, cell, title, name, width });
+    return this.nodes.get(key);
   }
-  const places = [...new Set([...nodes.values()].map((node) => node.place))].sort((a, b) => a - b);
-  const columns = places.map((place) => [...nodes.values()].filter((node) => node.place === place));
-  const height = ROW * (Math.max(...columns.map((column) => column.length)) + 1.2);
-  let left = 10;
-  columns.forEach((column, number) => {
-    // In the order of the nodes that lead to them, so that few edges cross.
-    column.sort((a, b) => (nodes.get(a.after)?.y ?? 0) - (nodes.get(b.after)?.y ?? 0));
-    const widest = Math.max(...column.map((node) => (node.width = node.label.length * LETTER + 20)));
-    column.forEach((node, row) => Object.assign(node, { column: number, x: left + widest / 2, y: height / 2 + ROW * (row - (column.length - 1) / 2) }));
-    left += widest + GAP;
-  });
-  const arrow = { id: "arrow", viewBox: "0 0 10 10", refX: 10, refY: 5, markerWidth: 8, markerHeight: 8, orient: "auto" };
-  const picture = svg("svg", { width: left - GAP + 10, height, role: "img", "aria-label": "The routes" }, svg("marker", arrow, svg("path", { d: "M0 0L10 5L0 10z" })));
-  const parallel = new Map();
-  for (const { ends, predicate } of edges.values()) {
-    const pair = JSON.stringify([...ends].sort());
-    parallel.set(pair, (parallel.get(pair) ?? -1) + 1);
-    picture.append(...edge(nodes.get(ends[0]), nodes.get(ends[1]), parallel.get(pair), predicate && clipped(name(predicate))));
+
+  /**
+   * A step from one node to another. Its edge is drawn as it is in the data.
+   * @param {Cell} from
+   * @param {import("./common.js").Step} step
+   */
+  step(from, { to, predicate, reifier, isBackward }) {
+    const [tail, head] = [this.node(from), this.node(to)];
+    const ends = isBackward ? [head, tail] : [tail, head];
+    const key = JSON.stringify([ends[0].key, ends[1].key, predicate]);
+    const edge = this.edges.get(key) ?? { tail, head, ends, predicate, reifiers: new Set() };
+    if (reifier) edge.reifiers.add(reifier);
+    this.edges.set(key, edge);
   }
-  for (const { x, y, width, label, title, isEnd } of nodes.values()) {
-    const box = svg("rect", { x: x - width / 2, y: y - HEIGHT / 2, width, height: HEIGHT, rx: 8 });
-    picture.append(svg("g", { class: isEnd ? "node end" : "node" }, svg("title", {}, title), box, svg("text", { x, y }, label)));
+
+  /** @param {Cell} route */
+  route({ start, steps }) {
+    this.node(start).isEnd = true;
+    steps.forEach((step, place) => this.step(steps[place - 1]?.to ?? start, step));
+    this.node(steps.at(-1)?.to ?? start).isEnd = true;
   }
-  return picture;
 }
 
 /**
- * @typedef {{x: number, y: number, width: number, column: number}} Box
- * @param {Box} from
- * @param {Box} to
+ * Where the line from the centre of a box to a point leaves the box.
+ * @type {(box: import("./layout.js").Box, point: number[]) => number[]}
+ */
+function border({ x, y, width }, [toX, toY]) {
+  const part = Math.min(width / 2 / Math.abs(toX - x), HEIGHT / 2 / Math.abs(toY - y), 1);
+  return [x + part * (toX - x), y + part * (toY - y)];
+}
+
+/**
+ * @param {{ends: Object[], predicate: ?string, reifiers: Set<string>}} edge
  * @param {number} earlier how many edges join these two already
- * @param {?string} label
  * @returns {SVGElement[]}
  */
-function edge(from, to, earlier, label) {
-  const [span, lift] = [Math.abs(to.column - from.column), 36 * Math.ceil(earlier / 2) * (earlier % 2 ? 1 : -1)];
-  const side = Math.sign(to.x - from.x);
-  let [start, end] = [[from.x + (side * from.width) / 2, from.y], [to.x - (side * to.width) / 2, to.y]];
-  let control = [(start[0] + end[0]) / 2, (start[1] + end[1]) / 2 + lift];
+function drawEdge({ ends: [from, to], predicate, reifiers }, earlier) {
+  const [first, second] = from.key < to.key ? [from, to] : [to, from];
+  const [dx, dy] = [second.x - first.x, second.y - first.y];
+  // It bends round the layers between, and away from its parallel edges.
+  const bend = (Math.abs(to.layer - from.layer) === 1 ? 0 : 90) + 44 * Math.ceil(earlier / 2) * (earlier % 2 ? 1 : -1);
+  let control = [(from.x + to.x) / 2 + (bend * dy) / Math.hypot(dx, dy), (from.y + to.y) / 2 - (bend * dx) / Math.hypot(dx, dy)];
+  const side = (box, other) => (bend === 0 && box.x !== other.x ? [box.x + (Math.sign(other.x - box.x) * box.width) / 2, box.y] : border(box, control));
+  let [start, end] = [side(from, to), side(to, from)];
   if (from === to) {
     [start, end] = [[from.x - 12, from.y - HEIGHT / 2], [from.x + 12, from.y - HEIGHT / 2]];
-    control = [from.x, from.y - 60 - 24 * earlier];
-  } else if (span === 0) {
-    [start, end] = [[from.x + from.width / 2, from.y], [to.x + to.width / 2, to.y]];
-    control = [Math.max(start[0], end[0]) + 60 + Math.abs(lift), (from.y + to.y) / 2];
-  } else if (span > 1) {
-    // It bends round the columns between.
-    control[1] += -1.3 * ROW;
+    control = [from.x, from.y - 66 - 28 * earlier];
+  } else if (bend === 0) {
+    control = [0, 1].map((axis) => (start[axis] + end[axis]) / 2);
   }
-  const line = svg("path", { class: label ? "edge" : "edge jump", d: `M${start} Q${control} ${end}`, "marker-end": "url(#arrow)" });
+  const line = svg("path", { class: predicate ? "edge" : "edge jump", d: `M${start} Q${control} ${end}`, "marker-end": "url(#arrow)" });
   const [x, y] = [0, 1].map((axis) => (start[axis] + 2 * control[axis] + end[axis]) / 4);
-  return label ? [line, svg("text", { class: "label", x, y }, label)] : [line];
+  const name = predicate?.replace(/^<.*[/#](?=[^/#>])/, "<…") + (reifiers.size > 1 ? ` ×${reifiers.size}` : "");
+  return predicate ? [line, svg("text", { class: "label", x, y }, svg("title", {}, predicate), clipped(name))] : [line];
 }
+
+/** The picture, and the part of it that is in view: its centre, and pixels for each unit. */
+let [picture, view] = [null, { x: 0, y: 0, scale: 1 }];
+
+/** @type {(changes: Object) => void} */
+function look(changes) {
+  view = { ...view, ...changes };
+  const [width, height] = [page.drawing.clientWidth / view.scale, page.drawing.clientHeight / view.scale];
+  picture?.setAttribute("viewBox", [view.x - width / 2, view.y - height / 2, width, height].join(" "));
+}
+
+function fit() {
+  if (!picture?.isConnected || !page.drawing.clientWidth) return;
+  const { x, y, width, height } = picture.getBBox();
+  const scale = Math.min(page.drawing.clientWidth / (width + 2 * MARGIN), page.drawing.clientHeight / (height + 2 * MARGIN), 1.15);
+  look({ x: x + width / 2, y: y + height / 2, scale });
+}
+
+/**
+ * Keeps the point in place that is so many pixels from the centre.
+ * @type {(factor: number, dx?: number, dy?: number) => void}
+ */
+function zoom(factor, dx = 0, dy = 0) {
+  const scale = Math.min(Math.max(view.scale * factor, 0.01), 8);
+  look({ x: view.x + dx / view.scale - dx / scale, y: view.y + dy / view.scale - dy / scale, scale });
+}
+
+/** @type {(graph: Graph, chosen: ?string, choose: (cell: Cell) => void) => void} */
+export function draw(graph, chosen, choose) {
+  const [nodes, edges] = [[...graph.nodes.values()], [...graph.edges.values()]];
+  layOut(nodes, edges, { width: page.drawing.clientWidth, height: page.drawing.clientHeight });
+  const arrow = { id: "arrow", viewBox: "0 0 10 10", refX: 10, refY: 5, markerWidth: 8, markerHeight: 8, orient: "auto" };
+  picture = svg("svg", { role: "group", "aria-label": "The results as a graph" }, svg("marker", arrow, svg("path", { d: "M0 0L10 5L0 10z" })));
+  const parallel = new Map();
+  for (const edge of edges) {
+    const pair = JSON.stringify(edge.ends.map((end) => end.key).sort());
+    parallel.set(pair, (parallel.get(pair) ?? -1) + 1);
+    picture.append(...drawEdge(edge, parallel.get(pair)));
+  }
+  for (const { key, cell, x, y, width, title, name, isEnd } of nodes) {
+    const classes = ["node", isEnd && "end", key === chosen && "chosen", !cell.node && "value"].filter(Boolean).join(" ");
+    const box = svg("rect", { x: x - width / 2, y: y - HEIGHT / 2, width, height: HEIGHT, rx: cell.node ? 9 : 0 });
+    const group = svg("g", { class: classes }, svg("title", {}, [cell.label, key].filter(Boolean).join("\n")), box);
+    group.append(svg("text", { x, y: name ? y - 6 : y }, title), ...(name ? [svg("text", { class: "name", x, y: y + 9 }, name)] : []));
+    if (cell.node) {
+      Object.assign(group, { role: "button", tabIndex: 0, onkeydown: (event) => void (event.key === "Enter" && choose(cell)) });
+      group.onclick = () => dragged < 5 && choose(cell);
+    }
+    picture.append(group);
+  }
+  page.drawing.replaceChildren(picture);
+  fit();
+}
+
+/** How far the pointer has moved since it went down. A drag is no click. */
+let dragged = 0;
+page.drawing.onpointerdown = () => void (dragged = 0);
+page.drawing.onpointermove = ({ buttons, movementX, movementY }) => {
+  if (buttons !== 1) return;
+  dragged += Math.hypot(movementX, movementY);
+  look({ x: view.x - movementX / view.scale, y: view.y - movementY / view.scale });
+};
+page.drawing.onwheel = (event) => {
+  const { left, top, width, height } = page.drawing.getBoundingClientRect();
+  event.preventDefault();
+  zoom(ZOOM ** -Math.max(-1, Math.min(event.deltaY / 100, 1)), event.clientX - left - width / 2, event.clientY - top - height / 2);
+};
+page.larger.onclick = () => zoom(ZOOM);
+page.smaller.onclick = () => zoom(1 / ZOOM);
+page.fit.onclick = fit;
+new ResizeObserver(fit).observe(page.drawing);

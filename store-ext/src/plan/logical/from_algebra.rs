@@ -16,7 +16,7 @@ use super::{
     Aggregate, AggregateKind, Argument, Expr, InlineData, Logical, LogicalOp, PathAtom, Role, RoutesAtom,
     ServiceCall, plain,
 };
-use crate::path::{Path, PathExpr, lower};
+use crate::path::{Path, PathExpr, Terminal, lower};
 use crate::plan::{Names, Substitutions, Var, VarSet, algebra};
 use crate::syntax::{Construct, Extension, Parsed, VariableOrigin};
 use crate::value::Library;
@@ -36,6 +36,8 @@ pub(crate) struct LogicalPlan {
     pub takes_batches: bool,
     /// Every path as the user wrote it, for the warnings.
     pub paths: Vec<Path>,
+    /// The constants at the ends of paths and routes, for the same.
+    pub ends: Vec<Term>,
     pub base: Option<Iri<String>>,
 }
 
@@ -170,6 +172,7 @@ pub(super) struct Translator<'q> {
     /// The substituted variables that occur anywhere.
     mentioned: Vec<Variable>,
     paths: Vec<Path>,
+    ends: Vec<Term>,
 }
 
 impl<'q> Translator<'q> {
@@ -187,6 +190,7 @@ impl<'q> Translator<'q> {
             salt: None,
             mentioned,
             paths,
+            ends: Vec::new(),
         }
     }
 
@@ -200,6 +204,7 @@ impl<'q> Translator<'q> {
             known: None,
             takes_batches: false,
             paths: self.paths,
+            ends: self.ends,
             base,
         }
     }
@@ -422,6 +427,7 @@ impl<'q> Translator<'q> {
                     let mut parts = Vec::new();
                     let ends = [subject, object].map(|end| self.argument(end, &mut parts));
                     self.paths.push(plain::typed(path));
+                    self.note_ends([subject, object]);
                     members.push(plain::expanded(ends, path, &mut self.names)?);
                     members.extend(parts);
                 }
@@ -484,6 +490,7 @@ impl<'q> Translator<'q> {
         let [subject, object] = [&triple.subject, &triple.object].map(|end| self.argument(end, &mut parts));
         members.push(match (extension, &triple.predicate) {
             (Some(extension @ Extension { construct: Construct::Path(path), .. }), _) => {
+                self.note_ends([&triple.subject, &triple.object]);
                 self.extended_path([subject, object], path, extension)?.into()
             }
             (Some(extension), _) => LogicalOp::Routes(self.routes(extension).into()).into(),
@@ -493,13 +500,23 @@ impl<'q> Translator<'q> {
                     .iter()
                     .any(|end| matches!(end, TermPattern::BlankNode(_)));
                 let written = crate::path::Path::from(iri.clone());
-                self.paths.extend(is_piece.then(|| written.clone()));
+                if is_piece {
+                    self.paths.push(written.clone());
+                    self.note_ends([&triple.subject, &triple.object]);
+                }
                 PathAtom::new([subject, object], written, PathExpr::predicate(iri.clone())).into()
             }
             (None, predicate) => LogicalOp::Triple([subject, self.name(predicate), object].into()).into(),
         });
         members.extend(parts);
         Ok(())
+    }
+
+    fn note_ends(&mut self, ends: [&TermPattern; 2]) {
+        self.ends.extend(ends.into_iter().filter_map(|end| match end {
+            TermPattern::Variable(name) => self.substitutions.get(name).cloned(),
+            _ => ground(end),
+        }));
     }
 
     fn extended_path(
@@ -527,6 +544,15 @@ impl<'q> Translator<'q> {
     }
 
     fn routes(&mut self, extension: &Extension) -> RoutesAtom {
+        if let Construct::Match(pattern) = &extension.construct {
+            self.ends.extend(pattern.routes.iter().flat_map(|route| &route.ends).filter_map(
+                |end| match end {
+                    Terminal::Constant(term) => Some(term.clone()),
+                    Terminal::Variable(name) => self.substitutions.get(name).cloned(),
+                    Terminal::Blank(_) => None,
+                },
+            ));
+        }
         let mut parameters: Vec<(Variable, Argument)> = Vec::new();
         for inside in &extension.variables {
             let variable = self.variable(&inside.name);

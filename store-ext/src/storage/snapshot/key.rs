@@ -10,7 +10,7 @@ use oxrdf::{BaseDirection, BlankNode, Literal, NamedNode, Term, TermRef, Triple}
 use crate::storage::text::{TermKind, TermWriter};
 use crate::value::Scalar;
 
-const IRI: u8 = b'<';
+pub(super) const IRI: u8 = b'<';
 const BLANK: u8 = b'_';
 const STRING: u8 = b'"';
 const TAGGED: u8 = b'@';

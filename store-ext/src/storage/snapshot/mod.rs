@@ -27,7 +27,7 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering;
 use std::{fmt, io};
 
-pub(crate) use backend::Stored;
+pub(crate) use backend::{Detached, Stored};
 pub use build::BuildOptions;
 pub(crate) use build::{Assembler, BoundedAssembler, QuadBatch};
 pub(crate) use delta::Transaction;
@@ -175,6 +175,34 @@ impl Snapshot {
     pub fn prefixes(&self) -> impl Iterator<Item = (&str, &str)> {
         self.0.base.prefixes.iter().map(|(name, iri)| (name.as_str(), iri.as_str()))
     }
+
+    /// The namespaces of its IRIs, in order, each with its number of IRIs. A namespace ends at the last `/`, `#` or `:`.
+    ///
+    /// This reads every IRI.
+    ///
+    /// ```
+    /// let data = sparpath::RdfInput::reader("example", "<urn:x:a> <urn:p> <urn:x:b> .".as_bytes());
+    /// assert_eq!(sparpath::Snapshot::load(data)?.namespaces()?, [("urn:".to_owned(), 1), ("urn:x:".to_owned(), 2)]);
+    /// # Ok::<_, Box<dyn std::error::Error>>(())
+    /// ```
+    pub fn namespaces(&self) -> Result<Vec<(String, u64)>, SnapshotError> {
+        let (view, mut counts) = (self.0.view(), rustc_hash::FxHashMap::<&[u8], u64>::default());
+        let unused = view.unused_terms().ok_or_else(|| self.damaged())?;
+        for term in (0..view.counts.terms).filter(|term| !unused.contains(term)) {
+            let head = match view.key(term).ok_or_else(|| self.damaged())? {
+                [[], whole] => whole.get(..key::head_length(whole)).unwrap_or_default(),
+                [head, _] => head,
+            };
+            if let [key::IRI, namespace @ ..] = head {
+                *counts.entry(namespace).or_default() += 1;
+            }
+        }
+        let mut namespaces = Vec::from_iter(
+            counts.into_iter().map(|(bytes, count)| (String::from_utf8_lossy(bytes).into_owned(), count)),
+        );
+        namespaces.sort_unstable();
+        Ok(namespaces)
+    }
 }
 
 impl Snapshot {
@@ -199,7 +227,9 @@ impl Snapshot {
 
     /// The number of different terms.
     pub(crate) fn terms(&self) -> Result<u64, SnapshotError> {
-        self.0.view().terms_in_use().ok_or_else(|| self.damaged())
+        let view = self.0.view();
+        let unused = view.unused_terms().ok_or_else(|| self.damaged())?;
+        Ok(u64::from(view.counts.terms).saturating_sub(unused.len() as u64))
     }
 
     /// The error that says that this snapshot is damaged.

@@ -151,41 +151,21 @@ impl Snapshot {
 }
 
 #[cfg(test)]
-mod tests {
-    use proptest::prelude::*;
-    use spareval::QueryResults;
-
-    use super::*;
-    use crate::{PathEvaluator, RdfInput};
-
-    proptest! {
-        #![proptest_config(crate::algo::testing::config(200))]
-
-        /// A log with right checksums may still remove what is not there, or name a literal as a predicate.
-        #[test]
-        fn changes_that_make_no_sense_cause_no_panic(changes in prop::collection::vec((0..12_u8, [0..9_u32, 0..2, 0..9], any::<bool>()), 0..12)) {
-            let text: String = (0..60).map(|n| format!("<urn:{}> <urn:p> {} .\n", n % 30, if n < 30 { "<urn:1>" } else { "1" })).collect();
-            let (mut snapshot, mut record) = (Snapshot::load(RdfInput::reader("data", text.as_bytes())).unwrap(), Vec::new());
-            let predicate = snapshot.0.view().find(b"<urn:p").unwrap().unwrap();
-            for (kind, [subject, other, object], is_added) in changes {
-                match kind {
-                    0 => Change::Term([&b"<urn:1"[..], b"(", b"\xFF", b"^x"][subject as usize % 4]),
-                    1 => Change::Graph(subject, is_added),
-                    2 => Change::Clear([subject, NO_TERM][other as usize]),
-                    3 => Change::Quad([subject, other, 30 + object, other], is_added),
-                    _ => Change::Quad([subject, predicate, object, NO_TERM], is_added),
-                }
-                .write(&mut record);
+impl Snapshot {
+    /// Applies a record of the log that is made from random numbers, if that is accepted.
+    pub(crate) fn with_random_record(mut self, changes: Vec<(u8, [Id; 3], bool)>) -> Option<Self> {
+        let mut record = Vec::new();
+        let predicate = self.0.view().find(b"<urn:p").unwrap().unwrap();
+        for (kind, [subject, other, object], is_added) in changes {
+            match kind {
+                0 => Change::Term([&b"<urn:1"[..], b"(", b"\xFF", b"^x"][subject as usize % 4]),
+                1 => Change::Graph(subject, is_added),
+                2 => Change::Clear([subject, NO_TERM][other as usize]),
+                3 => Change::Quad([subject, other, 30 + object, other], is_added),
+                _ => Change::Quad([subject, predicate, object, NO_TERM], is_added),
             }
-            if snapshot.apply(&[&record]).is_ok() {
-                let _ = (snapshot.inventory(), snapshot.quads().count(), snapshot.for_each_batch(|_| Ok(())));
-                for pattern in ["GRAPH ?g { ?s ?p ?o }", "?x (<urn:p>|^_){2,} ?y", "?x <urn:p> ?y . ?y <urn:p> ?x"] {
-                    let query = PathEvaluator::new().parse_query(&format!("SELECT * {{ {pattern} }}")).unwrap();
-                    if let Ok(QueryResults::Solutions(rows)) = query.on_snapshot(&snapshot).execute() {
-                        rows.for_each(drop);
-                    }
-                }
-            }
+            .write(&mut record);
         }
+        self.apply(&[&record]).ok().map(|_| self)
     }
 }

@@ -180,8 +180,8 @@ impl<'a> MergedView<'a> {
         self.delta.graphs.get(&graph).copied().or_else(|| self.base.has_named_graph(graph))
     }
 
-    /// The number of terms that a quad or a graph's name has now.
-    pub fn terms_in_use(&self) -> Option<u64> {
+    /// The terms that no quad and no graph's name has any more.
+    pub fn unused_terms(&self) -> Option<FxHashSet<Id>> {
         let mut suspects = BTreeSet::from_iter(
             (self.base.counts.terms..self.counts.terms).chain(self.delta.graphs.keys().copied()),
         );
@@ -195,7 +195,7 @@ impl<'a> MergedView<'a> {
             }
         }
         let predicates = FxHashSet::from_iter(self.relations()?.map(|relation| relation.predicate));
-        let mut count = u64::from(self.counts.terms);
+        let mut unused = FxHashSet::default();
         for term in suspects.into_iter().filter(|term| *term != NO_TERM && !predicates.contains(term)) {
             let mut is_used = self.has_named_graph(term)?;
             for direction in [Direction::Forward, Direction::Backward] {
@@ -204,8 +204,8 @@ impl<'a> MergedView<'a> {
                     false
                 })?;
             }
-            count = count.saturating_sub(u64::from(!is_used));
+            unused.extend((!is_used).then_some(term));
         }
-        Some(count)
+        Some(unused)
     }
 }
