@@ -47,4 +47,6 @@ def warn(message: str) -> None:
     frame: FrameType | None = sys._getframe()
     while frame and frame.f_code.co_filename.startswith(package):
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, SparpathWarning, stacklevel=level)
+    warnings.warn(
+        message.replace("--union-default-graph", "union_default_graph=True"), SparpathWarning, stacklevel=level
+    )

@@ -91,7 +91,7 @@ class Rows:
 
     def __arrow_c_stream__(self, requested_schema: object | None = None) -> object:
         if self._stream is None:
-            self._stream = self._results.stream(is_typed=True, keeps_all=False)
+            self._stream = self._results.stream(is_typed=True, keeps_all=False, prefers_doubles=False)
         return self._stream.__arrow_c_stream__(requested_schema)
 
     def to_arrow(self, *, typed: bool = True) -> pyarrow.Table:
@@ -103,17 +103,18 @@ class Rows:
         """
         import pyarrow
 
-        return pyarrow.table(self._results.stream(is_typed=typed, keeps_all=True))
+        return pyarrow.table(self._results.stream(is_typed=typed, keeps_all=True, prefers_doubles=False))
 
     def to_polars(self, *, typed: bool = True) -> polars.DataFrame:
-        """All the rows as a data frame of Polars, with the types of `to_arrow`."""
+        """All the rows as a data frame of Polars, with the types of `to_arrow`, and decimals as for `to_pandas`."""
         import polars
 
-        return polars.DataFrame(self._results.stream(is_typed=typed, keeps_all=True))
+        return polars.DataFrame(self._results.stream(is_typed=typed, keeps_all=True, prefers_doubles=True))
 
     def to_pandas(self, *, typed: bool = True) -> pandas.DataFrame:
         """All the rows as a data frame of pandas, with the types of `to_arrow`. It needs PyArrow too.
 
+        Decimals of up to 15 digits become floats, which print the same and can be computed with.
         Where a value is missing, numbers and booleans get pandas' nullable types, so that no integer becomes a float.
         """
         import pandas
@@ -129,7 +130,7 @@ class Rows:
                 dtype = pandas.StringDtype("pyarrow")
             return column.to_pandas(types_mapper=lambda _: dtype, date_as_object=False)
 
-        table = self.to_arrow(typed=typed)
+        table = pyarrow.table(self._results.stream(is_typed=typed, keeps_all=True, prefers_doubles=True))
         columns = {name: series(table[name]) for name in table.column_names}
         return pandas.DataFrame(columns, index=pandas.RangeIndex(table.num_rows), copy=False)
 

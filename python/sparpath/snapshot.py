@@ -22,12 +22,14 @@ def _existing(path: FilePath) -> str:
 
 
 def _files(
-    files: Iterable[FilePath | Iterable[FilePath]],
+    files: Sequence[FilePath | Iterable[FilePath]],
     named_graphs: Mapping[str, FilePath] | None,
     format: str | None,
     base: str | None,
     lenient: bool,
 ) -> list[Source]:
+    if any(hasattr(some, "read") for some in files):
+        raise TypeError("expected the name of a file, and not an open one; `Snapshot.parse` takes its content")
     paths = [path for some in files for path in ([some] if isinstance(some, str | os.PathLike) else some)]
     graphs = [*((None, path) for path in paths), *(named_graphs or {}).items()]
     if not graphs:
@@ -124,14 +126,14 @@ class Snapshot:
         source: str = "source",
         target: str = "target",
         *,
-        predicate: str = "edge",
+        predicate: str | None = None,
         attributes: Sequence[str] | None = None,
         namespace: str = "urn:sparpath:data:",
     ) -> Snapshot:
         """A graph with an edge for each row of a data frame of pandas or Polars, an Arrow table, or a dict of lists.
 
         `source` and `target` name columns. `predicate` names one too if there is such a column, and otherwise is the
-        predicate of all edges. The columns of `attributes`, by default all the others, become the edge's own data, as in
+        predicate of all edges, by default `edge`. The columns of `attributes`, by default all the others, become the edge's own data, as in
         `:a :edge :b {| :km 5 |}`.
 
         A name or a number becomes an IRI in `namespace`, whose prefix is `:`, with percent-encoding. A term stays as it
@@ -141,6 +143,8 @@ class Snapshot:
 
     def save(self, file: FilePath) -> None:
         """Writes it to a file, whole or not at all. `open` and the command line read that."""
+        if os.fspath(file).lower().endswith((".ttl", ".nt", ".nq", ".trig", ".n3", ".rdf", ".owl", ".jsonld")):
+            raise ValueError("a snapshot is not an RDF file; name it like data.sparpath")
         self._data.save(file)
 
     @property

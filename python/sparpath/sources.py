@@ -1,5 +1,6 @@
 """Writes the data of other libraries as N-Quads and TriG, for the loader."""
 
+import contextlib
 import functools
 import io
 import re
@@ -17,8 +18,13 @@ def of_lines(lines: Iterable[str], prefixes: Mapping[str, str]) -> list[Source]:
     """The lines come first, since the first document keeps the labels of its blank nodes."""
     text = io.BytesIO()
     text.writelines(line.encode() for line in lines)
-    usable = {name: iri for name, iri in prefixes.items() if re.fullmatch(r"([A-Za-z][\w-]*)?", name, re.ASCII)}
-    declarations = "".join(f"PREFIX {name}: {NamedNode(iri)}\n" for name, iri in usable.items())
+    declarations = ""
+    for name, iri in prefixes.items():
+        # rdflib takes prefixes that no query could declare.
+        with contextlib.suppress(ValueError):
+            declarations += (
+                f"PREFIX {name}: {NamedNode(iri)}\n" if re.fullmatch(r"([A-Za-z][\w-]*)?", name, re.ASCII) else ""
+            )
     return [Source(text.getvalue(), "nq"), Source(declarations.encode(), "ttl")]
 
 
@@ -35,8 +41,7 @@ def of_rdflib(graph: Any) -> list[Source]:
             name = getattr(context, "identifier", context)
             yield f"{spell(s)} {spell(p)} {term(o)} {'' if name in (None, default) else spell(name)} .\n"
 
-    prefixes = {name: str(iri) for name, iri in graph.namespaces() if re.match(r"[A-Za-z][\w+.-]*:[^\s<>]*$", iri)}
-    return of_lines(lines(), prefixes)
+    return of_lines(lines(), {name: str(iri) for name, iri in graph.namespaces()})
 
 
 def of_pyoxigraph(store: Any) -> list[Source]:
@@ -52,16 +57,20 @@ def of_pyoxigraph(store: Any) -> list[Source]:
 def _cells(column: Any) -> list[Any]:
     """The values of a column of pandas, Polars, Arrow or plain Python, with `None` for those that are missing."""
     values = column.to_pylist() if hasattr(column, "to_pylist") else column
+    if getattr(getattr(column, "dtype", None), "kind", None) == "f":
+        values = column.tolist()
     if hasattr(column, "isna"):
         return [None if is_missing else value for value, is_missing in zip(values, column.isna(), strict=True)]
     return [None if isinstance(value, float) and value != value else value for value in values]
 
 
 def of_edges(
-    frame: Any, source: str, target: str, predicate: str, attributes: Sequence[str] | None, namespace: str
+    frame: Any, source: str, target: str, predicate: str | None, attributes: Sequence[str] | None, namespace: str
 ) -> list[Source]:
     names = list(next((getattr(frame, key) for key in ("column_names", "columns") if hasattr(frame, key)), frame))
-    if attributes is None:
+    if isinstance(attributes, str):
+        attributes = [attributes]
+    elif attributes is None:
         attributes = [name for name in names if name not in (source, target, predicate)]
     if missing := [name for name in (source, target, *attributes) if name not in names]:
         raise ValueError(f"there is no column {missing[0]!r}; the columns are {names}")
@@ -79,7 +88,7 @@ def of_edges(
 
     def lines() -> Iterator[str]:
         sources, keys = _cells(frame[source]), [node(name) for name in attributes]
-        predicates = _cells(frame[predicate]) if predicate in names else [predicate] * len(sources)
+        predicates = _cells(frame[predicate]) if predicate in names else [predicate or "edge"] * len(sources)
         columns = [_cells(frame[name]) for name in (target, *attributes)]
         for number, (start, label, end, *values) in enumerate(zip(sources, predicates, *columns, strict=True)):
             if start is None or label is None or end is None:

@@ -43,9 +43,9 @@ def _typed(value: object) -> tuple[str, str]:
             return "NaN" if math.isnan(value) else repr(float(value)).replace("inf", "INF"), "double"
         case Decimal() if value.is_finite():
             return f"{value:f}", "decimal"
-        case datetime.datetime():
+        case datetime.datetime() if value == value:
             return value.isoformat(), "dateTime"
-        case datetime.date():
+        case datetime.date() if value == value:
             return value.isoformat(), "date"
         case datetime.time():
             return value.isoformat(), "time"

@@ -31,7 +31,13 @@ pub struct ArrowStream {
 }
 
 impl ArrowStream {
-    pub fn new(python: Python<'_>, results: &Results, is_typed: bool, keeps_all: bool) -> PyResult<Self> {
+    pub fn new(
+        python: Python<'_>,
+        results: &Results,
+        is_typed: bool,
+        keeps_all: bool,
+        prefers_doubles: bool,
+    ) -> PyResult<Self> {
         let (mut surveys, mut kept) = (vec![Survey::default(); results.variables.len()], Vec::new());
         let most = if keeps_all { usize::MAX } else { usize::from(is_typed) * MOST_ROWS_SURVEYED };
         results.read(python, most, |batch| {
@@ -42,7 +48,8 @@ impl ArrowStream {
                 .for_each(|(column, survey)| survey.add(&batch, column));
             kept.extend(keeps_all.then_some(batch));
         })?;
-        let columns = || results.variables.iter().zip(surveys.iter().map(Survey::data_type));
+        let columns =
+            || results.variables.iter().zip(surveys.iter().map(|survey| survey.data_type(prefers_doubles)));
         let mixed = columns().filter(|(_, data_type)| data_type.is_none());
         errors::warn(python, mixed.map(|(name, _)| format!("no one type holds all the values of ?{name} exactly, so its column is text; cast or filter them in the query")))?;
         let fields = columns()

@@ -89,8 +89,8 @@ impl Survey {
         }
     }
 
-    /// `None` if it has typed values, but no type holds all of its values.
-    pub fn data_type(&self) -> Option<DataType> {
+    /// `None` if it has typed values, but no type holds all of its values. If it `prefers_doubles`, short decimals become those.
+    pub fn data_type(&self, prefers_doubles: bool) -> Option<DataType> {
         let has_only = |kinds: u8| self.kinds & !kinds == 0;
         Some(match self.kinds {
             0 | TEXT => DataType::LargeUtf8,
@@ -99,6 +99,7 @@ impl Survey {
             DATE => DataType::Date32,
             LOCAL_TIME => DataType::Timestamp(TimeUnit::Microsecond, None),
             ZONED_TIME => DataType::Timestamp(TimeUnit::Microsecond, Some("UTC".into())),
+            _ if prefers_doubles && has_only(INTEGER | DIGITS) && !self.has_long_number => DataType::Float64,
             _ if has_only(INTEGER | DIGITS) && self.whole + self.fraction <= DECIMAL_DIGITS => {
                 DataType::Decimal128((self.whole + self.fraction).max(1) as u8, self.fraction as i8)
             }
@@ -164,8 +165,9 @@ pub fn typed(batch: &SolutionBatch, column: usize, data_type: &DataType) -> Opti
                 Value::Digits(digits) => digits.scaled(*scale as usize),
                 _ => None,
             })?;
+            let decimals = decimals.with_precision_and_scale(*precision, *scale).ok()?;
             decimals.validate_decimal_precision(*precision).ok()?;
-            Arc::new(decimals.with_precision_and_scale(*precision, *scale).ok()?)
+            Arc::new(decimals)
         }
         _ => text(batch, column, false),
     })

@@ -1,14 +1,14 @@
 //! Reads the rows of a query any number of times, in bounded memory.
 //!
 //! The first batches are kept, and for most queries that is all of them. The first reader that goes beyond those takes
-//! over the run, and each later one runs the query again.
+//! over the run, and each later one runs the query again. While two read at once, all batches are kept.
 
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
-use pyo3::exceptions::PyRuntimeError;
 use pyo3::prelude::*;
 use sparpath::SolutionBatch;
 
+use crate::errors::QueryError;
 use crate::run::{Message, Query};
 use crate::wait::Producer;
 
@@ -20,6 +20,8 @@ pub struct Shared {
     query: Arc<Query>,
     columns: usize,
     kept: Mutex<Kept>,
+    /// Each reader of the kept batches holds a clone.
+    readers: Arc<()>,
     /// The warnings that are still to be shown, once the first run has ended.
     warnings: Mutex<Option<Vec<String>>>,
 }
@@ -45,7 +47,7 @@ fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
 impl Shared {
     pub fn new(query: Arc<Query>, columns: usize, run: Producer<Message>) -> Arc<Self> {
         let kept = Mutex::new(Kept { batches: Vec::new(), cells: 0, rest: Rest::Running(run) });
-        Arc::new(Self { query, columns, kept, warnings: Mutex::default() })
+        Arc::new(Self { query, columns, kept, readers: Arc::new(()), warnings: Mutex::default() })
     }
 
     /// Each is given once.
@@ -78,14 +80,14 @@ pub struct Cursor {
 }
 
 enum Place {
-    Kept(usize),
+    Kept(usize, Arc<()>),
     Own(Producer<Message>),
     End,
 }
 
 impl Cursor {
     pub fn new(shared: &Arc<Shared>) -> Self {
-        Self { shared: Arc::clone(shared), place: Place::Kept(0) }
+        Self { shared: Arc::clone(shared), place: Place::Kept(0, Arc::clone(&shared.readers)) }
     }
 
     /// The caller must not hold the GIL. An error ends the reading, and cancels its run.
@@ -94,14 +96,18 @@ impl Cursor {
         let mut run = match std::mem::replace(&mut self.place, Place::End) {
             Place::End => return Ok(None),
             Place::Own(run) => run,
-            Place::Kept(position) => {
+            Place::Kept(position, reader) => {
                 let mut kept = lock(&shared.kept);
-                if position == kept.batches.len() && kept.cells < MOST_CELLS_KEPT {
+                if matches!(&kept.rest, Rest::Running(run) if run.is_of_parent()) {
+                    std::mem::forget(kept.take_run());
+                }
+                let is_alone = Arc::strong_count(&reader) == 2;
+                if position == kept.batches.len() && (kept.cells < MOST_CELLS_KEPT || !is_alone) {
                     kept.extend(shared, interrupts)?;
                 }
                 let is_lost = matches!(kept.rest, Rest::Lost);
                 if let Some(batch) = kept.batches.get(position).filter(|_| position > 0 || !is_lost) {
-                    self.place = Place::Kept(position + 1);
+                    self.place = Place::Kept(position + 1, reader);
                     return Ok(Some(Arc::clone(batch)));
                 }
                 match kept.take_run() {
@@ -110,8 +116,8 @@ impl Cursor {
                     None if position == 0 => Arc::clone(&shared.query).run()?,
                     // Another run might have other rows, as with RAND.
                     None => {
-                        return Err(PyRuntimeError::new_err(
-                            "these rows are too many to read in two places at once; run the query again",
+                        return Err(QueryError::new_err(
+                            "the run behind these rows was stopped; read them again from the start",
                         ));
                     }
                 }

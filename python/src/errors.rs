@@ -4,6 +4,7 @@ use std::error::Error;
 
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
+use sparpath::oxigraph::sparql::QueryEvaluationError;
 
 pyo3::import_exception!(sparpath.errors, ParseError);
 pyo3::import_exception!(sparpath.errors, LoadError);
@@ -30,8 +31,13 @@ pub fn load(error: impl Error) -> PyErr {
     LoadError::new_err(message(&error))
 }
 
-pub fn query(error: impl Error) -> PyErr {
-    QueryError::new_err(message(&error))
+pub fn query(error: impl Error + 'static) -> PyErr {
+    QueryError::new_err(match (&error as &dyn Error).downcast_ref() {
+        Some(QueryEvaluationError::NotExistingSubstitutedVariable(name)) => {
+            format!("substitutions names {name}, which the query does not have")
+        }
+        _ => message(&error),
+    })
 }
 
 pub fn snapshot(error: impl Error) -> PyErr {

@@ -101,8 +101,14 @@ impl Results {
         Ok(lines)
     }
 
-    fn stream(&self, python: Python<'_>, is_typed: bool, keeps_all: bool) -> PyResult<ArrowStream> {
-        ArrowStream::new(python, self, is_typed, keeps_all)
+    fn stream(
+        &self,
+        python: Python<'_>,
+        is_typed: bool,
+        keeps_all: bool,
+        prefers_doubles: bool,
+    ) -> PyResult<ArrowStream> {
+        ArrowStream::new(python, self, is_typed, keeps_all, prefers_doubles)
     }
 }
 

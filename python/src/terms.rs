@@ -167,6 +167,10 @@ impl Literal {
         }
     }
 
+    fn __bool__(&self, python: Python<'_>) -> PyResult<bool> {
+        self.value(python)?.is_truthy(python)
+    }
+
     /// The text, as it was written.
     #[getter]
     fn lexical(&self) -> &str {

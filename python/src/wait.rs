@@ -7,6 +7,8 @@ use pyo3::exceptions::{PyRuntimeError, PyTimeoutError};
 use pyo3::prelude::*;
 use sparpath::oxigraph::sparql::CancellationToken;
 
+use crate::errors::QueryError;
+
 const INTERVAL: Duration = Duration::from_millis(20);
 
 /// A thread that sends items. Dropping this cancels its work.
@@ -16,6 +18,7 @@ pub struct Producer<T> {
     /// The time limit, and how much of it has been spent waiting.
     limit: Option<Duration>,
     waited: Duration,
+    process: u32,
 }
 
 impl<T: Send + 'static> Producer<T> {
@@ -30,11 +33,19 @@ impl<T: Send + 'static> Producer<T> {
                 let _ = sender.send(Err(error));
             }
         })?;
-        Ok(Self { items, cancellation, limit, waited: Duration::ZERO })
+        Ok(Self { items, cancellation, limit, waited: Duration::ZERO, process: std::process::id() })
+    }
+
+    /// The child of a fork has none of its parent's threads.
+    pub fn is_of_parent(&self) -> bool {
+        self.process != std::process::id()
     }
 
     /// The next item. The caller must not hold the GIL. `interrupts` gives the error of a signal that has come.
     pub fn next(&mut self, interrupts: &dyn Fn() -> PyResult<()>) -> PyResult<T> {
+        if self.is_of_parent() {
+            return Err(QueryError::new_err("this reading began before a fork; begin it again"));
+        }
         loop {
             let (start, outcome) = (Instant::now(), self.items.recv_timeout(INTERVAL));
             self.waited += start.elapsed();
@@ -63,7 +74,7 @@ impl<T> Drop for Producer<T> {
 
 /// Runs Python's handlers of the signals that have come.
 pub fn signals() -> PyResult<()> {
-    Python::attach(|python| python.check_signals())
+    Python::try_attach(|python| python.check_signals()).unwrap_or(Ok(()))
 }
 
 /// The result of some work.

@@ -49,6 +49,13 @@ def test_the_type_of_a_column(cells, kind, expected):
     assert in_pandas == ([pandas.Timestamp(*expected)] if kind.startswith("date") else expected)
 
 
+def test_short_decimals_are_floats_only_in_frames():
+    rows = column("0.1 -2 1234567890123.45")
+    assert column("1.5").to_arrow()["x"].to_pylist() == [Decimal("1.5")]
+    assert pyarrow.table(rows)["x"].to_pylist() == [Decimal("0.1"), -2, Decimal("1234567890123.45")]
+    assert list(rows.to_pandas()["x"]) == list(rows.to_polars()["x"]) == [0.1, -2.0, 1234567890123.45]
+
+
 @pytest.mark.parametrize(
     ("cells", "expected"),
     [
@@ -76,6 +83,9 @@ def test_duckdb_reads_many_batches():
 
 def test_rows_that_are_too_many_to_keep_are_read_twice():
     columns = " ".join(f"(?n AS ?c{number})" for number in range(55))
+    rows = Snapshot().query(f"SELECT {columns} {{ {numbers(5)} }}")
+    begun = iter(rows)
+    assert next(begun).c0.value == 0 and len(rows) == 100_000 == 1 + sum(1 for _ in begun)
     rows = Snapshot().query(f"SELECT {columns} {{ {numbers(5)} }}")
     assert len(rows) == 100_000
     assert sum(rows.to_arrow(typed=True)["c54"].to_pylist()) == 4_999_950_000

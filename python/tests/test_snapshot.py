@@ -21,7 +21,7 @@ EX = "http://example.org/"
 
 
 def values(rows):
-    return [tuple(term and term.value for term in row) for row in rows]
+    return [tuple(None if term is None else term.value for term in row) for row in rows]
 
 
 def test_rows_are_read_by_place_by_name_and_again(people):
@@ -58,6 +58,7 @@ def test_substitutions(people):
 def test_a_value_comes_back_as_it_went(value):
     ((term,),) = Snapshot().query("SELECT ?y { BIND(?x AS ?y) }", {"x": value})
     assert (term.value, type(term.value)) == (value, type(value))
+    assert bool(term) == bool(value)
     assert pickle.loads(pickle.dumps(term)) == term == eval(repr(term), vars(sparpath))
 
 
@@ -114,6 +115,12 @@ def test_errors(people, root):
     assert pickle.loads(pickle.dumps(caught.value)).line == 2
     with pytest.raises(sparpath.LoadError, match="final"):
         Snapshot.load(root / "fixtures/inputs/refused/missing-final-dot.ttl")
+    with pytest.raises(sparpath.QueryError, match="substitutions names"):
+        people.query("ASK {}", {"typo": 1})
+    with pytest.raises(ValueError, match="not an RDF file"):
+        people.save("people.ttl")
+    with pytest.raises(TypeError):
+        sparpath.term(pandas.NaT)
     with pytest.raises(FileNotFoundError):
         Snapshot.load("no such file")
     with pytest.raises(sparpath.SnapshotError):

@@ -140,8 +140,29 @@ def test_n_triples_gets_one_spelling(spark, tmp_path):
     assert spelled(read_ntriples(spark, tmp_path / "a.nt").collect()) == expected and len(expected) == 6
 
 
-@pytest.mark.parametrize("line", ["<urn:a> <urn:p> <urn:b>", "<urn:a> <urn:p> 1 .", "<a> <urn:p> <urn:b> ."])
+@pytest.mark.parametrize(
+    "line", ["<urn:a> <urn:p> <urn:b>", "<urn:a> <urn:p> 1 .", "<a> <urn:p> <urn:b> .", '<urn:a> <urn:p> "é" .']
+)
 def test_a_bad_line_fails_the_job(spark, tmp_path, line):
-    (tmp_path / "bad.nt").write_text(f"<urn:a> <urn:q> <urn:b> .\n{line}\n")
+    (tmp_path / "bad.nt").write_text(f"<urn:a> <urn:q> <urn:b> .\n{line}\n", "latin-1")
     with pytest.raises(PySparkException, match="bad.nt: this line is not N-Triples"):
-        pairs(read_ntriples(spark, tmp_path / "bad.nt"), "<urn:q>").collect()
+        read_ntriples(spark, tmp_path / "bad.nt").count()
+
+
+def test_an_iri_with_no_brackets_fails_the_job(spark):
+    good, bare = (
+        spark.sql(f"SELECT '{iri}' subject, '{iri}' predicate, '{iri}' object") for iri in ("<urn:a>", "urn:a")
+    )
+    for triples, starts in (bare, None), (good, bare.select("subject")):
+        with pytest.raises(PySparkException, match="spelled as in N-Triples"):
+            pairs(triples, "<urn:a>", starts=starts).collect()
+
+
+def test_a_comparison_compiles_with_the_default_settings(spark, tmp_path):
+    (tmp_path / "a.nt").write_text(f'<urn:a> <urn:p> <urn:b> .\n<urn:b> <urn:v> "6"^^<{PREFIXES["xsd"]}int> .')
+    session = spark.newSession()
+    for key in "adaptive.enabled", "codegen.wholeStage":
+        session.conf.set(f"spark.sql.{key}", "true")
+    session.conf.set("spark.sql.codegen.fallback", "false")
+    session.conf.set("spark.sql.codegen.factoryMode", "CODEGEN_ONLY")
+    assert pairs(read_ntriples(session, tmp_path / "a.nt"), "(:p[:v > 5 AND :v != 7.5])+", PREFIXES).count() == 1

@@ -52,3 +52,12 @@ def test_threads_share_a_snapshot(people):
     with ThreadPoolExecutor(4) as threads:
         assert all(threads.map(add, range(40)))
     assert len(people.query("SELECT * { :all :has ?n }")) == 40
+
+
+@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+def test_the_child_of_a_fork_reads_rows_of_its_parent(people):
+    rows = people.query(f"{ENDLESS_ROWS} LIMIT 200000")
+    if (child := os.fork()) == 0:
+        signal.alarm(60)
+        os._exit(int(len(rows) != 200_000))
+    assert os.waitpid(child, 0)[1] == 0 and len(rows) == 200_000

@@ -15,7 +15,7 @@ from ..terms import term
 from .algebra import inverse
 from .checkpoints import without_constraints
 from .evaluation import Evaluation
-from .ntriples import read_ntriples
+from .ntriples import read_ntriples, spelled
 
 __all__ = ["pairs", "read_ntriples"]
 
@@ -59,12 +59,13 @@ def _nodes(triples: DataFrame, given: DataFrame | Iterable[object] | str, option
     if isinstance(given, DataFrame):
         if [kind for _, kind in given.dtypes] != ["string"]:
             raise ValueError(f"starts and ends need one string column, and have {given.dtypes}")
-        return given.toDF("node").dropna()
+        return given.toDF("node").dropna().select(spelled(F.col("node")).alias("node"))
     values = list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+    values = [value[0] if isinstance(value, tuple) and len(value) == 1 else value for value in values]
     texts = [value for value in values if type(value) is str]
     names = [text for text in texts if not text.startswith(("_:", "<<("))]
-    spelled = {*options.spell(names), *(set(texts) - set(names))}
-    spelled.update(str(term(value)) for value in values if type(value) is not str)
+    terms = {*options.spell(names), *(set(texts) - set(names))}
+    terms.update(str(term(value)) for value in values if type(value) is not str)
     # Unlike `createDataFrame`, a literal needs no Python on the executors. No canonical term has a line feed.
-    lines = F.explode(F.split(F.lit("\n".join(sorted(spelled))), "\n"))
+    lines = F.explode(F.split(F.lit("\n".join(sorted(terms))), "\n"))
     return triples.sparkSession.range(1, numPartitions=1).select(lines.alias("node")).where(F.col("node") != "")

@@ -59,25 +59,27 @@ def _text(term: Column, names: str, pattern: str) -> Column:
     )
 
 
+def _let(value: Column, body: Callable[[Column], Column]) -> Column:
+    """Names a value. Each use of a plain column copies its expression, until Java cannot compile the method."""
+    return F.transform(F.array(value), body)[0]
+
+
 def _order(left: Column, right: Column) -> Column:
     """-1, 0 or 1, and null if either is."""
-    return F.when(left < right, -1).when(left > right, 1).when(left == right, 0)
+    return _let(left, lambda value: F.when(value < right, -1).when(value > right, 1).when(value == right, 0))
 
 
 def _exact(term: Column) -> Column:
     """The text of an integer in the range of its datatype, or of a decimal."""
-    text = _text(term, "|".join(_INTEGERS), r"[+-]?\d+")
-    # A double keeps the side of 0 and of every bound for a number that is too long for a decimal.
+    name, text = F.regexp_extract(term, r"#(\w+)>\z", 1), _text(term, "|".join(_INTEGERS), r"[+-]?\d+")
+    # A number that is too long for a decimal is on the same side of every bound as 10^30 with its sign.
     size = F.coalesce(text.try_cast("decimal(38,0)"), (F.signum(text.try_cast("double")) * 1e30).cast("decimal(38,0)"))
-    name = F.regexp_extract(term, r"#(\w+)>\z", 1)
-    lows, highs = (
-        F.create_map(*(part for key, bounds in _INTEGERS.items() for part in (F.lit(key), F.lit(str(bounds[side])))))
-        for side in range(2)
+    low, high = (
+        F.try_element_at(F.str_to_map(F.lit(bounds)), name).try_cast("decimal(38,0)")
+        for bounds in (",".join(f"{key}:{pair[side]}" for key, pair in _INTEGERS.items()) for side in range(2))
     )
-    low, high = (F.try_element_at(bounds, name).try_cast("decimal(38,0)") for bounds in (lows, highs))
-    return F.when(F.coalesce((size < low) | (size > high), F.lit(False)), None).otherwise(
-        F.coalesce(text, _text(term, "decimal", _DECIMAL))
-    )
+    is_outside = F.coalesce(F.greatest(low, F.least(high, size)) != size, F.lit(False))
+    return F.when(~is_outside, F.coalesce(text, _text(term, "decimal", _DECIMAL)))
 
 
 def _exact_order(left: Column, right: Column) -> Column:
@@ -115,7 +117,9 @@ def _numeric_order(left: Column, right: Column, datatype: str) -> Column:
     if datatype == "double":
         return doubles
     order = F.when(left.endswith("#double>"), doubles).when(left.endswith("#float>"), singles)
-    return order.otherwise(singles if datatype == "float" else _exact_order(_exact(left), _exact(right)))
+    return order.otherwise(
+        singles if datatype == "float" else _let(_exact(left), lambda text: _exact_order(text, _exact(right)))
+    )
 
 
 def _moment(term: Column, is_date: bool) -> tuple[Column, Column]:
@@ -183,14 +187,19 @@ def compare(term: Column, sign: str, constant: str) -> Column:
     if sign in ("=", "!=") and is_opaque or sign == "=" and not suffix:
         return term == fixed if sign == "=" else term != fixed
 
-    order = F.lit(None).cast("int")
-    if is_literal and not suffix.startswith("^"):
+    return _let(term, lambda value: _by_value(value, sign, fixed, suffix if is_literal else None))
+
+
+def _by_value(term: Column, sign: str, fixed: Column, suffix: str | None) -> Column:
+    """`suffix` follows the text of the constant, if that is a literal."""
+    datatype, order = (suffix or "").removeprefix(f"^^<{XSD}").removesuffix(">"), F.lit(None).cast("int")
+    if suffix is not None and not suffix.startswith("^"):
         order = F.when(_suffix(term) == suffix, _order(_string(term), _string(fixed)))
-    elif is_literal and datatype in (*_INTEGERS, "decimal", "float", "double"):
+    elif datatype in (*_INTEGERS, "decimal", "float", "double"):
         order = _numeric_order(term, fixed, datatype)
-    elif is_literal and datatype == "boolean":
+    elif datatype == "boolean":
         order = _order(_boolean(term), _boolean(fixed))
-    elif is_literal and datatype in ("date", "dateTime", "dateTimeStamp"):
+    elif datatype in ("date", "dateTime", "dateTimeStamp"):
         order = _moment_order(term, fixed, datatype == "date")
     # Any term but NaN is equal to itself, even one that has no value.
     is_same = (term == fixed) & ~F.coalesce(_floating(fixed, "float|double") == "NaN", F.lit(False))

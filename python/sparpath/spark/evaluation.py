@@ -15,6 +15,7 @@ from pyspark.sql import functions as F
 from .algebra import Tree, has, inverse, parts, takes_a_step
 from .checkpoints import Checkpoints
 from .comparisons import compare
+from .ntriples import spelled
 
 # A counter of up to so many repeats takes one join for each.
 MOST_REPEATS_IN_SEQUENCE = 16
@@ -65,9 +66,10 @@ class Evaluation:
         self._path, self._checkpoints = path, Checkpoints(triples.sparkSession)
         self._triples = triples.select("subject", "predicate", "object").dropna()
         predicates = sorted({part[2] for part in parts(path) if part[0] == "step"})
-        self._edges = (
-            self._triples if has(path, "step_except") else self._triples.where(F.col("predicate").isin(predicates))
-        )
+        # A predicate with no brackets would match nothing, so it is looked for too, and fails the job.
+        is_used = F.col("predicate").isin(predicates + [iri[1:-1] for iri in predicates])
+        edges = self._triples if has(path, "step_except") else self._triples.where(is_used)
+        self._edges = edges.withColumn("predicate", spelled(F.col("predicate")))
         if has(path, "repeat") or sum(part[0].startswith("step") for part in parts(path)) > 1:
             self._edges = self._checkpoints.cut(self._edges)
         self._is_anchored = False

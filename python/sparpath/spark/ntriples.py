@@ -47,6 +47,12 @@ def _pieces(text: Column) -> Column:
     return F.transform(F.regexp_extract_all(text, F.lit(pattern), 0), decoded)
 
 
+def spelled(term: Column) -> Column:
+    """The same column. It fails the job at a text that is plainly no term, such as an IRI with no brackets."""
+    message = F.concat(F.lit("terms must be spelled as in N-Triples, such as <urn:a>, and this is not: "), term)
+    return F.when(F.left(term, F.lit(1)).isin("<", "_", '"'), term).otherwise(F.raise_error(message))
+
+
 def unescaped(text: Column) -> Column:
     return F.array_join(_pieces(text), "")
 
@@ -76,10 +82,12 @@ def read_ntriples(spark: SparkSession, path: str | os.PathLike[str] | Iterable[s
     lines = spark.read.text([os.fspath(one) for one in paths]).where(~F.col("value").rlike(_NO_TRIPLE))
     # No line holds a line feed. A generator is evaluated once, where a plain column would be for each use of it.
     split = F.split(F.regexp_replace("value", _LINE, "$1\n$2\n$3"), "\n")
-    terms, text = F.col("terms"), F.col("terms")[0]
-    lines = lines.select(F.explode(F.array(split)).alias("terms"), F.col("_metadata.file_path").alias("file"))
-    message = F.concat(F.col("file"), F.lit(": this line is not N-Triples: "), F.left(text, F.lit(300)))
-    checked = F.when(F.size(terms) == 3, terms).otherwise(F.raise_error(message))
-    return lines.select(
-        *(_canonical(checked[place]).alias(name) for place, name in enumerate(("subject", "predicate", "object")))
+    split = F.when(F.is_valid_utf8("value"), split).otherwise(F.array(F.make_valid_utf8("value")))
+    message = F.concat(
+        F.col("_metadata.file_path"), F.lit(": this line is not N-Triples in UTF-8: "), F.left("value", F.lit(300))
     )
+    checked = F.transform(
+        F.array(split), lambda terms: F.when(F.size(terms) == 3, terms).otherwise(F.raise_error(message))
+    )
+    terms, names = lines.select(F.explode(checked).alias("terms")), ("subject", "predicate", "object")
+    return terms.select(*(_canonical(terms.terms[place]).alias(name) for place, name in enumerate(names)))

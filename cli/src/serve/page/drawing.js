@@ -71,16 +71,41 @@ function border({ x, y, width }, [toX, toY]) {
 }
 
 /**
+ * The control point of a curve between two boxes, so far beside the straight line.
+ * @type {(a: import("./layout.js").Box, b: import("./layout.js").Box, bend: number) => number[]}
+ */
+function beside(a, b, bend) {
+  const part = bend / Math.hypot(b.x - a.x, b.y - a.y);
+  return [(a.x + b.x) / 2 + part * (b.y - a.y), (a.y + b.y) / 2 - part * (b.x - a.x)];
+}
+
+/**
+ * The least bend with which an edge passes the fewest other nodes.
+ * @type {(a: import("./layout.js").Box, b: import("./layout.js").Box, nodes: import("./layout.js").Box[]) => number}
+ */
+function bendRound(a, b, nodes) {
+  const hits = (bend) => {
+    const [x, y] = beside(a, b, bend);
+    const along = (t, from, control, to) => (1 - t) ** 2 * from + 2 * t * (1 - t) * control + t ** 2 * to;
+    const points = Array.from({ length: 19 }, (_, step) => (step + 1) / 20).map((t) => [along(t, a.x, x, b.x), along(t, a.y, y, b.y)]);
+    const covers = (node, [x, y]) => Math.abs(x - node.x) < node.width / 2 + 6 && Math.abs(y - node.y) < HEIGHT / 2 + 6;
+    return nodes.filter((node) => node !== a && node !== b && points.some((point) => covers(node, point))).length;
+  };
+  const choices = [0, 60, -60, 120, -120, 180, -180, 260, -260].map((bend) => ({ bend, hits: hits(bend) }));
+  return choices.reduce((best, choice) => (choice.hits < best.hits ? choice : best)).bend;
+}
+
+/**
  * @param {{ends: Object[], predicate: ?string, reifiers: Set<string>}} edge
  * @param {number} earlier how many edges join these two already
+ * @param {import("./layout.js").Box[]} nodes
  * @returns {SVGElement[]}
  */
-function drawEdge({ ends: [from, to], predicate, reifiers }, earlier) {
+function drawEdge({ ends: [from, to], predicate, reifiers }, earlier, nodes) {
   const [first, second] = from.key < to.key ? [from, to] : [to, from];
-  const [dx, dy] = [second.x - first.x, second.y - first.y];
-  // It bends round the layers between, and away from its parallel edges.
-  const bend = (Math.abs(to.layer - from.layer) === 1 ? 0 : 90) + 44 * Math.ceil(earlier / 2) * (earlier % 2 ? 1 : -1);
-  let control = [(from.x + to.x) / 2 + (bend * dy) / Math.hypot(dx, dy), (from.y + to.y) / 2 - (bend * dx) / Math.hypot(dx, dy)];
+  const round = Math.abs(to.layer - from.layer) > 1 ? bendRound(first, second, nodes) : 0;
+  const bend = round + 44 * Math.ceil(earlier / 2) * (earlier % 2 ? 1 : -1);
+  let control = beside(first, second, bend);
   const side = (box, other) => (bend === 0 && box.x !== other.x ? [box.x + (Math.sign(other.x - box.x) * box.width) / 2, box.y] : border(box, control));
   let [start, end] = [side(from, to), side(to, from)];
   if (from === to) {
@@ -131,7 +156,7 @@ export function draw(graph, chosen, choose) {
   for (const edge of edges) {
     const pair = JSON.stringify(edge.ends.map((end) => end.key).sort());
     parallel.set(pair, (parallel.get(pair) ?? -1) + 1);
-    picture.append(...drawEdge(edge, parallel.get(pair)));
+    picture.append(...drawEdge(edge, parallel.get(pair), nodes));
   }
   for (const { key, cell, x, y, width, title, name, isEnd } of nodes) {
     const classes = ["node", isEnd && "end", key === chosen && "chosen", !cell.node && "value"].filter(Boolean).join(" ");
