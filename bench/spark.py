@@ -2,6 +2,7 @@
 """Time `:hypernym+` on WordNet in Spark, beside a plain loop of joins and beside one machine without Spark."""
 
 import argparse
+import atexit
 import os
 import signal
 import subprocess
@@ -62,6 +63,7 @@ def main() -> None:
     builder = SparkSession.builder.master("local-cluster[2,1,2048]" if args.kill else "local[*]")
     builder = builder.config("spark.driver.memory", "4g").config("spark.ui.showConsoleProgress", "false")
     spark = builder.config("spark.ui.enabled", "false").config("spark.sql.shuffle.partitions", 4).getOrCreate()
+    atexit.register(spark.stop)
     expected, triples = len(alone()), read_ntriples(spark, file)
     if args.kill:
         killer = threading.Thread(target=kill_an_executor, args=(spark, 25), daemon=True)

@@ -126,8 +126,10 @@ class Rows:
             dtype: Any = nullable.get(str(column.type)) if column.null_count else None
             if pyarrow.types.is_decimal(column.type):
                 dtype = pandas.ArrowDtype(column.type)
-            elif pyarrow.types.is_large_string(column.type) and pandas.__version__.startswith("2."):
-                dtype = pandas.StringDtype("pyarrow")
+            elif pyarrow.types.is_large_string(column.type):
+                # With no type, PyArrow would make an object for each cell.
+                is_old = pandas.__version__.startswith("2.")
+                dtype = pandas.StringDtype("pyarrow") if is_old else pandas.StringDtype("pyarrow", float("nan"))
             return column.to_pandas(types_mapper=lambda _: dtype, date_as_object=False)
 
         table = pyarrow.table(self._results.stream(is_typed=typed, keeps_all=True, prefers_doubles=True))

@@ -29,7 +29,9 @@ class Checkpoints:
             context.getCheckpointDir() if context else spark.conf.get("spark.checkpoint.dir", None)
         )
         is_local = (spark.conf.get("spark.master", None) or "").partition("[")[0] == "local"
-        self._level = StorageLevel.MEMORY_AND_DISK if is_local else StorageLevel.MEMORY_AND_DISK_2
+        self._level = StorageLevel(
+            useDisk=True, useMemory=True, useOffHeap=False, deserialized=True, replication=1 if is_local else 2
+        )
 
     def cut(self, frame: DataFrame) -> DataFrame:
         """The same rows, which are computed once however often they are read."""
