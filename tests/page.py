@@ -6,6 +6,7 @@ import shutil
 import sys
 import tempfile
 from pathlib import Path
+from xml.etree import ElementTree
 
 from selenium import webdriver
 from selenium.webdriver.common.by import By
@@ -147,6 +148,20 @@ def drawings(page):
     page.until(lambda _: ":since" in page.texts("#details dt"))
 
 
+def walking(page):
+    page.run("SELECT ?x { ?x :spoke :s0 ; :isHub true }")
+    page.one("td .node").click()
+    page.until(lambda _: page.texts("#details h2") == [":hub"])
+    assert page.one("#caption").text == "16 of its 60 edges"
+    assert len(page.all("svg .edge")) == len(page.all("svg .edge[marker-start]")) == 8
+    page.node(":s1").click()
+    page.until(lambda _: page.texts("#details h2") == [":s1"])
+    assert sorted(page.texts("svg .node text")) == [":hub", ":s1"]
+    page.node(":hub").click()
+    page.press(page.until(lambda _: page.all("#details .more"))[0])
+    assert page.text() == "SELECT ?neighbour { :hub :spoke ?neighbour }" and len(page.all("td")) == 30
+
+
 def large_results(page):
     page.run(
         "SELECT ?n { ?a :next [] . ?b :next [] BIND(40 * xsd:integer(SUBSTR(STR(?a), 21)) + xsd:integer(SUBSTR(STR(?b), 21)) AS ?n) } ORDER BY ?n"
@@ -171,6 +186,13 @@ def download(page, folder):
     page.one("#download").click()
     page.until(lambda _: (folder / "results.csv").exists() and (folder / "results.csv").stat().st_size)
     assert (folder / "results.csv").read_text().split() == ["y", "http://example.org/dan"]
+    page.run(ROUTES)
+    page.one("#save").click()
+    page.until(lambda _: (folder / "drawing.svg").exists() and (folder / "drawing.svg").stat().st_size)
+    drawing = ElementTree.parse(folder / "drawing.svg")
+    assert "Bob" in [text.text for text in drawing.iterfind(".//{*}text")] and "svg rect" in drawing.findtext(
+        "{*}style"
+    )
 
 
 def text_stays_text(page, origin):
@@ -190,12 +212,13 @@ def main(binary, shots=None):
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as name:
         folder = Path(name)
         chain = "".join(f":n{number} :next :n{number + 1} . " for number in range(40))
+        chain += ":hub :isHub true . " + "".join(f":hub :spoke :s{n} . :s{n} :spoke :hub . " for n in range(30))
         (folder / "more.ttl").write_text(f'PREFIX : <http://example.org/> <{SCRIPT}> :label "{MARKUP}" . {chain}')
         flags = ["-d", "fixtures/people.ttl", "-d", folder / "more.ttl"]
         with serving(binary, *flags) as (origin, _), start_browser(folder) as browser:
             page = Page(browser, shots)
             browser.get(origin)
-            for check in examples, editor, address, drawings, large_results:
+            for check in examples, editor, address, drawings, walking, large_results:
                 check(page)
             download(page, folder)
             text_stays_text(page, origin)

@@ -89,6 +89,14 @@ def tables(shell):
     wide = shell.run("SELECT ?p ?q { MATCH ANY { ?p = :k1 :kindOf+ :k9 } BIND(?p AS ?q) };")
     rule = next(place for place, line in enumerate(wide) if "─" in line)
     assert len(wide) - rule > 4 and "─" not in wide[rule + 1] and "".join(wide).count("animal") == 2, wide
+    text = "'the quick brown fox jumps over the lazy dog'"
+    numbers = shell.run(
+        f"SELECT ({text} AS ?a) (-76.6682971234567 AS ?b) ({text} AS ?c) (39.1754001234567 AS ?d) {{}};"
+    )
+    assert any("-76.6682971234567" in line and "39.1754001234567" in line for line in numbers), numbers
+    error = shell.run(f"ASK {{ ?x :kindOf {text} ; :kindOf{{3,2}} {text} }};")
+    mark = next(place for place, line in enumerate(error) if "^^^^^" in line)
+    assert error[mark - 1].index("{3,2}") == error[mark].index("^"), error
     many = "SELECT ?s { ?s a ?c . ?t a ?c };"
     assert shell.run(many)[-2].startswith("(40 of 81 rows")
     shell.run(".rows all")
@@ -118,7 +126,7 @@ def main(binary):
             check(shell)
         shell.leave()
         shell = Shell(binary, state, "-d", "fixtures/people.ttl")
-        assert shell.run(UP)[-2] == "false"
+        assert "false" in shell.run(UP)
         shell.leave()
     print("the shell works")
 

@@ -131,6 +131,22 @@ fn a_file_cut_at_any_byte_of_its_updates_has_the_whole_ones_and_takes_more() {
 }
 
 #[test]
+fn a_copy_that_was_begun_before_the_first_update_opens() {
+    let ((mut bytes, states), folder) = (with_two_updates(), tempfile::tempdir().unwrap());
+    let opened = |name: String, bytes: &[u8]| {
+        fs::write(folder.path().join(&name), bytes).unwrap();
+        Snapshot::open(folder.path().join(name))
+    };
+    bytes[12] = 1;
+    for length in states[0].0..=bytes.len() {
+        let (_, expected) = states.iter().rfind(|(end, _)| *end <= length).unwrap();
+        assert_eq!(&contents(&opened(length.to_string(), &bytes[..length]).unwrap()), expected, "{length}");
+    }
+    let twice = bytes[..states[0].0].repeat(2);
+    assert!(matches!(opened("twice".to_owned(), &twice), Err(SnapshotError::Damaged { .. })));
+}
+
+#[test]
 fn damage_to_an_update_is_an_error_and_never_older_data() {
     let ((bytes, states), folder) = (with_two_updates(), tempfile::tempdir().unwrap());
     for place in states[0].0..bytes.len() {
@@ -207,6 +223,44 @@ fn a_merge_that_fails_is_a_warning_and_loses_nothing() {
     bound.execute().unwrap();
     assert!(matches!(report.warnings()[..], [Warning::NotMerged { .. }]));
     assert_eq!(Snapshot::open(&path).unwrap().len(), 1);
+}
+
+#[test]
+fn a_merge_that_has_failed_waits_for_more_updates() {
+    let (folder, _, file) = saved(&Data::new("").snapshot);
+    let file = file.with_options(BuildOptions::new().with_temp_dir(folder.path().join("missing")));
+    let tries = (1..=10).filter(|number| {
+        let text = format!("INSERT DATA {{ :a :p '{}' }}", "x".repeat(70_000 + number));
+        let bound = evaluator().parse_update(&text).unwrap().on_file(&file);
+        let report = bound.report();
+        bound.execute().unwrap();
+        !report.warnings().is_empty()
+    });
+    assert_eq!(Vec::from_iter(tries), [1, 2, 3, 4, 6, 9]);
+}
+
+#[test]
+fn a_merge_drops_an_index_that_has_outgrown_the_memory() {
+    let [closure, step] = ["<urn:t:p>+", "<urn:t:p>/<urn:t:p>"].map(|text| text.parse().unwrap());
+    let (_folder, _, file) =
+        saved(&Data::new("").snapshot.with_index(&closure).unwrap().with_index(&step).unwrap());
+    let file = file.with_options(BuildOptions::new().with_max_memory(1 << 20));
+    let chain = String::from_iter((0..300).map(|n| format!(":n{n} :p :n{} . ", n + 1)));
+    update(&file, &format!("INSERT DATA {{ {chain} }}"));
+    assert!(matches!(file.merge().unwrap()[..], [Warning::IndexDropped { pairs: 45_150, .. }]));
+    let merged = file.snapshot().unwrap();
+    assert_eq!((merged.logged_updates(), merged.inventory().unwrap().indexes), (0, vec![(step, 299)]));
+    assert_eq!(ask(&merged, "SELECT (COUNT(*) AS ?n) { ?x :p+ ?y }"), ["45150"]);
+}
+
+#[test]
+fn an_index_of_an_invalid_iri_lasts_through_a_merge() {
+    let lenient = evaluator().with_lenient_iris();
+    let path = lenient.parse_path("<urn:a%zz>+").unwrap();
+    let (_folder, _, file) = saved(&Data::new("").snapshot.with_index(&path).unwrap());
+    lenient.parse_update("INSERT DATA { :a <urn:a%zz> :b }").unwrap().on_file(&file).execute().unwrap();
+    file.merge().unwrap();
+    assert_eq!(file.snapshot().unwrap().inventory().unwrap().indexes, [(path, 1)]);
 }
 
 #[test]

@@ -4,7 +4,7 @@ use proptest::collection::vec;
 use proptest::option;
 use proptest::prelude::any;
 use proptest::sample::Index;
-use sparpath::{SyntaxError, Warning};
+use sparpath::{PathEvaluator, SyntaxError, Warning};
 use sparpath_tests::random::{for_all, one_of};
 use sparpath_tests::run::{Data, evaluator, rows};
 
@@ -71,6 +71,25 @@ fn each_error_has_its_place_and_its_fix() {
         ("ASK { ?x :p[!REGEX(STR($this), 'a')] ?y }", "!", "write [FILTER(!REGEX(STR($this), 'a'))]"),
         ("ASK { ?x :p{| (ABS(:km) > 3) |} ?y }", "ABS", "[:km[FILTER(ABS($this) > 3)]]"),
         ("ASK { ?x :p[:name = LCASE('A')] ?y }", "LCASE", "inside a FILTER"),
+        ("SELECT ?a ?b, ?c { ?a ?b ?c }", ",", "no commas"),
+        ("SELECT ?a, (STR(?b) AS ?c) { ?a :p ?b }", ",", "no commas"),
+        ("SELECT ?a COUNT(?b) { ?a :p ?b } GROUP BY ?a", "COUNT", "(COUNT(…) AS ?name)"),
+        ("SELECT * { ?a :p ?b } LIMIT 2 ORDER BY ?b", "ORDER", "LIMIT and OFFSET come last"),
+        ("SELECT * { ?a :p ?b } ORDER BY ?b DESC", "DESC", "write DESC(?b)"),
+        ("SELECT * { ?a :p ?b };", ";", "remove it"),
+        ("ASK { ?a :p[:q == 1] ?b }", "==", "write ="),
+        ("ASK { ?a :p ?b FILTER(?b == 1) }", "==", "write ="),
+        ("ASK { ?a :p[:q <> 'x'] ?b }", "<>", "write !="),
+        ("ASK { ?a :p*1..2 ?b }", "1..2", "write {1,2}"),
+        ("ASK { ?a :p{10..25} ?b }", "10..25", "write {10,25}"),
+        ("ASK { ?a :p[:country = UK] ?b }", "UK", "write :UK for a name"),
+        ("ASK { ?a route ?b }", "route", "write :route for a name"),
+        ("ASK { ?a :p[:city CONTAINS 'New'] ?b }", "CONTAINS", "[:city[FILTER(CONTAINS($this"),
+        ("MATCH (a)-[:route]->(b) RETURN b", "MATCH (", "Cypher"),
+        ("ASK { MATCH BEST { ?p = ?x :p ?y } MINIMIZE(LENGTH(?p)) }", "MINIMIZE", "before the closing }"),
+        ("SELECT (SUM(?p, :km) AS ?d) { MATCH ANY { ?p = ?x :p ?y } }", "SUM", "write BIND(SUM("),
+        ("ASK { MATCH ANY { ?p = ?x :p ?y } UNNEST(?p AS ?leg) }", "(", "(?position ?from"),
+        ("ASK { MATCH ANY { ?p = ?x :p ?y } UNNEST ?p AS ?leg }", "?leg", "(?position ?from"),
     ] {
         let error = refusal(query);
         assert_eq!(&query[error.span()], place, "{query}: {error}");
@@ -104,7 +123,11 @@ fn a_damaged_query_never_panics_or_shows_internals() {
 }
 
 fn warnings(data: &Data, query: &str) -> Vec<String> {
-    let query = evaluator().parse_query(query).unwrap();
+    warnings_with(evaluator(), data, query)
+}
+
+fn warnings_with(evaluator: PathEvaluator, data: &Data, query: &str) -> Vec<String> {
+    let query = evaluator.parse_query(query).unwrap();
     let [on_snapshot, on_store] = [query.clone().on_snapshot(&data.snapshot), query.on_store(&data.store)]
         .map(|query| {
             let report = query.report();
@@ -114,11 +137,12 @@ fn warnings(data: &Data, query: &str) -> Vec<String> {
     assert_eq!(on_snapshot, on_store);
     let describe = |warning| match warning {
         Warning::UnknownPredicate { predicate, nearest, .. } => {
-            format!("{predicate} for {}", nearest.unwrap())
+            format!("{predicate} for {}", nearest.map_or("none".to_owned(), |iri| iri.to_string()))
         }
         Warning::PredicateAsConstant { constant, .. } => format!("constant {constant}"),
-        Warning::UnknownEnd { end, nearest, .. } => {
-            format!("{end} near {}", nearest.map_or("none".to_owned(), |term| term.to_string()))
+        Warning::UnboundColumn { variable, .. } => format!("unbound {variable}"),
+        Warning::UnknownNode { node, nearest, .. } => {
+            format!("{node} near {}", nearest.map_or("none".to_owned(), |term| term.to_string()))
         }
         other => panic!("{other}"),
     };
@@ -160,6 +184,27 @@ fn an_end_that_the_data_lacks_gets_the_nearest_term() {
         "SELECT * { :knows :knows* ?y }",
         "DEFINE { :new :knows :bob } WHERE {} SELECT * { :new :knows+ ?y }",
     ] {
+        assert_eq!(warnings(&data, query), [""; 0], "{query}");
+    }
+}
+
+#[test]
+fn typos_outside_paths_get_warnings_only_on_request() {
+    let data = Data::new(":annabel :knows :bob ; :age 30 . :bob :name 'Robert' ; :country 'DE' .");
+    for (query, expected) in [
+        ("SELECT * { :annabel :knwos ?y }", &["<urn:t:knwos> for <urn:t:knows>"][..]),
+        ("SELECT * { ?x :colour ?y }", &["<urn:t:colour> for none"]),
+        ("SELECT * { :anabel ?p ?y }", &["<urn:t:anabel> near <urn:t:annabel>"]),
+        ("ASK { ?x :name 'robert'@en }", &["\"robert\"@en near \"Robert\""]),
+        ("SELECT * { ?x :knows[:country != 'Germany'] ?y }", &["\"Germany\" near none"]),
+        ("SELECT * { ?x :knows[:country IN ('DE', 'de')] ?y }", &["\"de\" near \"DE\""]),
+        ("SELECT DISTINCT ?x ?nmae { ?x :name ?name } LIMIT 1", &["unbound ?nmae"]),
+        ("SELECT * { ?x :name ?n OPTIONAL { ?x :colour :red } }", &[]),
+        ("SELECT * { ?x [:age = 30.0 AND :age < 99]/:knows[:name > 'A'] ?y }", &[]),
+        ("SELECT ?p ?n (1 AS ?one) { MATCH ANY { ?p = ?x :knows ?y BIND(LENGTH(?p) AS ?n) } }", &[]),
+        ("DEFINE { ?y :near ?x } WHERE { ?x :knows ?y } SELECT * { ?x :near ?x }", &[]),
+    ] {
+        assert_eq!(warnings_with(evaluator().with_typo_warnings(), &data, query), expected, "{query}");
         assert_eq!(warnings(&data, query), [""; 0], "{query}");
     }
 }

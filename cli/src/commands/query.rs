@@ -16,7 +16,7 @@ use crate::input::args::{Backend, QueryArguments};
 use crate::input::data::{self, Data};
 use crate::input::remote::Services;
 use crate::input::text::Text;
-use crate::output::diagnostic::{UsageError, print_to_stderr, warn_of};
+use crate::output::diagnostic::{UsageError, print_to_stderr, warn, warn_of};
 use crate::output::guard::Resource;
 use crate::output::rdf;
 use crate::output::style::Style;
@@ -114,6 +114,9 @@ fn load_and_run(arguments: &QueryArguments, text: Text, cancellation: Cancellati
     }
     warn_of(&report);
     let rows = rows?;
+    if rows == 0 && arguments.data.is_empty() {
+        warn("no data was given; name a file with -d");
+    }
     if arguments.stats {
         let [load, first, best] = [load_time, times[0], times.into_iter().min().unwrap_or_default()]
             .map(|time| time.as_secs_f64() * 1e3);
@@ -144,8 +147,8 @@ impl<'a> Job<'a> {
             .with_default_service_handler(Services { is_allowed: true });
         stock = base.iter().try_fold(stock, |stock, base| stock.with_base_iri(base.as_str()))?;
         let evaluator = data::evaluator(&prefixes, base.as_ref(), arguments.data.lenient)?;
-        let mut evaluator =
-            Services { is_allowed: true }.add_to(evaluator.with_cancellation_token(cancellation));
+        let mut evaluator = Services { is_allowed: true }
+            .add_to(evaluator.with_typo_warnings().with_cancellation_token(cancellation));
         evaluator = arguments.data.threads.into_iter().fold(evaluator, PathEvaluator::with_threads);
         evaluator = arguments.limits.work_budget.into_iter().fold(evaluator, PathEvaluator::with_work_budget);
         evaluator = arguments.batch_size.into_iter().fold(evaluator, PathEvaluator::with_batch_size);

@@ -7,7 +7,7 @@ use crate::explore::vocabulary;
 use crate::input::args::{BuildArguments, InfoArguments};
 use crate::input::data;
 use crate::input::text::Text;
-use crate::output::diagnostic::UsageError;
+use crate::output::diagnostic::{UsageError, warn};
 use crate::output::{self, file, progress};
 
 pub fn build(arguments: BuildArguments) -> Result<()> {
@@ -21,7 +21,7 @@ pub fn build(arguments: BuildArguments) -> Result<()> {
     let writer = SnapshotWriter::create(file::target(&arguments.output)?, &options)?;
     data::write(
         &arguments.data,
-        writer.on_progress(progress::of_writing(&arguments.output)),
+        writer.on_warning(warn).on_progress(progress::of_writing(&arguments.output)),
         |mut snapshot| {
             let evaluator = data::evaluator(&data::prefixes_of(&snapshot), None, arguments.data.lenient)?;
             for content in arguments.index {

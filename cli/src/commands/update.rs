@@ -99,8 +99,9 @@ fn in_snapshot(
     bound.execute()?;
     // The update is saved, so nothing may now report it as failed.
     guard::lift_limits();
-    if let Err(cause) = file.merge_if_due() {
-        warn(format_args!("the update is saved, but the file was not merged: {cause}"));
+    match file.merge_if_due() {
+        Ok(warnings) => warnings.iter().for_each(warn),
+        Err(cause) => warn(format_args!("the update is saved, but the file was not merged: {cause}")),
     }
     Ok(report)
 }
@@ -136,7 +137,8 @@ fn on_files(
     let (report, after) = (bound.report(), bound.execute()?);
     match target {
         Some(file) if is_snapshot => {
-            let mut writer = SnapshotWriter::create(file::target(file)?, &build_options(arguments))?;
+            let mut writer =
+                SnapshotWriter::create(file::target(file)?, &build_options(arguments))?.on_warning(warn);
             writer.load_snapshot(&after)?;
             writer.finish()?;
         }

@@ -79,11 +79,11 @@ pub fn of(
             ),
             (
                 "Shortest routes",
-                format!("SELECT ?y ?route {{\n  MATCH SHORTEST {{ ?route = {s} {p}+ ?y }}\n}} LIMIT 12"),
+                format!("SELECT ?steps ?route {{\n  MATCH SHORTEST {{ ?route = {s} {p}{{1,4}} ?y  BIND(LENGTH(?route) AS ?steps) }}\n}} ORDER BY DESC(?steps) LIMIT 5"),
             ),
             (
                 "Draw a graph",
-                format!("CONSTRUCT {{ ?x {p} ?y }} {{ {s} {p}{{0,3}} ?x . ?x {p} ?y }} LIMIT 15"),
+                format!("CONSTRUCT {{ ?x {p} ?y }} {{ {s} {p}{{0,3}} ?x . ?x {p} ?y }} LIMIT 8"),
             ),
         ]);
     }

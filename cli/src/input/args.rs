@@ -285,7 +285,7 @@ impl LimitArguments {
     }
 }
 
-#[derive(Args)]
+#[derive(Args, Clone)]
 #[command(next_help_heading = "Data")]
 pub struct DataArguments {
     /// An RDF file in any format, compressed or not; a folder of them; `-` for standard input; or a saved snapshot

@@ -6,7 +6,7 @@ use std::path::PathBuf;
 
 use anyhow::{Context, Result, bail};
 use oxigraph::model::NamedNode;
-use sparpath::{RdfInput, SyntaxError, read_text};
+use sparpath::{RdfInput, SyntaxError, TokenClass, read_text, tokens};
 
 use super::args::{DataArguments, TextArguments, UpdateArguments};
 use super::data::is_standard_input;
@@ -67,6 +67,15 @@ impl Text {
         };
         Ok(Self { content: content.context(origin.clone())?, origin })
     }
+}
+
+/// The declarations at the start of a query or an update, and the word that follows them.
+pub fn split_prologue(text: &str) -> (&str, Option<&str>) {
+    let is_declaration =
+        |word: &str| ["PREFIX", "BASE", "VERSION"].iter().any(|other| word.eq_ignore_ascii_case(other));
+    let first =
+        tokens(text).find(|(class, span)| *class == TokenClass::Word && !is_declaration(&text[span.clone()]));
+    first.map_or((text, None), |(_, span)| (&text[..span.start], Some(&text[span])))
 }
 
 /// The base that was given, or else the IRI of the text's file.

@@ -1,7 +1,7 @@
 //! Errors and warnings: how they are printed, and which exit code they give.
 
 use std::fmt::{self, Display};
-use std::io::{self, ErrorKind, IsTerminal, Write};
+use std::io::{self, ErrorKind, Write};
 use std::process::ExitCode;
 
 use sparpath::{Report, SyntaxError};
@@ -86,9 +86,11 @@ pub fn report(error: &anyhow::Error) -> ExitCode {
     if is_closed_pipe(error) {
         return ExitCode::SUCCESS;
     }
-    let has_colours = io::stderr().is_terminal() && std::env::var_os("NO_COLOR").is_none();
-    let _ = match error.downcast_ref::<SourceError>() {
-        Some(in_source) if has_colours => writeln!(io::stderr(), "{in_source:#}"),
+    let has_colours = std::env::var_os("NO_COLOR").is_none();
+    let width = terminal_size::terminal_size_of(io::stderr()).map(|(width, _)| usize::from(width.0));
+    let _ = match (error.downcast_ref::<SourceError>(), width) {
+        (Some(in_source), Some(width)) if has_colours => writeln!(io::stderr(), "{in_source:#width$}"),
+        (Some(in_source), Some(width)) => writeln!(io::stderr(), "{in_source:width$}"),
         _ if error.is::<AlreadyReported>() => Ok(()),
         _ => writeln!(io::stderr(), "{}", message(error)),
     };

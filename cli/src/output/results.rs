@@ -9,7 +9,7 @@ use oxigraph::model::{GraphName, Quad};
 use oxigraph::sparql::results::{QueryResultsFormat, QueryResultsSerializer};
 use sparpath::QueryBatches;
 
-use super::diagnostic::UsageError;
+use super::diagnostic::{UsageError, warn};
 use super::drawing::{self, Language};
 use super::escape::{Escapes, EscapingWriter, without_formula};
 use super::rdf::names::{has_unfit_label, with_fit_labels};
@@ -73,6 +73,9 @@ pub fn rdf_format(name: &str) -> Result<RdfFormat, String> {
     format.ok_or_else(|| "expected ttl, nt, nq, trig, n3, rdf, jsonld, or a media type".to_owned())
 }
 
+/// The extensions of files whose readers cannot take TSV or Turtle.
+const DOCUMENTS: [&str; 10] = ["svg", "png", "pdf", "html", "md", "xls", "xlsx", "ods", "parquet", "arrow"];
+
 /// Where a query's results go, and in which format.
 pub struct Output {
     pub format: Option<Format>,
@@ -85,6 +88,18 @@ impl Output {
         let is_graph = matches!(results, QueryBatches::Graph(_));
         let (format, width) =
             (self.format(is_graph), style::terminal_width().filter(|_| self.file.is_none()));
+        let extension = self.file.as_deref().map(|file| file::extensions(file).0).unwrap_or_default();
+        if self.format.is_none() && DOCUMENTS.contains(&&*extension) {
+            let written = if is_graph { "Turtle" } else { "TSV" };
+            warn(format_args!(
+                "there is no results format {extension}, so the file holds {written}; --help lists the formats"
+            ));
+        }
+        if style.show_labels && matches!(format, Format::Standard(..)) {
+            warn(
+                "only a table or a drawing shows labels; add --results-format table, or select the label in the query",
+            );
+        }
         to(self.file.as_deref(), format.escapes(is_graph), |out| {
             serialize(results, format, Style { width, ..style }, out)
         })

@@ -3,7 +3,8 @@
 use std::io::Write;
 
 use anyhow::Result;
-use comfy_table::{ContentArrangement, Table};
+use comfy_table::{ColumnConstraint, ContentArrangement, Table};
+use oxigraph::model::Term;
 use sparpath::QueryBatches;
 
 use super::escape::escape_controls;
@@ -12,6 +13,8 @@ use super::style::{Labels, Style};
 
 /// Rows are aligned in pages of this many, so that a long result starts at once and is never held whole.
 const PAGE: usize = 5000;
+/// The least width for a column of text, where columns of numbers take the rest.
+const NARROWEST: u16 = 3;
 /// comfy-table's preset for a rule under the header, and no other border.
 const STYLE: &str = "     ──            ";
 
@@ -56,7 +59,18 @@ fn aligned(header: &[String], rows: &[Row], style: Style<'_>) -> Result<String> 
     if let Some(width) = style.width {
         table.set_width(width).set_content_arrangement(ContentArrangement::Dynamic);
     }
-    for column in table.column_iter_mut() {
+    let is_number = |cell: &Option<Term>| matches!(cell, Some(Term::Literal(literal)) if literal.value().parse::<f64>().is_ok());
+    let has_numbers = |column: usize| rows.iter().any(|row| is_number(&row[column]));
+    let widths = table.column_max_content_widths();
+    // A number that is broken into lines reads as two. So those stay whole if that leaves room for the other columns.
+    let least =
+        |column: usize| if has_numbers(column) { widths[column] } else { widths[column].min(NARROWEST) };
+    let needed: usize = (0..widths.len()).map(|column| usize::from(least(column)) + 2).sum();
+    let keeps_numbers = style.width.is_some_and(|width| needed <= width.into());
+    for (number, column) in table.column_iter_mut().enumerate() {
+        if keeps_numbers && has_numbers(number) {
+            column.set_constraint(ColumnConstraint::ContentWidth);
+        }
         column.set_padding((0, 1));
     }
     Ok(table.trim_fmt())

@@ -11,6 +11,7 @@ use super::wire::PageRequest;
 use crate::explore::labels::LabelFinder;
 use crate::explore::{examples, neighbours, vocabulary};
 use crate::input::data::Data;
+use crate::input::text::split_prologue;
 use crate::output::rows::Answer;
 use crate::output::style::{LabelSource, Labels, Style};
 
@@ -137,8 +138,15 @@ impl Page<'_> {
         let groups = edges.iter().map(|edges| {
             let neighbours =
                 edges.neighbours.iter().map(|term| cell(term, Style::plain(&query, text), &labels));
+            let (name, predicate) = (query.abbreviate(&node), query.abbreviate(&edges.predicate));
+            let (prologue, inverse) = (split_prologue(text).0, if edges.is_backward { "^" } else { "" });
+            // No query can name a blank node.
+            let for_all = node
+                .is_named_node()
+                .then(|| format!("{prologue}SELECT ?neighbour {{ {name} {inverse}{predicate} ?neighbour }}"));
             json!({
-                "predicate": query.abbreviate(&edges.predicate),
+                "predicate": predicate,
+                "queryForAll": for_all,
                 "isBackward": edges.is_backward,
                 "count": edges.count,
                 "neighbours": Vec::from_iter(neighbours),

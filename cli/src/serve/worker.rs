@@ -108,7 +108,8 @@ impl WorkerState {
                 request.query(question, &accept, streams, &mut self.vocabulary).map(|()| false)
             }
             Task::Merge { .. } => {
-                Ok(file.into_iter().try_for_each(SnapshotFile::merge_if_due).map(|()| false)?)
+                file.map(SnapshotFile::merge_if_due).transpose()?.iter().flatten().for_each(diagnostic::warn);
+                Ok(false)
             }
             Task::Update { change, copy, .. } => {
                 let is_new_graph = change.map_or(Ok(false), |change| request.update(change, file))?;
@@ -196,12 +197,16 @@ impl Request<'_> {
         }
     }
 
-    fn parse_query(&self, Operation { text, base, dataset }: Operation) -> Result<PreparedPathQuery> {
+    fn parse_query(
+        &self,
+        evaluator: PathEvaluator,
+        text: String,
+        dataset: Option<&RequestedDataset>,
+    ) -> Result<PreparedPathQuery> {
         let text = Text { content: text, origin: "query".to_owned() };
-        let query =
-            self.evaluator(&base)?.parse_query(&text.content).and_then(|query| query.check().map(|()| query));
+        let query = evaluator.parse_query(&text.content).and_then(|query| query.check().map(|()| query));
         let mut query = query.map_err(|error| text.locate(error))?;
-        self.choose_graphs(query.dataset_mut(), dataset.as_ref());
+        self.choose_graphs(query.dataset_mut(), dataset);
         Ok(query)
     }
 
@@ -214,16 +219,17 @@ impl Request<'_> {
     ) -> Result<()> {
         let query = match question {
             Question::Page(asked, base) => {
-                let parse = |text: &str| {
-                    self.parse_query(Operation { text: text.to_owned(), base: base.clone(), dataset: None })
-                };
+                let evaluator = self.evaluator(&base)?.with_typo_warnings();
+                let parse = |text: &str| self.parse_query(evaluator.clone(), text.to_owned(), None);
                 let labels = self.setup.labels.clone().map(NamedNode::new_unchecked);
-                let page = Page { data: self.data, evaluator: self.evaluator(&base)?, parse: &parse, labels };
+                let page = Page { data: self.data, evaluator: evaluator.clone(), parse: &parse, labels };
                 let held = serde_json::to_vec(&page.answer(asked, vocabulary)?)?;
                 return Ok(Body { media_type: Some("application/json".to_owned()), held, streams }
                     .finish(&Report::default())?);
             }
-            Question::Query(operation) => self.parse_query(operation)?,
+            Question::Query(Operation { text, base, dataset }) => {
+                self.parse_query(self.evaluator(&base)?, text, dataset.as_ref())?
+            }
             Question::Graph(graph) => graphs::query(&graph, self.data, self.evaluator("")?)?,
         };
         let bound = self.data.bind(query.clone());
@@ -273,7 +279,7 @@ fn write_copy(data: &Data, path: &Path, options: &BuildOptions) -> Result<()> {
         Data::Store(store) => database::copy(store, path),
         Data::Snapshot(snapshot) if snapshot.logged_updates() == 0 => Ok(snapshot.save(path)?),
         Data::Snapshot(snapshot) => {
-            let mut writer = SnapshotWriter::create(path, options)?;
+            let mut writer = SnapshotWriter::create(path, options)?.on_warning(diagnostic::warn);
             writer.load_snapshot(snapshot)?;
             Ok(writer.finish().map(drop)?)
         }

@@ -11,23 +11,25 @@ use crate::output::Format;
 use crate::output::escape::escape_controls_in_lines;
 
 /// Each name, with its argument and what it does.
-pub const COMMANDS: [(&str, &str, &str); 10] = [
+pub const COMMANDS: [(&str, &str, &str); 11] = [
     (".info", "", "list the namespaces, classes and predicates of the data"),
     (".prefixes", "", "list the prefixes that are declared"),
-    (".labels", "on|off|IRI", "show nodes by rdfs:label or the like, or by this predicate"),
-    (".format", "NAME", "table, tsv, csv, json, xml, ttl, nt, dot, mermaid, …, or default"),
+    (".labels", "on|off|IRI", "show nodes by their labels, or by this predicate"),
+    (".format", "NAME", "table, csv, json, ttl, dot, mermaid, …, or default"),
     (".rows", "N|all", "show so many rows of a table, and count the rest"),
     (".timing", "on|off", "print how long each statement takes"),
-    (".explain", "on|off", "print the plan of each query; EXPLAIN before a query does so once"),
+    (".explain", "on|off", "print each query's plan; or write EXPLAIN before one"),
+    (".once", "FILE", "write the next query's results to a file, such as a.csv"),
     (".save", "FILE", "save the data as a snapshot, which -d opens at once"),
     (".help", "", "print this"),
     (".quit", "", "leave, as Ctrl-D does"),
 ];
 
-const HELP: &str =
-    "A statement is a query, an update, or PREFIX lines, which last. It ends with ; and may span lines:
+const HELP: &str = "A statement is a query, an update, or PREFIX lines, which last. It ends with ;
+and may span lines:
   SELECT * { ?s ?p ?o } LIMIT 5;
-Tab completes a word, Up and Ctrl-R find earlier statements, and Ctrl-C stops one. An update changes no file.
+Tab completes a word, Up and Ctrl-R find earlier statements, and Ctrl-C stops
+one. An update changes no file.
 
 ";
 
@@ -87,6 +89,11 @@ pub fn run(line: &str, session: &mut Session, watch: &Watch) -> Result<bool> {
         // The name guards an RDF file against being replaced by a snapshot.
         ".save" if !argument.ends_with(".sparpath") => {
             bail!("expected a file whose name ends with .sparpath")
+        }
+        ".once" if argument.is_empty() => bail!("expected a file, such as results.csv"),
+        ".once" => {
+            session.inputs.refuse_to_overwrite(argument.as_ref())?;
+            settings.once = Some(argument.into())
         }
         ".save" => snapshot.save(argument)?,
         _ => bail!("there is no command {name}; .help lists them"),

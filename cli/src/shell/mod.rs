@@ -43,7 +43,7 @@ impl Shell {
     fn on_terminal(&mut self) -> Result<()> {
         let mut editor = Editor::new()?;
         print_to_stderr(format_args!(
-            "{} quads. End a statement with ; and press Tab to complete a word. .info shows what is here, and .help the commands.\n",
+            "{} quads. End a statement with ; and press Tab to complete a word.\n.info shows what is here, and .help the commands.\n",
             self.session.snapshot.len()
         ));
         if let Some(namespace) =

@@ -2,21 +2,22 @@
 
 use std::cell::OnceCell;
 use std::io::{self, IsTerminal, Write};
+use std::path::PathBuf;
 use std::rc::Rc;
 use std::time::Instant;
 
 use anyhow::{Result, bail};
 use oxigraph::model::NamedNode;
 use oxigraph::sparql::CancellationToken;
-use sparpath::{PathEvaluator, QueryBatches, Snapshot, TokenClass, tokens};
+use sparpath::{PathEvaluator, QueryBatches, Snapshot};
 
 use super::watch::Watch;
 use crate::explore::labels::{LabelFinder, predicate_named};
 use crate::explore::vocabulary;
-use crate::input::args::ShellArguments;
+use crate::input::args::{DataArguments, ShellArguments};
 use crate::input::data::{self, Data, Prefixes};
 use crate::input::remote::{self, Services};
-use crate::input::text::Text;
+use crate::input::text::{Text, split_prologue};
 use crate::output::diagnostic::{print_to_stderr, warn_of};
 use crate::output::escape::Escapes;
 use crate::output::style::{Style, terminal_width};
@@ -33,6 +34,8 @@ pub struct Session {
     pub settings: Settings,
     /// All but the prefixes.
     evaluator: PathEvaluator,
+    /// The files that were loaded.
+    pub inputs: DataArguments,
     names: OnceCell<Rc<[NamedNode]>>,
 }
 
@@ -42,6 +45,8 @@ pub struct Settings {
     /// If tables show labels, the predicate that was chosen for them.
     pub labels: Option<Option<NamedNode>>,
     pub most_rows: Option<usize>,
+    /// The file for the results of the next query.
+    pub once: Option<PathBuf>,
     pub explains: bool,
     pub shows_time: bool,
     union_default_graph: bool,
@@ -50,7 +55,7 @@ pub struct Settings {
 impl Session {
     pub fn new(arguments: &ShellArguments) -> Result<Self> {
         let snapshot = data::snapshot(&arguments.data)?;
-        let evaluator = data::evaluator(&Prefixes::new(), None, arguments.data.lenient)?;
+        let evaluator = data::evaluator(&Prefixes::new(), None, arguments.data.lenient)?.with_typo_warnings();
         let evaluator = Services { is_allowed: true }.add_to(evaluator.with_loader(remote::fetch_or_open));
         let evaluator = arguments.data.threads.into_iter().fold(evaluator, PathEvaluator::with_threads);
         let mut session = Self {
@@ -61,6 +66,7 @@ impl Session {
                 labels: None,
                 most_rows: (io::stdin().is_terminal() && io::stdout().is_terminal())
                     .then_some(ROWS_ON_A_TERMINAL),
+                once: None,
                 explains: false,
                 shows_time: false,
                 union_default_graph: arguments.union_default_graph,
@@ -70,6 +76,7 @@ impl Session {
                 .work_budget
                 .into_iter()
                 .fold(evaluator, PathEvaluator::with_work_budget),
+            inputs: arguments.data.clone(),
             names: OnceCell::new(),
         };
         arguments.labels.iter().try_for_each(|predicate| session.show_labels(predicate.as_deref()))?;
@@ -101,11 +108,7 @@ impl Session {
 
     /// Keeps the prefixes that a statement declares. Gives the word that follows them, if any.
     fn declare<'t>(&mut self, text: &'t str) -> Result<Option<&'t str>> {
-        let is_declaration =
-            |word: &str| ["PREFIX", "BASE", "VERSION"].iter().any(|other| word.eq_ignore_ascii_case(other));
-        let first = tokens(text)
-            .find(|(class, span)| *class == TokenClass::Word && !is_declaration(&text[span.clone()]));
-        let prologue = &text[..first.as_ref().map_or(text.len(), |(_, span)| span.start)];
+        let (prologue, first_word) = split_prologue(text);
         match self.evaluator()?.parse_query(&format!("{prologue}\nASK {{}}")) {
             Ok(query) => {
                 self.prefixes =
@@ -114,7 +117,7 @@ impl Session {
             // The query's own parse gives the error.
             Err(_) => return Ok(Some("")),
         }
-        Ok(first.map(|(_, span)| &text[span]))
+        Ok(first_word)
     }
 
     pub fn run(&mut self, statement: &str, watch: &Watch) -> Result<()> {
@@ -144,6 +147,7 @@ impl Session {
             self.names.take();
         } else {
             watch.run(|cancellation| job.query(cancellation))?;
+            self.settings.once = None;
         }
         if self.settings.shows_time {
             print_to_stderr(format_args!("time: {:.2} ms\n", started.elapsed().as_secs_f64() * 1e3));
@@ -171,6 +175,22 @@ impl Write for Cancellable {
     fn flush(&mut self) -> io::Result<()> {
         io::stdout().flush()
     }
+}
+
+fn print(
+    results: QueryBatches<'_>,
+    format: Option<Format>,
+    style: Style<'_>,
+    cancellation: CancellationToken,
+) -> Result<u64> {
+    let is_graph = matches!(results, QueryBatches::Graph(_));
+    // A format for the other kind of results is still good for the next query.
+    let format =
+        Output { format: format.filter(|format| format.suits(is_graph)), file: None }.format(is_graph);
+    let escapes = format.escapes(is_graph).or(io::stdout().is_terminal().then_some(Escapes::Backslash));
+    file::buffered(&mut Cancellable(cancellation), |out| {
+        output::escaping(escapes, out, |out| output::serialize(results, format, style, out))
+    })
 }
 
 impl Job {
@@ -222,18 +242,12 @@ impl Job {
         } else {
             bound.execute_batches()?
         };
-        let is_graph = matches!(results, QueryBatches::Graph(_));
-        let format = Output { format: settings.format, file: None }.format(is_graph);
-        // A format for the other kind of results is still good for the next query.
-        let format = if format.suits(is_graph) {
-            format
-        } else {
-            Output { format: None, file: None }.format(is_graph)
+        let written = match settings.once {
+            Some(file) => {
+                Output { format: None, file: Some(file) }.write(results, Style { most_rows: None, ..style })
+            }
+            None => print(results, settings.format, style, cancellation),
         };
-        let escapes = format.escapes(is_graph).or(io::stdout().is_terminal().then_some(Escapes::Backslash));
-        let written = file::buffered(&mut Cancellable(cancellation), |out| {
-            output::escaping(escapes, out, |out| output::serialize(results, format, style, out))
-        });
         if settings.explains {
             print_to_stderr(report.trace());
         }

@@ -4,7 +4,7 @@ use sparpath::{TokenClass, tokens};
 
 #[derive(Debug, PartialEq)]
 pub enum Input {
-    /// A line that starts with a dot, outside any statement.
+    /// A line that starts with a dot, outside any statement. `exit`, `quit` and `help` need no dot.
     Command(String),
     Statement(String),
 }
@@ -25,6 +25,8 @@ impl Splitter {
     pub fn add_line(&mut self, line: &str) -> Vec<Input> {
         if !self.has_tokens && line.trim_start().starts_with('.') {
             return vec![Input::Command(line.trim().to_owned())];
+        } else if !self.has_tokens && ["exit", "quit", "help"].contains(&line.trim().trim_end_matches(';')) {
+            return vec![Input::Command(format!(".{}", line.trim()))];
         }
         let (mut text, mut start, mut found) = (std::mem::take(&mut self.text), 0, Vec::new());
         text.extend([line, "\n"]);

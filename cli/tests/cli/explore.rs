@@ -79,10 +79,10 @@ fn labels_are_for_people_only() {
     assert!(on_animals(&["--results-format", "dot", text]).contains(r#"label="dog\n:k1""#));
     assert!(on_animals(&["--results-format", "mermaid", text]).contains("\"dog<br>:k1\""));
     for format in ["tsv", "csv", "json", "xml"] {
-        assert_eq!(
-            on_animals(&["--results-format", format, text, "--labels"]),
-            on_animals(&["--results-format", format, text])
-        );
+        let (_, out, errors) =
+            run(&["query", "-d", ANIMALS, "--prefix", ZOO, "--results-format", format, text, "--labels"]);
+        assert_eq!(out, on_animals(&["--results-format", format, text]));
+        assert!(errors.contains("only a table or a drawing shows labels"), "{errors}");
     }
 }
 
@@ -144,6 +144,25 @@ fn the_shell_runs_a_script_and_goes_on_after_an_error() {
     }
     assert_eq!(run_with(".quit\nASK {};", &["shell"]), (0, String::new(), String::new()));
     assert_eq!(run_with("", &["shell", "-d", "-"]).0, 2);
+}
+
+#[test]
+fn the_shell_writes_one_result_to_a_file() {
+    let folder = Folder::new();
+    let (data, file) = (folder.with("a.nt", "<urn:a> <urn:p> <urn:b> .\n"), folder.path("out.csv"));
+    let script = format!(".once {data}\n.once {file}\nSELECT ?o {{ ?s ?p ?o }};\nASK {{}};\nexit\nASK {{}};");
+    let (_, out, errors) = run_with(&script, &["shell", "-d", &data]);
+    assert!(out == "true\n" && errors.contains("is an input"), "{out} {errors}");
+    assert_eq!(std::fs::read_to_string(file).unwrap(), "o\r\nurn:b\r\n");
+}
+
+#[test]
+fn results_that_are_not_what_was_meant_get_a_warning() {
+    let folder = Folder::new();
+    assert!(query(&["SELECT * { :ann :knwos ?y }"]).2.contains("the nearest that does is"));
+    assert!(query(&["-r", &folder.path("a.svg"), "SELECT * {}"]).2.contains("so the file holds TSV"));
+    assert!(run(&["query", "SELECT * { ?s ?p ?o }"]).2.contains("name a file with -d"));
+    assert_eq!(run(&["query", "SELECT (1 AS ?x) {}"]).2, "");
 }
 
 #[test]

@@ -56,6 +56,7 @@ pub struct PathEvaluator {
     pub(crate) library: Library,
     pub(crate) memory_limit: Option<u64>,
     pub(crate) takes_plain_paths: bool,
+    pub(crate) warns_of_typos: bool,
     pub(crate) services: Vec<Handler>,
     pub(crate) loader: Option<Arc<Loader>>,
 }
@@ -170,6 +171,26 @@ impl PathEvaluator {
     /// Its paths then give the W3C's rows. Without this, such a query goes to oxigraph untouched.
     pub fn with_native_plain_paths(mut self) -> Self {
         self.takes_plain_paths = true;
+        self
+    }
+
+    /// Adds the [warnings](crate::Warning) that help a person, and that a program's look-ups would set off: for a name in
+    /// a plain triple that the data lacks, if the result is empty; for such a value in a test; and for a column that
+    /// nothing binds.
+    ///
+    /// ```
+    /// use sparpath::{PathEvaluator, RdfInput, Snapshot};
+    ///
+    /// let snapshot = Snapshot::load(RdfInput::reader("example", "<urn:a> <urn:knows> <urn:b> .".as_bytes()))?;
+    /// let query = PathEvaluator::new().with_typo_warnings().parse_query("ASK { ?x <urn:knwos> ?y }")?;
+    /// let query = query.on_snapshot(&snapshot);
+    /// let report = query.report();
+    /// query.execute()?;
+    /// assert!(report.warnings()[0].to_string().ends_with("<urn:knows>"));
+    /// # Ok::<_, Box<dyn std::error::Error>>(())
+    /// ```
+    pub fn with_typo_warnings(mut self) -> Self {
+        self.warns_of_typos = true;
         self
     }
 

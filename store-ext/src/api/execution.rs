@@ -10,6 +10,7 @@ use spareval::{QueryEvaluationError, QueryResults, QueryTripleIter};
 use super::Evaluated;
 use super::evaluator::{PathEvaluator, PreparedPathQuery};
 use super::guarded::Guard;
+use super::names::NamesToCheck;
 use super::report::Report;
 use super::results::{QueryBatches, SolutionBatch, SolutionBatches, by_row, triple_at};
 use crate::bridge::{self, Handler};
@@ -182,16 +183,22 @@ fn native<'a>(
     explanation: Option<&mut String>,
 ) -> Evaluated<RawResults<'a>> {
     let PreparedPathQuery { evaluator, parsed, dataset, substitutions, .. } = query;
-    let PathEvaluator { mut oxigraph, prologue, settings, services: handlers, library, .. } = evaluator;
+    let PathEvaluator {
+        mut oxigraph, prologue, settings, services: handlers, library, warns_of_typos, ..
+    } = evaluator;
     let (whole_dataset, control) =
         (Graph::new(Rc::clone(&backend), Scope::All), Arc::clone(backend.control()));
     let logical = LogicalPlan::of_query(&parsed, &substitutions, &library)?;
     if dataset.is_default_dataset() {
         report.check_default_graph(&*backend, || plan::reads_default_graph(&parsed.query));
     }
-    let (paths, ends) = (logical.paths.clone(), logical.ends.clone());
-    report.check_constants(&paths, &whole_dataset);
+    let mut names = NamesToCheck::of(&logical);
+    report.check_constants(&logical.paths, &whole_dataset);
     report.check_text(&parsed);
+    if warns_of_typos {
+        names.add_possible_typos(&parsed);
+        report.check_columns(&parsed, &substitutions);
+    }
 
     let calls = plan::ServiceCalls::of(parsed.definitions.iter().chain([&parsed]).map(|part| &*part.query));
     let handlers = handlers.into_iter().map(Handler::printing);
@@ -223,14 +230,7 @@ fn native<'a>(
             for (pattern, findings) in engine.findings.take() {
                 report.note_match(&pattern, &findings, own_control.has_failed());
             }
-            // A definition may add the node.
-            if is_empty || definitions.is_empty() {
-                report.check_ends(&ends, &whole_dataset);
-            }
-            let defined = definitions.iter().map(|definition| plan::template_predicates(&definition.query));
-            if is_empty && let Some(defined) = defined.collect::<Option<Vec<_>>>() {
-                report.check_predicates(&paths, &whole_dataset, &defined.concat());
-            }
+            names.check(is_empty, &definitions, &whole_dataset, &report);
         };
         Guard { control: Arc::clone(&control), stack, on_end: Some(Box::new(on_end)) }
     };

@@ -2,7 +2,8 @@
 
 use std::fmt;
 use std::path::{Path, PathBuf};
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError, mpsc};
 
 use spareval::QueryEvaluationError;
 
@@ -35,6 +36,8 @@ pub struct SnapshotFile {
     open: Arc<Mutex<OpenFile>>,
     options: BuildOptions,
     merges_automatically: bool,
+    /// The updates that waited when the last merge failed, or 0.
+    failed_at: Arc<AtomicU64>,
 }
 
 impl SnapshotFile {
@@ -43,7 +46,13 @@ impl SnapshotFile {
         // A merge must replace the file, and not a link to it.
         let path = path.as_ref().canonicalize().unwrap_or_else(|_| path.as_ref().to_owned());
         let open = Arc::new(Mutex::new(OpenFile::open(&path, u64::MAX)?));
-        Ok(Self { path, open, options: BuildOptions::new(), merges_automatically: true })
+        Ok(Self {
+            path,
+            open,
+            options: BuildOptions::new(),
+            merges_automatically: true,
+            failed_at: Arc::default(),
+        })
     }
 
     /// Sets what a merge may use.
@@ -68,27 +77,37 @@ impl SnapshotFile {
         file.refresh().map(|()| file.snapshot.clone())
     }
 
-    /// Merges any updates. That takes about as long as a build, and builds the indexes again.
-    pub fn merge(&self) -> Result<(), SnapshotError> {
+    /// Merges any updates. That takes about as long as a build, and builds the indexes again. It warns of each
+    /// index that it drops, having grown too large.
+    pub fn merge(&self) -> Result<Vec<Warning>, SnapshotError> {
         self.merge_if(Snapshot::has_delta)
     }
 
-    /// Merges the updates if they have grown enough for that to pay.
-    pub fn merge_if_due(&self) -> Result<(), SnapshotError> {
-        self.merge_if(Snapshot::is_due_for_merge)
+    /// Merges the updates if they have grown enough for that to pay. After a failure it waits for half as many again.
+    pub fn merge_if_due(&self) -> Result<Vec<Warning>, SnapshotError> {
+        let (updates, failed_at) =
+            (self.snapshot()?.logged_updates(), self.failed_at.load(Ordering::Relaxed));
+        if (failed_at..failed_at + failed_at / 2).contains(&updates) {
+            return Ok(Vec::new());
+        }
+        let merged = self.merge_if(Snapshot::is_due_for_merge);
+        self.failed_at.store(if merged.is_ok() { 0 } else { updates }, Ordering::Relaxed);
+        merged
     }
 
-    fn merge_if(&self, is_due: fn(&Snapshot) -> bool) -> Result<(), SnapshotError> {
+    fn merge_if(&self, is_due: fn(&Snapshot) -> bool) -> Result<Vec<Warning>, SnapshotError> {
         if !is_due(&self.snapshot()?) {
-            return Ok(());
+            return Ok(Vec::new());
         }
+        let (sender, warnings) = mpsc::channel();
         let (lock, snapshot) = (WriteLock::acquire(&self.path, || false)?, self.snapshot()?);
         if is_due(&snapshot) {
-            let mut writer = SnapshotWriter::create(&self.path, &self.options)?;
+            let mut writer = SnapshotWriter::create(&self.path, &self.options)?
+                .on_warning(move |warning| drop(sender.send(warning)));
             writer.load_snapshot(&snapshot)?;
             writer.finish_under(lock.as_ref(), Ok::<_, SnapshotError>)?;
         }
-        self.file().refresh()
+        self.file().refresh().map(|()| warnings.try_iter().collect())
     }
 
     /// Waits for its turn, and appends what `change` does.
@@ -110,10 +129,9 @@ impl SnapshotFile {
             self.file().append(&lock, &record, after).map_err(unexpected)?;
         }
         drop(lock);
-        if self.merges_automatically
-            && let Err(cause) = self.merge_if_due()
-        {
-            report.warn(Warning::NotMerged { cause: cause.to_string() });
+        if self.merges_automatically {
+            let failed = |cause: SnapshotError| vec![Warning::NotMerged { cause: cause.to_string() }];
+            self.merge_if_due().unwrap_or_else(failed).into_iter().for_each(|warning| report.warn(warning));
         }
         Ok(())
     }

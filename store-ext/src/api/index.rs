@@ -10,6 +10,7 @@ use std::sync::Arc;
 use oxrdf::NamedNode;
 use spareval::QueryEvaluationError;
 
+use super::Warning;
 use crate::exec::Session;
 use crate::path::{Part, Path, PathExpr, TestKind};
 use crate::reach::{End, Matcher, PathPattern, Row};
@@ -18,8 +19,10 @@ use crate::storage::{
 };
 use crate::syntax::{SyntaxError, lower_closed};
 
-/// The limit on the size of an index. Building one of this size takes about two gigabytes.
+/// The limit on the size of an index.
 const MOST_PAIRS: u64 = 100_000_000;
+/// About the memory that building an index takes.
+const BYTES_PER_PAIR: u64 = 30;
 /// The keywords that make the truth of a `FILTER` depend on the query that runs it.
 const NOT_REPEATABLE: [&str; 8] = ["EXISTS", "NOW", "RAND", "UUID", "STRUUID", "BNODE", "IRI", "URI"];
 
@@ -84,6 +87,10 @@ impl Snapshot {
     /// # Ok::<_, Box<dyn std::error::Error>>(())
     /// ```
     pub fn with_index(self, path: &Path) -> Result<Self, IndexError> {
+        self.with_index_up_to(path, MOST_PAIRS)
+    }
+
+    fn with_index_up_to(self, path: &Path, most_pairs: u64) -> Result<Self, IndexError> {
         let lowered = lower_closed(path).map_err(IndexError::Variable)?;
         let filters = Part::Path(path).walk(|_| true).filter_map(|part| match part {
             Part::Test(test) => {
@@ -101,14 +108,13 @@ impl Snapshot {
         {
             return Err(IndexError::NotRepeatable { keyword });
         }
-        let text =
-            match self.index_paths().find(|(text, _)| text.parse().is_ok_and(|known: Path| known == *path)) {
-                Some((_, Some(_))) => return Ok(self.clone()),
-                Some((stale, None)) => stale.to_owned(),
-                None => path.to_string(),
-            };
+        let text = match self.index_paths().find(|(text, _)| Path::of_index(text).as_ref() == Some(path)) {
+            Some((_, Some(_))) => return Ok(self.clone()),
+            Some((stale, None)) => stale.to_owned(),
+            None => path.to_string(),
+        };
         let tables = self.with_pairs_of(&lowered, |pairs, rows| {
-            if pairs > MOST_PAIRS {
+            if pairs > most_pairs {
                 return Err(IndexError::TooLarge { pairs });
             }
             let forward = OwnedCsr::new(rows);
@@ -120,12 +126,38 @@ impl Snapshot {
 
     /// With an index of each path that has one in `other`. Any that it lacks, or that is stale, is built.
     pub(super) fn with_indexes_of(self, other: &Self) -> Result<Self, SnapshotError> {
-        other.index_paths().filter_map(|(text, _)| text.parse().ok()).try_fold(self, |all, path| {
-            all.with_index(&path).map_err(|cause| match cause {
-                IndexError::Snapshot(cause) => cause,
-                cause => other.error(format!("its index of {path} cannot be built again: {cause}")),
-            })
+        other.indexed_paths().try_fold(self, |all, path| {
+            all.with_index(&path).map_err(|cause| other.not_built_again(&path, cause))
         })
+    }
+
+    /// The same, but an index that has outgrown its limit or so many bytes is left out, with a warning.
+    pub(super) fn with_fitting_indexes_of(
+        self,
+        other: &Self,
+        memory: u64,
+        warn: &mut dyn FnMut(Warning),
+    ) -> Result<Self, SnapshotError> {
+        other.indexed_paths().try_fold(self, |all, path| {
+            match all.clone().with_index_up_to(&path, MOST_PAIRS.min(memory / BYTES_PER_PAIR)) {
+                Err(IndexError::TooLarge { pairs }) => {
+                    warn(Warning::IndexDropped { path: path.to_string(), pairs });
+                    Ok(all)
+                }
+                built => built.map_err(|cause| other.not_built_again(&path, cause)),
+            }
+        })
+    }
+
+    fn indexed_paths(&self) -> impl Iterator<Item = Path> {
+        self.index_paths().filter_map(|(text, _)| Path::of_index(text))
+    }
+
+    fn not_built_again(&self, path: &Path, cause: IndexError) -> SnapshotError {
+        match cause {
+            IndexError::Snapshot(cause) => cause,
+            cause => self.error(format!("its index of {path} cannot be built again: {cause}")),
+        }
     }
 
     /// Hands `take` the number of pairs of nodes that a path joins, and those pairs.
@@ -164,7 +196,7 @@ impl Snapshot {
             stale_indexes: Vec::new(),
         };
         for (path, pairs) in
-            self.index_paths().filter_map(|(text, pairs)| Some((text.parse::<Path>().ok()?, pairs)))
+            self.index_paths().filter_map(|(text, pairs)| Some((Path::of_index(text)?, pairs)))
         {
             let counted = || self.with_pairs_of(&lower_closed(&path).ok()?, |pairs, _| pairs).ok();
             inventory.indexes.push((path.clone(), pairs.or_else(counted).ok_or_else(|| self.damaged())?));

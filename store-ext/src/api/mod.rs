@@ -7,6 +7,7 @@ mod execution;
 mod file;
 mod guarded;
 mod index;
+mod names;
 mod nearest;
 mod reachable;
 mod report;

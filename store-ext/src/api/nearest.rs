@@ -18,10 +18,22 @@ fn split(iri: &str) -> (&str, &str) {
     iri.split_at(iri.rfind(['/', '#', ':']).map_or(0, |at| at + 1))
 }
 
+/// The predicate that is spelled most like one that the data lacks, unless more than half of their letters differ.
+///
 /// The local name counts first, since a wrong namespace is as common a slip as a wrong letter.
-pub(super) fn distance(a: &NamedNode, b: &NamedNode) -> (usize, usize) {
-    let [a, b] = [a, b].map(|iri| split(iri.as_str()));
-    (strsim::osa_distance(a.1, b.1), strsim::levenshtein(a.0, b.0))
+pub(super) fn predicate<'p>(
+    missing: &NamedNode,
+    known: impl Iterator<Item = &'p NamedNode>,
+) -> Option<NamedNode> {
+    let (namespace, name) = split(missing.as_str());
+    let ranked = known.filter_map(|candidate| {
+        let (other_namespace, other) = split(candidate.as_str());
+        let slips = strsim::osa_distance(name, other);
+        let is_alike = slips <= (name.len().max(other.len()) / 2).max(1)
+            || name.len() > 2 && other.to_lowercase().contains(&name.to_lowercase());
+        is_alike.then(|| (slips, strsim::levenshtein(namespace, other_namespace), candidate))
+    });
+    ranked.min().map(|(_, _, nearest)| nearest.clone())
 }
 
 /// The namespace and the local name of an IRI, or the datatype and the text of a literal.

@@ -36,8 +36,8 @@ pub struct Report(Arc<Contents>);
 struct Contents {
     control: OnceLock<Arc<Control>>,
     warnings: Mutex<Vec<Warning>>,
-    /// Ends that a snapshot lacks. Their warnings are made only if somebody reads them.
-    unknown_ends: Mutex<Vec<(Term, Detached)>>,
+    /// Nodes that a snapshot lacks. Their warnings are made only if somebody reads them.
+    unknown_nodes: Mutex<Vec<(Term, Detached)>>,
     trace: Mutex<String>,
 }
 
@@ -45,21 +45,29 @@ struct Contents {
 #[derive(Debug, Clone, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Warning {
-    /// The result is empty, and a path names a predicate that no triple has.
+    /// The result is empty, and a path names a predicate that no triple has. With
+    /// [typo warnings](crate::PathEvaluator::with_typo_warnings), so does a triple pattern.
     #[non_exhaustive]
     UnknownPredicate {
         /// That predicate.
         predicate: NamedNode,
-        /// The predicate of the data that is spelled most like it.
+        /// The predicate of the data that is spelled most like it, if any is alike.
         nearest: Option<NamedNode>,
     },
-    /// A path or a route has a constant end that no triple has.
+    /// A path or a route has a constant end that no triple has. With
+    /// [typo warnings](crate::PathEvaluator::with_typo_warnings), a triple pattern or a test has such a constant.
     #[non_exhaustive]
-    UnknownEnd {
-        /// That end.
-        end: Term,
+    UnknownNode {
+        /// That constant.
+        node: Term,
         /// A term of the data that is spelled much like it, or that has its name as a value.
         nearest: Option<Term>,
+    },
+    /// With [typo warnings](crate::PathEvaluator::with_typo_warnings): `SELECT` lists a variable that nothing binds.
+    #[non_exhaustive]
+    UnboundColumn {
+        /// That variable.
+        variable: Variable,
     },
     /// A test compares with an IRI that occurs only as a predicate. Alone, an IRI there is a constant.
     #[non_exhaustive]
@@ -113,6 +121,14 @@ pub enum Warning {
         /// That variable.
         variable: Variable,
     },
+    /// A file was written anew without one of its indexes, which had grown too large.
+    #[non_exhaustive]
+    IndexDropped {
+        /// The path of that index, with full IRIs.
+        path: String,
+        /// The pairs that it would hold.
+        pairs: u64,
+    },
     /// An update is in its [`SnapshotFile`](crate::SnapshotFile), but the merge that was due after it has failed.
     #[non_exhaustive]
     NotMerged {
@@ -128,8 +144,10 @@ impl fmt::Display for Warning {
                 write!(f, "the predicate {predicate} occurs nowhere in the data")?;
                 nearest.iter().try_for_each(|nearest| write!(f, "; the nearest that does is {nearest}"))
             }
-            Self::UnknownEnd { end, nearest } => {
-                write!(f, "the node {end} occurs nowhere in the data")?;
+            Self::UnboundColumn { variable } => write!(f, "{variable} is selected, but nothing gives it a value"),
+            Self::UnknownNode { node, nearest } => {
+                let kind = if node.is_literal() { "value" } else { "node" };
+                write!(f, "the {kind} {node} occurs nowhere in the data")?;
                 nearest.iter().try_for_each(|nearest| write!(f, "; the nearest that does is {nearest}"))
             }
             Self::PredicateAsConstant { constant } => write!(
@@ -138,7 +156,7 @@ impl fmt::Display for Warning {
             ),
             Self::NoValueToSum { sum } => write!(
                 f,
-                "{sum} is 0 everywhere, since nothing that the search reached has a value for it; SUM(?p, K) reads nodes, and SUM(?p, {{| K |}}) reads edges"
+                "{sum} is 0 everywhere, since nothing that the search reached has a value for it; SUM(?p, K) reads nodes, and SUM(?p, {{| K |}}) reads edges; if each link is a node, step through those, as in (^:from/:to)+"
             ),
             Self::UnevenParallelEdges { sum, triple } => write!(
                 f,
@@ -151,6 +169,7 @@ impl fmt::Display for Warning {
             Self::InvalidRegex { pattern, cause } => write!(f, "the call with the regular expression {pattern:?} has no value: {cause}"),
             Self::QueryHint { predicate } => write!(f, "{predicate} is a query hint for Blazegraph; here it is a pattern that matches nothing, so remove its triple"),
             Self::AliasInHaving { variable } => write!(f, "{variable} has no value yet in HAVING, since SELECT binds it afterwards; repeat its expression there"),
+            Self::IndexDropped { path, pairs } => write!(f, "the index of {path} is dropped, since its {pairs} pairs pass the limit of an index or of the memory; answers stay right, and build --index adds it again"),
             Self::NotMerged { cause } => write!(f, "the update is saved, but the file was not merged: {cause}"),
             Self::StoppedInHardSearch { cause } => {
                 write!(f, "the query was stopped in a MATCH that is hard because of {cause}")
@@ -162,8 +181,8 @@ impl fmt::Display for Warning {
 impl Report {
     /// The warnings so far.
     pub fn warnings(&self) -> Vec<Warning> {
-        for (end, data) in lock(&self.0.unknown_ends).drain(..) {
-            self.warn_of_end(end, &Graph::new(Rc::new(data.open(Arc::default())), Scope::All));
+        for (node, data) in lock(&self.0.unknown_nodes).drain(..) {
+            self.warn_of_node(node, &Graph::new(Rc::new(data.open(Arc::default())), Scope::All));
         }
         lock(&self.0.warnings).clone()
     }
@@ -216,11 +235,11 @@ impl Report {
 
     /// Adds the warnings and the edges of a part of the work.
     pub(crate) fn absorb(&self, part: &Self) {
-        let (warnings, ends) = (lock(&part.0.warnings).clone(), lock(&part.0.unknown_ends).clone());
+        let (warnings, nodes) = (lock(&part.0.warnings).clone(), lock(&part.0.unknown_nodes).clone());
         warnings.into_iter().for_each(|warning| self.warn(warning));
-        let mut own_ends = lock(&self.0.unknown_ends);
-        own_ends.extend(ends);
-        own_ends.truncate(MOST_UNKNOWN_ENDS);
+        let mut own_nodes = lock(&self.0.unknown_nodes);
+        own_nodes.extend(nodes);
+        own_nodes.truncate(MOST_UNKNOWN_NODES);
         self.0.control.get_or_init(Arc::default).add_edges_read(part.edges_read());
     }
 
@@ -230,6 +249,14 @@ impl Report {
         let alias = plan::alias_in_having(query)
             .map(|variable| Warning::AliasInHaving { variable: variable.clone() });
         hint.into_iter().chain(alias).for_each(|warning| self.warn(warning));
+    }
+
+    pub(crate) fn check_columns(&self, parsed: &Parsed, given: &plan::Substitutions) {
+        let unbound =
+            plan::unbound_columns(&parsed.query).into_iter().filter(|name| !given.contains_key(*name));
+        unbound
+            .take(MOST_WARNINGS)
+            .for_each(|name| self.warn(Warning::UnboundColumn { variable: name.clone() }));
     }
 
     pub(crate) fn note_errors(&self, environment: &Environment) {
@@ -273,26 +300,26 @@ impl Report {
         }
     }
 
-    pub(crate) fn check_ends(&self, ends: &[Term], data: &Graph<'_>) {
-        let is_unknown = |end: &&Term| {
-            let id = data.backend.intern(end.as_ref());
+    pub(super) fn check_nodes(&self, nodes: &[Term], data: &Graph<'_>) {
+        let is_unknown = |node: &&Term| {
+            let id = data.backend.intern(node.as_ref());
             !data.is_node(id) && !data.is_predicate(id)
         };
-        for end in ends.iter().filter(is_unknown).take(MOST_UNKNOWN_ENDS) {
+        for node in nodes.iter().filter(is_unknown).take(MOST_UNKNOWN_NODES) {
             match data.backend.shared() {
                 // A read that has failed finds nothing.
                 _ if data.control().halted() => (),
-                Some(stored) => lock(&self.0.unknown_ends).push((end.clone(), stored.detach())),
-                None => self.warn_of_end(end.clone(), data),
+                Some(stored) => lock(&self.0.unknown_nodes).push((node.clone(), stored.detach())),
+                None => self.warn_of_node(node.clone(), data),
             }
         }
     }
 
-    fn warn_of_end(&self, end: Term, data: &Graph<'_>) {
-        self.warn(Warning::UnknownEnd { nearest: nearest::node(&end, data), end });
+    fn warn_of_node(&self, node: Term, data: &Graph<'_>) {
+        self.warn(Warning::UnknownNode { nearest: nearest::node(&node, data), node });
     }
 
-    pub(crate) fn check_predicates(&self, paths: &[Path], data: &Graph<'_>, defined: &[&NamedNode]) {
+    pub(super) fn check_predicates(&self, paths: &[Path], data: &Graph<'_>, defined: &[&NamedNode]) {
         /// A live store has no list of its predicates. The nearest is the nearest in so many quads.
         const QUADS_SEARCHED: usize = 100_000;
         let known = std::cell::LazyCell::new(|| -> Vec<NamedNode> {
@@ -308,11 +335,7 @@ impl Report {
                 && !defined.contains(&predicate)
                 && lock(&self.0.warnings).len() < MOST_WARNINGS
             {
-                let nearest = known
-                    .iter()
-                    .chain(defined.iter().copied())
-                    .min_by_key(|other| (nearest::distance(predicate, other), other.as_str()))
-                    .cloned();
+                let nearest = nearest::predicate(predicate, known.iter().chain(defined.iter().copied()));
                 self.warn(Warning::UnknownPredicate { predicate: predicate.clone(), nearest });
             }
         }
@@ -325,4 +348,4 @@ fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
 
 const MOST_WARNINGS: usize = 100;
 /// The search for the nearest term takes some milliseconds.
-const MOST_UNKNOWN_ENDS: usize = 5;
+const MOST_UNKNOWN_NODES: usize = 5;

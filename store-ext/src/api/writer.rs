@@ -4,6 +4,7 @@ use std::path::Path;
 
 use oxigraph::store::Store;
 
+use super::Warning;
 use crate::algo::parallel;
 use crate::load::{LoadError, Loaded, RdfInput, batches_of_store};
 use crate::storage::{
@@ -29,20 +30,36 @@ pub struct SnapshotWriter {
     documents: usize,
     /// The snapshots that were loaded, for their indexes.
     sources: Vec<Snapshot>,
+    options: BuildOptions,
     progress: Box<dyn FnMut(f64) + Send>,
+    warn: Option<Box<dyn FnMut(Warning) + Send>>,
 }
 
 impl SnapshotWriter {
     /// Begins a file. It fails at once if that folder, or the one for temporary files, cannot be written.
     pub fn create(path: impl AsRef<Path>, options: &BuildOptions) -> Result<Self, SnapshotError> {
         let built = BoundedAssembler::new(path.as_ref(), options)?;
-        Ok(Self { built, documents: 0, sources: Vec::new(), progress: Box::new(|_| ()) })
+        Ok(Self {
+            built,
+            documents: 0,
+            sources: Vec::new(),
+            options: options.clone(),
+            progress: Box::new(|_| ()),
+            warn: None,
+        })
     }
 
     /// While it finishes, calls `progress` from time to time with the share that is done, from 0 to 1.
     #[must_use]
     pub fn on_progress(self, progress: impl FnMut(f64) + Send + 'static) -> Self {
         Self { progress: Box::new(progress), ..self }
+    }
+
+    /// If the index of a snapshot that was loaded has grown too large, leaves it out and calls `warn`. Without this, that
+    /// is an error.
+    #[must_use]
+    pub fn on_warning(self, warn: impl FnMut(Warning) + Send + 'static) -> Self {
+        Self { warn: Some(Box::new(warn)), ..self }
     }
 
     /// Declares a prefix, which wins over those of the data that is loaded later.
@@ -93,8 +110,11 @@ impl SnapshotWriter {
         complete: impl FnOnce(Snapshot) -> Result<Snapshot, E>,
     ) -> Result<Snapshot, E> {
         let (built, mut file) = self.built.finish(&mut self.progress)?;
-        let snapshot =
-            complete(self.sources.iter().try_fold(built.clone(), Snapshot::with_indexes_of)?)?.merged()?;
+        let indexed = self.sources.iter().try_fold(built.clone(), |all, source| match &mut self.warn {
+            Some(warn) => all.with_fitting_indexes_of(source, self.options.memory(), warn),
+            None => all.with_indexes_of(source),
+        })?;
+        let snapshot = complete(indexed)?.merged()?;
         if file.is_written && !snapshot.is_same(&built) {
             file = NewFile::create(&file.target)?;
         }

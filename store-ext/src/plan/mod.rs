@@ -20,6 +20,7 @@ pub(crate) mod physical;
 mod printable;
 mod rules;
 mod statistics;
+mod typos;
 mod update;
 mod variable;
 
@@ -40,6 +41,7 @@ use physical::Plan;
 pub(crate) use printable::make_printable;
 use rustc_hash::FxHashSet;
 pub(crate) use statistics::Statistics;
+pub(crate) use typos::{constants_of_triples, unbound_columns};
 pub(crate) use update::{Graphs, Modification, Operation, operations};
 pub(crate) use variable::{Names, Var, VarSet};
 

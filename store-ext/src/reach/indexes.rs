@@ -26,7 +26,7 @@ impl Searcher<'_> {
                 Vec::new()
             };
             let usable = stored.into_iter().enumerate().filter_map(|(number, (text, tables))| {
-                let path: Path = text.parse().ok()?;
+                let path = Path::of_index(text)?;
                 // The made-up predicate is a literal, so it cannot clash with one of the data.
                 let name = Literal::new_typed_literal(
                     number.to_string(),

@@ -14,7 +14,7 @@ struct Annotated<'a> {
 
 impl SyntaxError {
     /// The error for people, with the line of the parsed `text` that is at fault. `origin` names that text. The format
-    /// `{:#}` adds colours.
+    /// `{:#}` adds colours, and `{:80}` cuts the line to that many columns.
     ///
     /// ```
     /// let text = "ASK { ?x :p ?y }";
@@ -74,6 +74,7 @@ impl fmt::Display for Annotated<'_> {
             .footers(is_cut.then(|| Level::Note.title(&place)))
             .footers(hint.iter().map(|hint| Level::Help.title(hint)));
         let renderer = if f.alternate() { Renderer::styled() } else { Renderer::plain() };
+        let renderer = f.width().into_iter().fold(renderer, Renderer::term_width);
         write!(f, "{}", renderer.render(message))
     }
 }

@@ -22,6 +22,10 @@ const KEYWORDS: &str = "SELECT WHERE FILTER OPTIONAL LIMIT ORDER GROUP BY COUNT 
     isLiteral isNumeric isTriple hasLang hasLangDir TRIPLE SUBJECT PREDICATE OBJECT INSERT DELETE DATA WITH USING LOAD INTO \
     CLEAR DROP CREATE ADD MOVE COPY TO DEFAULT true false";
 
+pub(super) fn is_keyword(word: &str) -> bool {
+    KEYWORDS.split(' ').any(|keyword| keyword.eq_ignore_ascii_case(word))
+}
+
 /// The bytes of the word that ends at `offset`, and what may replace them. `prologue` has the text's own declarations.
 pub(crate) fn complete(
     text: &str,

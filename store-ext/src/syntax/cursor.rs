@@ -216,6 +216,7 @@ impl<'t> Cursor<'t> {
             Err(cause) => {
                 return Err(name_error(format!("this IRI is not valid: {cause}")).with_hint(
                     match token.text {
+                        "<>" if self.peek_second().starts_literal() => "for \"is not\", write !=",
                         "<>" => "declare a BASE; or, where `<>|!<>` stands for any predicate, write `_`",
                         text if text.contains(':') => {
                             "percent-encode it; or, if the data has it so, query with --lenient"

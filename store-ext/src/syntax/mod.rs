@@ -9,6 +9,7 @@
 //! - [`path`], [`test`](mod@test), [`selection`] and [`clause`] are the grammar of the extensions, by recursive
 //!   descent.
 //! - [`repair`] mends the places where spargebra departs from SPARQL's grammar.
+//! - [`slips`] and [`grouping`] explain common mistakes, once a text has failed.
 //! - [`scope`] tracks the variables that are bound, and [`size`] refuses a text that is too large to parse safely.
 //! - [`print`](mod@print) writes a path as text, and [`route`] reads and writes the literal of a route.
 //! - [`tokens`](mod@tokens) and [`completion`] serve editors, on a text that need not be valid.
@@ -29,6 +30,7 @@ mod scan;
 mod scope;
 mod selection;
 mod size;
+mod slips;
 mod sparql;
 mod stack_safe;
 mod test;
@@ -196,6 +198,7 @@ pub(crate) fn parse_query(
         let main = scanner.definitions.last().map_or(0, |last| last.end)..text.len();
         Ok(Parsed { definitions, ..part(main, Vec::new())? })
     })
+    .map_err(|error| slips::explain(error, text))
 }
 
 /// What stands before the expression of a `FILTER` test, to make a query of it.
@@ -338,6 +341,13 @@ impl FromStr for Path {
     /// Parses a path with full IRIs. [`PathEvaluator::parse_path`](crate::PathEvaluator::parse_path) knows prefixes.
     fn from_str(text: &str) -> Result<Self, SyntaxError> {
         parse_path(text, &Prologue::default())
+    }
+}
+
+impl Path {
+    /// Parses the text that a snapshot keeps of an index. Its data may have been loaded leniently.
+    pub(crate) fn of_index(text: &str) -> Option<Self> {
+        parse_path(text, &Prologue { is_lenient: true, ..Prologue::default() }).ok()
     }
 }
 

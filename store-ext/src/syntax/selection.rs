@@ -110,6 +110,11 @@ impl<'t> Scanner<'t> {
                 _ => error,
             });
         }
+        if self.cursor.peek().is_any(&["MINIMIZE", "MAXIMIZE", "HAVING", "SYNC"]) {
+            let message = "this clause stands inside its MATCH";
+            let error = self.cursor.grammar_error(message, self.cursor.peek().span());
+            return Err(error.with_hint("move it before the closing }"));
+        }
         let has_objective = builder.pattern.objectives().next().is_some();
         if has_objective != (selector.ranking == Ranking::Objectives) {
             let (message, hint) = match has_objective {
@@ -248,7 +253,11 @@ impl<'t> Scanner<'t> {
     /// What follows `UNNEST`. Gives the variables that it binds.
     pub fn unnest(&mut self, start: usize) -> SyntaxResult<Vec<Variable>> {
         let span = self.cursor.peek().span();
-        let route = self.cursor.variable()?;
+        let with_form = |error: SyntaxError| {
+            error
+                .with_hint("write UNNEST ?route AS (?position ?from ?predicate ?to), for a row for each step")
+        };
+        let route = self.cursor.variable().map_err(with_form)?;
         let refusal = self.cursor.error(
             SyntaxErrorKind::UnboundVariable,
             format!("no pattern before this UNNEST mentions {route}"),
@@ -256,7 +265,10 @@ impl<'t> Scanner<'t> {
         );
         let input = self
             .input(route.clone(), Some(refusal.with_hint("write it after the MATCH that finds the route")));
-        self.cursor.expect("AS")?;
+        self.cursor.expect("AS").map_err(with_form)?;
+        if !self.cursor.peek().is("(") {
+            return Err(with_form(self.cursor.expected("`(`")));
+        }
         let is_taken = |this: &Self, name: &Variable| *name == route || this.scope.bound_here(name);
         let parts = self.new_variables(6, "position, from, predicate, to, backward and reifier", is_taken)?;
         self.add_construct(start, Construct::Unnest(parts), vec![input])

@@ -35,6 +35,13 @@ export async function ask(request, signal) {
   return (await post("page/ask", { headers: { "Content-Type": "application/json" }, body, signal })).json();
 }
 
+/** @type {(name: string, content: Blob) => void} */
+export function saveAs(name, content) {
+  const href = URL.createObjectURL(content);
+  html("a", { href, download: name }).click();
+  setTimeout(() => URL.revokeObjectURL(href), 60000);
+}
+
 /** @type {(error: Error) => void} */
 export function showError({ message, name }) {
   show(page.error, name === "TypeError" ? "error: the server has not answered in full; it may have ended" : message);

@@ -1,9 +1,9 @@
 // Routes and triples as one graph, which can be moved and zoomed.
 
-import { page } from "./common.js";
+import { page, saveAs } from "./common.js";
 import { layOut } from "./layout.js";
 
-const [HEIGHT, LETTER, MOST_LETTERS, MARGIN, ZOOM] = [38, 7.4, 28, 24, 1.4];
+const [HEIGHT, LETTER, MOST_LETTERS, MARGIN, ZOOM, SMALLEST_WANTED] = [38, 7.4, 28, 24, 1.4, 0.9];
 export const MOST_NODES = 300;
 
 /** @typedef {import("./common.js").Cell} Cell */
@@ -30,6 +30,10 @@ export class Graph {
   nodes = new Map();
   edges = new Map();
 
+  copy() {
+    return Object.assign(new Graph(), { nodes: new Map(this.nodes), edges: new Map(this.edges) });
+  }
+
   /** @param {Cell} cell */
   node(cell) {
     const key = cell.node ?? cell.text;
@@ -40,16 +44,17 @@ export class Graph {
   }
 
   /**
-   * A step from one node to another. Its edge is drawn as it is in the data.
+   * A step from one node to another. Its edge is drawn as it is in the data, and as one line with its opposite.
    * @param {Cell} from
    * @param {import("./common.js").Step} step
    */
   step(from, { to, predicate, reifier, isBackward }) {
     const [tail, head] = [this.node(from), this.node(to)];
     const ends = isBackward ? [head, tail] : [tail, head];
-    const key = JSON.stringify([ends[0].key, ends[1].key, predicate]);
-    const edge = this.edges.get(key) ?? { tail, head, ends, predicate, reifiers: new Set() };
-    if (reifier) edge.reifiers.add(reifier);
+    const key = JSON.stringify([...ends.map((end) => end.key).sort(), predicate]);
+    const edge = { ...(this.edges.get(key) ?? { tail, head, ends, predicate, reifiers: new Set() }) };
+    edge.isTwoWay ||= edge.ends[0] !== ends[0];
+    if (reifier && edge.ends[0] === ends[0]) edge.reifiers.add(reifier);
     this.edges.set(key, edge);
   }
 
@@ -96,14 +101,14 @@ function bendRound(a, b, nodes) {
 }
 
 /**
- * @param {{ends: Object[], predicate: ?string, reifiers: Set<string>}} edge
+ * @param {{ends: Object[], predicate: ?string, reifiers: Set<string>, isTwoWay: boolean}} edge
  * @param {number} earlier how many edges join these two already
  * @param {import("./layout.js").Box[]} nodes
  * @returns {SVGElement[]}
  */
-function drawEdge({ ends: [from, to], predicate, reifiers }, earlier, nodes) {
+function drawEdge({ ends: [from, to], predicate, reifiers, isTwoWay }, earlier, nodes) {
   const [first, second] = from.key < to.key ? [from, to] : [to, from];
-  const round = Math.abs(to.layer - from.layer) > 1 ? bendRound(first, second, nodes) : 0;
+  const round = from !== to && (Math.abs(to.layer - from.layer) > 1 || from.x === to.x) ? bendRound(first, second, nodes) : 0;
   const bend = round + 44 * Math.ceil(earlier / 2) * (earlier % 2 ? 1 : -1);
   let control = beside(first, second, bend);
   const side = (box, other) => (bend === 0 && box.x !== other.x ? [box.x + (Math.sign(other.x - box.x) * box.width) / 2, box.y] : border(box, control));
@@ -115,6 +120,7 @@ function drawEdge({ ends: [from, to], predicate, reifiers }, earlier, nodes) {
     control = [0, 1].map((axis) => (start[axis] + end[axis]) / 2);
   }
   const line = svg("path", { class: predicate ? "edge" : "edge jump", d: `M${start} Q${control} ${end}`, "marker-end": "url(#arrow)" });
+  if (isTwoWay) line.setAttribute("marker-start", "url(#arrow)");
   const [x, y] = [0, 1].map((axis) => (start[axis] + 2 * control[axis] + end[axis]) / 4);
   const name = predicate?.replace(/^<.*[/#](?=[^/#>])/, "<…") + (reifiers.size > 1 ? ` ×${reifiers.size}` : "");
   return predicate ? [line, svg("text", { class: "label", x, y }, svg("title", {}, predicate), clipped(name))] : [line];
@@ -149,8 +155,9 @@ function zoom(factor, dx = 0, dy = 0) {
 /** @type {(graph: Graph, chosen: ?string, choose: (cell: Cell) => void) => void} */
 export function draw(graph, chosen, choose) {
   const [nodes, edges] = [[...graph.nodes.values()], [...graph.edges.values()]];
+  page.view.style.minHeight = "";
   layOut(nodes, edges, { width: page.drawing.clientWidth, height: page.drawing.clientHeight });
-  const arrow = { id: "arrow", viewBox: "0 0 10 10", refX: 10, refY: 5, markerWidth: 8, markerHeight: 8, orient: "auto" };
+  const arrow = { id: "arrow", viewBox: "0 0 10 10", refX: 10, refY: 5, markerWidth: 8, markerHeight: 8, orient: "auto-start-reverse" };
   picture = svg("svg", { role: "group", "aria-label": "The results as a graph" }, svg("marker", arrow, svg("path", { d: "M0 0L10 5L0 10z" })));
   const parallel = new Map();
   for (const edge of edges) {
@@ -170,7 +177,20 @@ export function draw(graph, chosen, choose) {
     picture.append(group);
   }
   page.drawing.replaceChildren(picture);
+  // A tall drawing gets more room before its text shrinks.
+  const { width, height } = picture.getBBox();
+  const scale = Math.min(page.drawing.clientWidth / (width + 2 * MARGIN), SMALLEST_WANTED);
+  page.view.style.minHeight = `min(${scale * (height + 2 * MARGIN)}px, 75vh)`;
   fit();
+}
+
+/** The whole drawing as a file, with its styles. */
+function asFile() {
+  const [copy, { x, y, width, height }] = [picture.cloneNode(true), picture.getBBox()];
+  copy.setAttribute("viewBox", [x - MARGIN, y - MARGIN, width + 2 * MARGIN, height + 2 * MARGIN].join(" "));
+  const rules = [...document.styleSheets[0].cssRules].filter((rule) => /^(:root|svg)/.test(rule.selectorText));
+  const style = `<style>${rules.map((rule) => rule.cssText).join("\n")} svg { color-scheme: light }</style>`;
+  return new Blob([new XMLSerializer().serializeToString(copy).replace(/<\/svg>$/, `${style}$&`)], { type: "image/svg+xml" });
 }
 
 /** How far the pointer has moved since it went down. A drag is no click. */
@@ -189,4 +209,5 @@ page.drawing.onwheel = (event) => {
 page.larger.onclick = () => zoom(ZOOM);
 page.smaller.onclick = () => zoom(1 / ZOOM);
 page.fit.onclick = fit;
+page.save.onclick = () => saveAs("drawing.svg", asFile());
 new ResizeObserver(fit).observe(page.drawing);

@@ -1,6 +1,6 @@
 // Runs the query, keeps it in the address, and turns the pages of its results.
 
-import { ask, counted, html, page, post, show, showError } from "./common.js";
+import { ask, counted, html, page, post, saveAs, show, showError } from "./common.js";
 import { selectError, setText } from "./editor.js";
 import { clearResults, showRows } from "./results.js";
 
@@ -19,7 +19,7 @@ const addressOf = (text) => `${location.pathname}#${new URLSearchParams({ query:
 function showPage(first) {
   const { text, header, rows, offset, count, hasMore, isGraph, milliseconds } = Object.assign(answer, { first });
   const shown = rows.slice(first - offset, first - offset + ROWS_ON_A_PAGE);
-  showRows(text, header, shown, isGraph);
+  showRows({ text, header, rows: shown, isGraph }, runText);
   const total = `${hasMore ? "more than " : ""}${counted(count)} ${isGraph ? "triple" : "row"}${count === 1 ? "" : "s"}`;
   page.pager.hidden = count <= ROWS_ON_A_PAGE;
   page.status.textContent = `${page.pager.hidden ? "" : `${counted(first + 1)}–${counted(first + shown.length)} of `}${total} (${milliseconds} ms)`;
@@ -79,12 +79,16 @@ function run() {
   fetchRows(text, 0, 0);
 }
 
+/** @type {(text: string) => void} */
+function runText(text) {
+  setText(text);
+  run();
+}
+
 async function download() {
   const { value, text } = page.format.selectedOptions[0];
   const response = await post("query", { headers: { "Content-Type": "application/sparql-query", Accept: value }, body: answer.text });
-  const href = URL.createObjectURL(await response.blob());
-  html("a", { href, download: `results.${text}` }).click();
-  setTimeout(() => URL.revokeObjectURL(href), 60000);
+  saveAs(`results.${text}`, await response.blob());
 }
 
 /** Runs the query of the address, if it has one. */
@@ -92,8 +96,7 @@ function followAddress() {
   const text = new URLSearchParams(location.hash.slice(1) || location.search).get("query");
   if (text === null) return;
   history.replaceState(text, "");
-  setText(text);
-  run();
+  runText(text);
 }
 
 let addressTimer = 0;
@@ -119,4 +122,4 @@ page.prefixes.textContent = usable.map(([name, iri]) => `PREFIX ${name}: <${iri}
 page.declared.hidden = prefixes.length === 0;
 const examples = await ask({ examples: {} }).catch(() => [["Some triples", "SELECT * { ?s ?p ?o } LIMIT 100"]]);
 setText(page.query.value || examples[0][1]);
-page.examples.append(...examples.map(([title, text]) => html("button", { onclick: () => (setText(text), run()) }, title)));
+page.examples.append(...examples.map(([title, text]) => html("button", { onclick: () => runText(text) }, title)));

@@ -49,7 +49,7 @@ impl SnapshotData {
     /// Marks the indexes that depend on these predicates of the default graph as stale.
     pub(super) fn invalidate_indexes(&mut self, changed: &FxHashSet<Id>) {
         for number in (0..self.indexes.len()).filter(|_| !changed.is_empty()) {
-            let read = self.indexes[number].path.parse::<Path>().ok().and_then(|path| path.predicates_read());
+            let read = Path::of_index(&self.indexes[number].path).and_then(|path| path.predicates_read());
             let is_unchanged = |term: TermRef<'_>| {
                 self.view().find_term(term).is_some_and(|id| id.is_none_or(|id| !changed.contains(&id)))
             };

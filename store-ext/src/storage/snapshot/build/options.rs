@@ -41,9 +41,13 @@ impl BuildOptions {
         Self { threads: Some(threads), ..self }
     }
 
+    pub(crate) fn memory(&self) -> u64 {
+        self.max_memory.unwrap_or_else(|| total_memory() / 2)
+    }
+
     /// The number of threads, and the bytes that are then left for the data.
     pub(super) fn threads_and_budget(&self) -> (usize, usize) {
-        let memory = self.max_memory.unwrap_or_else(|| total_memory() / 2);
+        let memory = self.memory();
         let threads = self.threads.map_or_else(parallel::default_threads, usize::from) as u64;
         let threads = threads.min(memory / 4 / MEMORY_PER_THREAD).max(1);
         let left = memory.saturating_sub(FIXED_MEMORY + threads * MEMORY_PER_THREAD).max(memory / 8);

@@ -17,6 +17,8 @@ use crate::storage::{Snapshot, SnapshotError};
 
 /// The bytes of a record around its changes: a length, a checksum and a seal.
 const FRAME: usize = 24;
+/// A record is made in memory, so it is shorter than this. Text that is read as its length is longer.
+const LONGEST_RECORD: u64 = 1 << 48;
 
 /// A file, and how far it has been read.
 pub(crate) struct OpenFile {
@@ -71,9 +73,12 @@ impl OpenFile {
                 checksum,
                 checksum_at,
             };
-            let has_rest = file.read_log(updates)?;
-            // A copy that was made during the first update has the first version and a record.
-            if has_rest && header.version == WITHOUT_LOG && file.end == end && updates > 0 {
+            file.read_log(updates)?;
+            // A copy that was made during the first update has the first version, and a record or the start of one.
+            let next = read_from(file.handle.as_file(), end, 8).map_err(io_error(path))?;
+            let is_no_record =
+                next.first_chunk().is_some_and(|length| u64::from_le_bytes(*length) > LONGEST_RECORD);
+            if header.version == WITHOUT_LOG && is_no_record {
                 return Err(file.snapshot.damaged());
             }
             Ok(file)
@@ -100,8 +105,8 @@ impl OpenFile {
         xxh3_64_with_seed(bytes_of(&position), self.identity).to_le_bytes()
     }
 
-    /// Applies up to so many more records. Says whether any bytes follow them.
-    fn read_log(&mut self, most: u64) -> Result<bool, SnapshotError> {
+    /// Applies up to so many more records.
+    fn read_log(&mut self, most: u64) -> Result<(), SnapshotError> {
         let bytes = read_from(self.handle.as_file(), self.end, u64::MAX).map_err(io_error(&self.path))?;
         let (mut rest, mut records, mut checksum) = (&bytes[..], Vec::new(), self.checksum);
         while (records.len() as u64) < most {
@@ -120,7 +125,7 @@ impl OpenFile {
             snapshot.apply(&records)?;
             self.advance(snapshot, records.len(), bytes.len() - rest.len(), checksum);
         }
-        Ok(!rest.is_empty())
+        Ok(())
     }
 
     fn advance(&mut self, snapshot: Snapshot, records: usize, length: usize, checksum: u64) {

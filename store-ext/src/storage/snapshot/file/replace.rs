@@ -110,6 +110,8 @@ impl NewFile {
     }
 
     /// Gives it the name and the permissions of its target. It waits for that file's lock, unless the caller has it.
+    ///
+    /// With that lock it is made from that file. So if another has been renamed over that one since, the other stays.
     pub fn persist(self, held: Option<&WriteLock>) -> Result<(), SnapshotError> {
         let (Self { file, name, target, .. }, mut lock) = (self, None);
         let persist = || {
@@ -123,6 +125,9 @@ impl NewFile {
                 Builder::new().prefix(PREFIX).make_in(folder_of(&target), |name| unnamed::link(&file, name))
             };
             let name = name.map_or_else(|| link().map(|named| named.into_temp_path()), Ok)?;
+            if held.is_some_and(|held| !Handle::from_path(&target).is_ok_and(|named| named == held.0)) {
+                return Ok(());
+            }
             name.persist(&target).map_err(|failure| failure.error)
         };
         persist().map_err(io_error(&target))?;
@@ -143,6 +148,18 @@ fn inherit(file: &File, old: &fs::Metadata) -> io::Result<()> {
             fchown(file, Some(old.uid()), Some(old.gid())).or_else(|_| fchown(file, None, Some(old.gid())));
     }
     file.set_permissions(old.permissions())
+}
+
+#[test]
+fn a_merge_does_not_replace_a_file_that_was_renamed_over_its_source() {
+    let folder = tempfile::tempdir().unwrap();
+    let [target, other] = ["target", "other"].map(|name| folder.path().join(name));
+    fs::write(&target, "old").and(fs::write(&other, "new")).unwrap();
+    let (lock, merged) = (WriteLock::acquire(&target, || false).unwrap(), NewFile::create(&target).unwrap());
+    fs::rename(&other, &target).unwrap();
+    merged.persist(lock.as_ref()).unwrap();
+    assert_eq!(fs::read(&target).unwrap(), b"new");
+    assert_eq!(fs::read_dir(folder.path()).unwrap().count(), 1);
 }
 
 #[cfg(target_os = "linux")]
