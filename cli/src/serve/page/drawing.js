@@ -180,7 +180,7 @@ export function draw(graph, chosen, choose) {
   // A tall drawing gets more room before its text shrinks.
   const { width, height } = picture.getBBox();
   const scale = Math.min(page.drawing.clientWidth / (width + 2 * MARGIN), SMALLEST_WANTED);
-  page.view.style.minHeight = `min(${scale * (height + 2 * MARGIN)}px, 75vh)`;
+  page.view.style.minHeight = `min(${scale * (height + 2 * MARGIN)}px + 2rem, 75vh)`;
   fit();
 }
 

@@ -79,8 +79,10 @@ export function layOut(nodes, arcs, frame) {
   const layers = numbers.map((number) => nodes.filter((node) => node.layer === number));
   orderLayers(layers, arcs);
   const scale = ({ width, height }) => Math.min(frame.width / width, frame.height / height, 0.85);
+  // At a turn one layer stands under another, so with more nodes than three their edges would run behind them.
+  const canTurn = (perBand) => layers.every((layer, number) => number === 0 || number % perBand > 0 || layer.length + layers[number - 1].length <= 3);
+  const choices = layers.map((_, fewer) => layers.length - fewer).filter(canTurn).map((perBand) => folded(layers, perBand));
   // A fold must pay for the turn that it makes a reader take.
-  const choices = layers.map((_, fewer) => folded(layers, layers.length - fewer));
   const best = choices.reduce((best, choice) => (scale(choice) > 1.1 * scale(best) ? choice : best));
   layers.forEach((layer, number) => {
     const [x, y] = best.centres[number];
