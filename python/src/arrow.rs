@@ -4,7 +4,7 @@ use std::sync::{Arc, Mutex, PoisonError};
 use std::thread::{self, ThreadId};
 
 use arrow_array::ffi_stream::FFI_ArrowArrayStream;
-use arrow_array::{RecordBatch, RecordBatchOptions, RecordBatchReader};
+use arrow_array::{ArrayRef, RecordBatch, RecordBatchOptions, RecordBatchReader};
 use arrow_schema::{ArrowError, DataType, Field, Schema, SchemaRef};
 use pyo3::exceptions::PyKeyboardInterrupt;
 use pyo3::prelude::*;
@@ -20,6 +20,9 @@ use crate::wait::signals;
 /// A stream that keeps no rows takes its types from so many. A result may have no end that anybody waits for.
 const MOST_ROWS_SURVEYED: usize = 20_000_000;
 
+/// A batch, and those of its columns that are already text.
+type Surveyed = (Arc<SolutionBatch>, Vec<Option<ArrayRef>>);
+
 /// A result with the types of its columns.
 #[pyclass(frozen)]
 pub struct ArrowStream {
@@ -27,7 +30,7 @@ pub struct ArrowStream {
     is_typed: bool,
     shared: Arc<Shared>,
     /// All the batches, for the first reader, if they were kept.
-    kept: Mutex<Option<Vec<Arc<SolutionBatch>>>>,
+    kept: Mutex<Option<Vec<Surveyed>>>,
 }
 
 impl ArrowStream {
@@ -41,12 +44,13 @@ impl ArrowStream {
         let (mut surveys, mut kept) = (vec![Survey::default(); results.variables.len()], Vec::new());
         let most = if keeps_all { usize::MAX } else { usize::from(is_typed) * MOST_ROWS_SURVEYED };
         results.read(python, most, |batch| {
-            surveys
-                .iter_mut()
-                .enumerate()
-                .filter(|_| is_typed)
-                .for_each(|(column, survey)| survey.add(&batch, column));
-            kept.extend(keeps_all.then_some(batch));
+            let columns = surveys.iter_mut().enumerate().filter(|_| is_typed);
+            if keeps_all {
+                let texts = columns.map(|(column, survey)| survey.add_and_convert(&batch, column)).collect();
+                kept.push((batch, texts));
+            } else {
+                columns.for_each(|(column, survey)| survey.add(&batch, column));
+            }
         })?;
         let columns =
             || results.variables.iter().zip(surveys.iter().map(|survey| survey.data_type(prefers_doubles)));
@@ -88,7 +92,7 @@ impl ArrowStream {
 struct Reader {
     schema: SchemaRef,
     is_typed: bool,
-    kept: Option<std::vec::IntoIter<Arc<SolutionBatch>>>,
+    kept: Option<std::vec::IntoIter<Surveyed>>,
     cursor: Cursor,
     /// The thread that asked for the stream. It may hold the GIL while it waits for others, so they must not ask for that.
     home: ThreadId,
@@ -96,9 +100,7 @@ struct Reader {
 
 impl Reader {
     fn next_batch(&mut self) -> PyResult<Option<Arc<SolutionBatch>>> {
-        if let Some(kept) = &mut self.kept {
-            return Ok(kept.next());
-        } else if thread::current().id() != self.home {
+        if thread::current().id() != self.home {
             return self.cursor.next(&|| Ok(()));
         }
         Python::attach(|python| {
@@ -111,8 +113,11 @@ impl Reader {
         })
     }
 
-    fn convert(&self, batch: &SolutionBatch) -> Result<RecordBatch, ArrowError> {
+    fn convert(&self, (batch, texts): &Surveyed) -> Result<RecordBatch, ArrowError> {
         let columns = self.schema.fields().iter().enumerate().map(|(column, field)| {
+            if let Some(Some(text)) = texts.get(column) && text.data_type() == field.data_type() {
+                return Ok(Arc::clone(text));
+            }
             let typed = if self.is_typed { columns::typed(batch, column, field.data_type()) } else { Some(columns::text(batch, column, true)) };
             typed.ok_or_else(|| {
                 let (name, data_type) = (field.name(), field.data_type());
@@ -134,7 +139,11 @@ impl Iterator for Reader {
     fn next(&mut self) -> Option<Self::Item> {
         // The text goes to C, where it may hold no NUL.
         let failed = |error: PyErr| ArrowError::ExternalError(error.to_string().replace('\0', "\\0").into());
-        self.next_batch().map_err(failed).transpose().map(|batch| self.convert(&*batch?))
+        let batch = match &mut self.kept {
+            Some(kept) => Ok(kept.next()?),
+            None => self.next_batch().map_err(failed).transpose()?.map(|batch| (batch, Vec::new())),
+        };
+        Some(batch.and_then(|batch| self.convert(&batch)))
     }
 }
 

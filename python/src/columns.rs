@@ -89,6 +89,24 @@ impl Survey {
         }
     }
 
+    /// The same. While the column has only text, it also converts that, since one pass then does for both.
+    pub fn add_and_convert(&mut self, batch: &SolutionBatch, column: usize) -> Option<ArrayRef> {
+        if self.kinds & !TEXT == 0 {
+            let mut is_text = true;
+            let untyped = terms(batch, column).take_while(|term| {
+                is_text = term.and_then(value_of).is_none();
+                is_text
+            });
+            let texts = text_of(untyped, batch.len(), false);
+            if is_text {
+                self.kinds |= if texts.null_count() < texts.len() { TEXT } else { 0 };
+                return Some(texts);
+            }
+        }
+        self.add(batch, column);
+        None
+    }
+
     /// `None` if it has typed values, but no type holds all of its values. If it `prefers_doubles`, short decimals become those.
     pub fn data_type(&self, prefers_doubles: bool) -> Option<DataType> {
         let has_only = |kinds: u8| self.kinds & !kinds == 0;
@@ -111,8 +129,12 @@ impl Survey {
 
 /// A column as text: each term as in N-Triples if `is_spelled`, and otherwise as in SPARQL's CSV.
 pub fn text(batch: &SolutionBatch, column: usize, is_spelled: bool) -> ArrayRef {
-    let mut texts = LargeStringBuilder::with_capacity(batch.len(), 40 * batch.len());
-    for term in terms(batch, column) {
+    text_of(terms(batch, column), batch.len(), is_spelled)
+}
+
+fn text_of<'t>(terms: impl Iterator<Item = Option<TermRef<'t>>>, rows: usize, is_spelled: bool) -> ArrayRef {
+    let mut texts = LargeStringBuilder::with_capacity(rows, 40 * rows);
+    for term in terms {
         match term {
             None => texts.append_null(),
             Some(TermRef::NamedNode(iri)) if !is_spelled => texts.append_value(iri.as_str()),

@@ -70,6 +70,15 @@ def test_nothing_is_rounded(cells, expected):
         assert column(cells).to_arrow()["x"].to_pylist() == expected
 
 
+def test_the_type_of_a_column_is_that_of_all_its_batches():
+    def late(first, last):
+        return Snapshot().query(f"SELECT (IF(?n < 9000, {first}, {last}) AS ?x) {{ {numbers(4)} }} ORDER BY ?n")
+
+    assert late("?unbound", "7").to_arrow()["x"].to_pylist() == 9000 * [None] + 1000 * [7]
+    with pytest.warns(sparpath.SparpathWarning, match=r"\?x exactly"):
+        assert late("'a'", "7").to_arrow()["x"].to_pylist() == 9000 * ["a"] + 1000 * ["7"]
+
+
 def test_terms_can_be_spelled_in_full():
     spelled = column("<urn:a> 'urn:a' 'b'@en 1").to_arrow(typed=False)["x"].to_pylist()
     assert spelled == ["<urn:a>", '"urn:a"', '"b"@en', f'"1"^^<{XSD["xsd"]}integer>']

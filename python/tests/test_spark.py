@@ -48,7 +48,8 @@ def random_path(rng, size):
 
 @pytest.mark.filterwarnings("ignore::sparpath.SparpathWarning")
 @pytest.mark.parametrize("seed", range(48 * int(os.environ.get("SPARPATH_SEEDS", 1))))
-def test_random_paths(spark, seed):
+def test_random_paths(spark, seed, monkeypatch):
+    monkeypatch.setattr("sparpath.spark.evaluation.MOST_BROADCAST_ROWS", [0, 0, 0, 3, 1000][seed % 5])
     rng = Random(seed)
     edges = [f"{rng.choice(NODES)} {rng.choice([':p', ':p', ':q'])} {rng.choice(NODES)} ." for _ in range(11)]
     graph = snapshot(" ".join([*edges, *(f"{node} :v {rng.choice(VALUES)} ." for node in NODES[1:])]))

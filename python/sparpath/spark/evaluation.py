@@ -21,6 +21,8 @@ from .ntriples import spelled
 MOST_REPEATS_IN_SEQUENCE = 16
 # The rows of a closure are put together again after so many rounds, since each part adds tasks to each later round.
 MOST_PARTS = 8
+# About the 10 MB up to which Spark itself broadcasts a side of a join.
+MOST_BROADCAST_ROWS = 100_000
 
 Advance = Callable[[DataFrame], DataFrame]
 
@@ -72,6 +74,8 @@ class Evaluation:
         self._edges = edges.withColumn("predicate", spelled(F.col("predicate")))
         if has(path, "repeat") or sum(part[0].startswith("step") for part in parts(path)) > 1:
             self._edges = self._checkpoints.cut(self._edges)
+        threshold = triples.sparkSession.conf.get("spark.sql.autoBroadcastJoinThreshold")
+        self._most_broadcast = 0 if str(threshold).startswith("-") else MOST_BROADCAST_ROWS
         self._is_anchored = False
         self._passing: dict[str, DataFrame] = {}
 
@@ -173,16 +177,24 @@ class Evaluation:
 
     def _closure(self, frontier: DataFrame, advance: Advance, most_rounds: int | None) -> DataFrame:
         """A frontier, which has each row once, and the rows that up to so many rounds add to it."""
-        found, rounds = [frontier], 0
+        found, rounds, is_small = [frontier], 0, False
         while rounds != most_rounds:
-            new = advance(frontier).distinct().join(_union(found), ["origin", "node"], "anti")
+            new = self._unseen(advance(frontier).distinct(), _union(found), may_be_few=is_small)
             frontier, count = self._checkpoints.cut_and_count(new)
             if count == 0:
                 break
-            found, rounds = [*found, frontier], rounds + 1
+            found, rounds, is_small = [*found, frontier], rounds + 1, count <= self._most_broadcast
             if len(found) > MOST_PARTS:
                 found = [self._checkpoints.cut(_union(found).hint("rebalance"))]
         return _union(found)
+
+    def _unseen(self, rows: DataFrame, seen: DataFrame, *, may_be_few: bool) -> DataFrame:
+        """The rows that are not among those seen. A few are broadcast, so that the many are scanned and not shuffled."""
+        if may_be_few:
+            rows, count = self._checkpoints.cut_and_count(rows)
+            if count <= self._most_broadcast:
+                seen = F.broadcast(seen.join(F.broadcast(rows), ["origin", "node"], "semi"))
+        return rows.join(seen, ["origin", "node"], "anti")
 
     def _power(self, frontier: DataFrame, relation: DataFrame, exponent: int) -> DataFrame:
         """Follows a relation so many times, with two joins for each binary digit."""
