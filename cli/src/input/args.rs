@@ -103,6 +103,9 @@ pub struct TextArguments {
     /// The query. Without one, it is read from standard input
     #[arg(value_name = "QUERY", group = "text")]
     pub positional: Option<String>,
+    /// Taken only to explain the slip `query FILE TEXT`
+    #[arg(hide = true)]
+    pub surplus: Option<String>,
     /// The query
     #[arg(short, long, value_name = "TEXT", group = "text")]
     pub query: Option<String>,

@@ -90,6 +90,11 @@ impl TextArguments {
     }
 
     pub fn read(&self, data: &DataArguments) -> Result<Text> {
+        if self.surplus.is_some() {
+            bail!(UsageError(
+                "the query is one argument, in quotes, and a file of data follows -d".to_owned()
+            ));
+        }
         Text::read("query", self.query.as_ref().or(self.positional.as_ref()), self.query_file.as_ref(), data)
     }
 }

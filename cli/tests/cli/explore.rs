@@ -162,6 +162,8 @@ fn results_that_are_not_what_was_meant_get_a_warning() {
     assert!(query(&["SELECT * { :ann :knwos ?y }"]).2.contains("the nearest that does is"));
     assert!(query(&["-r", &folder.path("a.svg"), "SELECT * {}"]).2.contains("so the file holds TSV"));
     assert!(run(&["query", "SELECT * { ?s ?p ?o }"]).2.contains("name a file with -d"));
+    let (code, _, errors) = run(&["query", PEOPLE, "ASK {}"]);
+    assert!(code == 2 && errors.contains("follows -d"), "{errors}");
     assert_eq!(run(&["query", "SELECT (1 AS ?x) {}"]).2, "");
 }
 
