@@ -47,7 +47,9 @@ class Page:
         return self.browser.find_elements(By.CSS_SELECTOR, selector)
 
     def texts(self, selector):
-        return [element.get_attribute("textContent") for element in self.all(selector)]
+        """In one step, since the page may replace the elements between two."""
+        script = "return [...document.querySelectorAll(arguments[0])].map(element => element.textContent)"
+        return self.browser.execute_script(script, selector)
 
     def press(self, button):
         button.click()
