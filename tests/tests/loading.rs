@@ -3,7 +3,7 @@
 use std::fmt::Write;
 use std::num::NonZeroUsize;
 
-use oxigraph::io::{RdfFormat, RdfSerializer};
+use oxigraph::io::{RdfFormat, RdfParser, RdfSerializer};
 use oxigraph::model::graph::CanonicalizationAlgorithm;
 use oxigraph::model::{BlankNode, Graph, Literal, NamedNode, Term, Triple};
 use oxigraph::sparql::QueryResults;
@@ -144,6 +144,56 @@ fn turtle_with_late_prefixes_and_turtle_inside_strings() {
         }
     }
     assert!(contents(&load(&text, RdfFormat::Turtle, 4).unwrap()) == read_by_rio(&text));
+}
+
+/// Several chunks of Turtle, with `middle` in the middle.
+fn many_statements(middle: &str, line_end: &str) -> String {
+    let statements = |lines: std::ops::Range<usize>| {
+        lines
+            .map(|line| format!(":s{line} :p <o{line}>, {line} ; # a note.\n  :q \"\"\"one.\ntwo\"\"\" .\n"))
+            .collect::<String>()
+    };
+    format!("BASE <http://e/a/> PREFIX : <b#>\n{}{middle}\n{}", statements(0..3000), statements(3000..6000))
+        .replace('\n', line_end)
+}
+
+#[test]
+fn turtle_in_chunks_is_read_as_in_sequence() {
+    let objects = |count: usize| (0..count).map(|number| format!("{number},")).collect::<String>();
+    let prefixes: String =
+        (0..4000).map(|number| format!("@prefix p{number}: <urn:p{number}:> .\n")).collect();
+    for middle in [
+        "@base <c/> . @prefix : <d#> . :a :b <e> .".to_owned(),
+        ":a :b :c·d, <<( :a :b 'c'@en--rtl )>> ~ :e .".to_owned(),
+        format!(":a :b {} 0 .", objects(10_000)),
+        format!(":a :b {} 0 .", objects(40_000)),
+        format!(":a :b '''{}''' .", ":x :y :z .\n".repeat(120_000)),
+        format!(":a :b '{}' .", "long".repeat(300_000)),
+        format!("{prefixes} p1:a p2:b p3999:c ."),
+        format!(":g {{ {} }}", ":x :y :z .\n".repeat(20_000)),
+    ] {
+        let text = many_statements(&middle, "\n");
+        let quads = RdfParser::from_format(RdfFormat::TriG).for_slice(&text).map(Result::unwrap);
+        let expected =
+            Graph::from_iter(quads.filter(|quad| quad.graph_name.is_default_graph()).map(Triple::from));
+        let snapshot = load(&text, RdfFormat::TriG, 3).unwrap();
+        assert!(contents(&snapshot) == expected, "{middle:.40}");
+        assert_eq!(
+            snapshot.len(),
+            expected.len() as u64 + u64::from(middle.starts_with(":g")),
+            "{middle:.40}"
+        );
+    }
+}
+
+#[test]
+fn an_error_far_into_turtle_has_its_line_and_column() {
+    for line_end in ["\n", "\r\n", "\r"] {
+        for (middle, place) in [(":a :b :c . :d :e no:f .", (9002, 18)), (":a :b [\n  :c ] .", (9003, 6))] {
+            let error = load(&many_statements(middle, line_end), RdfFormat::Turtle, 2).unwrap_err();
+            assert_eq!(error.position(), Some(place), "{error}");
+        }
+    }
 }
 
 #[test]

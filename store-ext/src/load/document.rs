@@ -14,7 +14,7 @@ use super::input::Options;
 use super::lines::LinesRead;
 use super::repair::RepairingReader;
 use super::sink::QuadSink;
-use super::{ByteStream, LoadError, Loaded, OnPart, json, lines, peek, sniff, xml};
+use super::{ByteStream, LoadError, Loaded, OnPart, json, lines, peek, sniff, turtle, xml};
 
 /// How many bytes at the start of a document decide its format.
 const START: usize = 1 << 16;
@@ -28,9 +28,9 @@ pub(super) struct Document<'a> {
     pub options: &'a Options,
     pub format: RdfFormat,
     pub stream: ByteStream<'a>,
-    /// The lines that were read as N-Triples before `stream`, for the positions of errors.
+    /// The lines that were read in chunks before `stream`, for the positions of errors.
     pub lines_before: u64,
-    base_iri: Option<&'a str>,
+    pub base_iri: Option<&'a str>,
     /// Its first [`START`] bytes.
     start: Vec<u8>,
     /// Whether a lenient load has met a graph's `{` so far. It cannot go on after an error then, since the parser
@@ -115,6 +115,9 @@ impl<'a> Document<'a> {
                     (loaded, first_error, self.format) = (start, error, RdfFormat::TriG)
                 }
             }
+        }
+        if matches!(self.format, RdfFormat::Turtle | RdfFormat::TriG) && !self.options.lenient {
+            turtle::read(&mut self, blank_prefix, threads, add)?;
         }
         let rest = stacker::maybe_grow(STACK, STACK, || self.read_in_sequence(blank_prefix, add));
         loaded.absorb(rest.map_err(|error| {

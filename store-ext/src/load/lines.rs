@@ -1,91 +1,23 @@
 //! Parses N-Triples and N-Quads on all cores.
 //!
-//! No statement spans lines, so the stream is cut at line ends into chunks. It is read in rounds of several chunks
-//! for each thread. A chunk first goes to the [`scanner`](super::scanner), which is fast, and to the document's own
-//! parser only if it has an error.
+//! No statement spans lines, so the stream is cut at any line ends into [`chunks`](super::chunks). A chunk first goes to
+//! the [`scanner`](super::scanner), which is fast, and to the document's own parser only if it has an error.
 //!
 //! Turtle may start with any number of lines that are N-Triples. So where a chunk is not, the rest is left to the
 //! parser of Turtle. A lenient load must first tell Turtle from damaged N-Triples.
 
-use std::io::{self, Cursor, Read};
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::{Mutex, PoisonError};
 
 use oxigraph::io::{RdfFormat, RdfParser, RdfSyntaxError};
 use oxrdf::{GraphName, NamedOrBlankNode, Quad, Term};
 
-use super::check::{LimitError, MAX_TOKEN};
+use super::chunks::{Chunk, Chunks, Unit};
 use super::document::Document;
 use super::scanner::{LineScanner, is_blank};
 use super::sink::QuadSink;
 use super::{LoadError, Loaded, OnPart};
-use crate::algo::parallel;
 
-const CHUNK_BYTES: u64 = 1 << 18;
-const CHUNKS_PER_THREAD: usize = 10;
 const OLD_RDF_STAR: &str = "`<< s p o >>` is the older RDF-star syntax; in RDF 1.2, write `_:r <http://www.w3.org/1999/02/22-rdf-syntax-ns#reifies> <<( s p o )>>`, and `_:r` in this place";
-
-struct Chunk {
-    bytes: Vec<u8>,
-    lines_before: u64,
-}
-
-/// Cuts a stream into chunks of whole lines.
-struct Chunks<R> {
-    reader: R,
-    /// The start of a line whose end is not yet read.
-    carried: Vec<u8>,
-    lines: u64,
-    /// Why the stream has ended early.
-    failure: Option<io::Error>,
-}
-
-impl<R: Read> Chunks<R> {
-    /// Chunks of about so many bytes in all, or none at the end. They reuse the buffers of old ones.
-    fn next_round(&mut self, mut room: usize, old: Vec<Chunk>) -> Vec<Chunk> {
-        let (mut buffers, mut chunks) = (old.into_iter().map(|chunk| chunk.bytes), Vec::new());
-        while room > 0 && self.failure.is_none() {
-            match self.next(buffers.next().unwrap_or_default()) {
-                Ok(Some(chunk)) => {
-                    room = room.saturating_sub(chunk.bytes.len());
-                    chunks.push(chunk);
-                }
-                Ok(None) => break,
-                Err(cause) => self.failure = Some(cause),
-            }
-        }
-        chunks
-    }
-
-    /// The next chunk, or `None` at the end. `bytes` is a buffer to reuse.
-    fn next(&mut self, mut bytes: Vec<u8>) -> io::Result<Option<Chunk>> {
-        bytes.clear();
-        bytes.append(&mut self.carried);
-        loop {
-            let known = bytes.len();
-            if known > MAX_TOKEN {
-                return Err(LimitError::at(
-                    self.lines + 1,
-                    format!("this line is longer than {} MiB", MAX_TOKEN >> 20),
-                ));
-            }
-            bytes.reserve(CHUNK_BYTES as usize);
-            if self.reader.by_ref().take(CHUNK_BYTES).read_to_end(&mut bytes)? == 0 {
-                break;
-            }
-            // A last CR may be half of a CRLF.
-            let searched = bytes[known..].strip_suffix(b"\r").unwrap_or(&bytes[known..]);
-            if let Some(end) = memchr::memrchr2(b'\n', b'\r', searched) {
-                self.carried.extend(bytes.drain(known + end + 1..));
-                break;
-            }
-        }
-        let lines_before = self.lines;
-        let lone_returns = memchr::memchr_iter(b'\r', &bytes).filter(|at| bytes.get(at + 1) != Some(&b'\n'));
-        self.lines += (memchr::memchr_iter(b'\n', &bytes).count() + lone_returns.count()) as u64;
-        Ok((!bytes.is_empty()).then_some(Chunk { bytes, lines_before }))
-    }
-}
 
 /// The quads of a chunk, and its errors.
 struct ParsedChunk<G> {
@@ -214,8 +146,7 @@ pub(super) enum LinesRead {
     Start(Loaded, Option<LoadError>),
 }
 
-/// Hands `add` the parts in the order of the file. While a round is parsed, one thread adds the last and one
-/// reads the next.
+/// Hands `add` the parts in the order of the file.
 pub(super) fn read<G: QuadSink>(
     document: &mut Document<'_>,
     blank_prefix: &str,
@@ -235,68 +166,38 @@ pub(super) fn read<G: QuadSink>(
         turtle,
     };
     let mut has_named_graphs = false;
-    let reader = std::mem::replace(&mut document.stream, Box::new(io::empty()));
-    let mut source = Chunks { reader, carried: Vec::new(), lines: 0, failure: None };
-    let mut add = |part| add(part).map_err(|cause| LoadError::new(name, cause));
-    let room = CHUNK_BYTES as usize * CHUNKS_PER_THREAD * threads.min(16);
-    let (mut loaded, mut chunks, mut parsed) = (Loaded::default(), Vec::new(), Vec::new());
-    let mut ahead = source.next_round(room, Vec::new());
+    let mut chunks = Chunks::new(document, Unit::Line, threads);
+    let (mut loaded, mut parsed) = (Loaded::default(), Vec::new());
     loop {
-        if let Some(cause) = source.failure.take() {
-            return Err(LoadError::io(name, cause));
-        }
-        std::mem::swap(&mut chunks, &mut ahead);
         // Chunks that are close are alike, so after one has had an error, the rest of its round skip the scanner.
         let is_plain = AtomicBool::new(true);
-        let adding = Mutex::new((&mut add, std::mem::take(&mut parsed)));
-        let threads = if source.lines < 1 << 12 { 1 } else { threads };
-        let outcomes = parallel::map_beside(
-            || ahead = source.next_round(room, std::mem::take(&mut ahead)),
-            threads,
-            chunks.len() + 1,
-            || (),
-            |(), job| match job.checked_sub(1) {
-                Some(number) => {
-                    let quickly =
-                        is_plain.load(Ordering::Relaxed).then(|| parser.parse_quickly(&chunks[number]));
-                    let strictly = || {
-                        is_plain.store(false, Ordering::Relaxed);
-                        parser.parse(&chunks[number])
-                    };
-                    quickly.flatten().map_or_else(strictly, Ok).map(Some)
-                }
-                None => {
-                    let (add, batches) = &mut *adding.lock().unwrap_or_else(PoisonError::into_inner);
-                    batches.drain(..).try_for_each(add).map(|()| None)
-                }
-            },
-        );
+        let outcomes = chunks.parse_round(std::mem::take(&mut parsed), add, |chunk| {
+            let quickly = is_plain.load(Ordering::Relaxed).then(|| parser.parse_quickly(chunk));
+            let strictly = || {
+                is_plain.store(false, Ordering::Relaxed);
+                parser.parse(chunk)
+            };
+            quickly.flatten().map_or_else(strictly, Ok)
+        })?;
+        if outcomes.is_empty() {
+            return Ok(LinesRead::All(loaded));
+        }
         for outcome in outcomes {
-            let Some(mut chunk): Option<ParsedChunk<G>> = outcome? else { continue };
+            let mut chunk: ParsedChunk<G> = outcome?;
             let error = chunk.errors.first_skipped.take_if(|_| !lenient);
             // Lines that name a graph are N-Quads, whatever follows.
             has_named_graphs |= chunk.has_named_graphs && document.options.graph.is_none();
             if error.is_some() || chunk.is_turtle && !has_named_graphs {
-                if let Some(cause) = source.failure {
-                    return Err(error.unwrap_or_else(|| LoadError::io(name, cause)));
+                document.lines_before = chunks.round()[parsed.len()].lines_before;
+                match chunks.into_rest(parsed.len()) {
+                    Ok(rest) => document.stream = rest,
+                    Err(failure) => return Err(error.unwrap_or(failure)),
                 }
-                let unread = &chunks[parsed.len()..];
-                document.lines_before = unread[0].lines_before;
-                let bytes: Vec<u8> = unread
-                    .iter()
-                    .chain(&ahead)
-                    .flat_map(|chunk| &chunk.bytes)
-                    .chain(&source.carried)
-                    .copied()
-                    .collect();
-                document.stream = Box::new(Cursor::new(bytes).chain(source.reader));
-                return parsed.into_iter().try_for_each(add).map(|()| LinesRead::Start(loaded, error));
+                parsed.into_iter().try_for_each(add).map_err(|cause| LoadError::new(name, cause))?;
+                return Ok(LinesRead::Start(loaded, error));
             }
             loaded.absorb(chunk.errors);
             parsed.push(chunk.part);
-        }
-        if chunks.is_empty() {
-            return Ok(LinesRead::All(loaded));
         }
     }
 }

@@ -2,9 +2,11 @@
 //!
 //! [`loader`] finds the documents of an input. Each passes as a stream through [`compression`], [`encoding`] and the limits of [`check`] to a parser.
 //! [`sniff`] picks the format from its first bytes, and [`document`] puts these stages together. The quads are
-//! collected in parts, each a [`sink::QuadSink`]. [`lines`] parses N-Triples and N-Quads on all cores.
+//! collected in parts, each a [`sink::QuadSink`]. [`lines`] parses N-Triples and N-Quads on all cores, and [`turtle`]
+//! Turtle. Both take the stream in [`chunks`], and try a [`scanner`] before the parser.
 
 mod check;
+mod chunks;
 mod compression;
 mod document;
 mod encoding;
@@ -18,6 +20,7 @@ mod repair;
 mod scanner;
 mod sink;
 mod sniff;
+mod turtle;
 mod xml;
 
 use std::error::Error;
