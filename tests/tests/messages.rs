@@ -140,6 +140,10 @@ fn warnings_with(evaluator: PathEvaluator, data: &Data, query: &str) -> Vec<Stri
             format!("{predicate} for {}", nearest.map_or("none".to_owned(), |iri| iri.to_string()))
         }
         Warning::PredicateAsConstant { constant, .. } => format!("constant {constant}"),
+        Warning::PredicateInFilter { predicate, .. } => format!("filter {predicate}"),
+        Warning::ComparedAsString { typed, .. } => {
+            format!("meant {}", typed.datatype().as_str().rsplit('#').next().unwrap())
+        }
         Warning::UnboundColumn { variable, .. } => format!("unbound {variable}"),
         Warning::UnknownNode { node, nearest, .. } => {
             format!("{node} near {}", nearest.map_or("none".to_owned(), |term| term.to_string()))
@@ -199,6 +203,12 @@ fn typos_outside_paths_get_warnings_only_on_request() {
         ("SELECT * { ?x :knows[:country != 'Germany'] ?y }", &["\"Germany\" near none"]),
         ("SELECT * { ?x :knows[:country IN ('DE', 'de')] ?y }", &["\"de\" near \"DE\""]),
         ("SELECT DISTINCT ?x ?nmae { ?x :name ?name } LIMIT 1", &["unbound ?nmae"]),
+        ("SELECT * { ?x [:age > '3']/:knows ?y }", &["meant integer"]),
+        ("SELECT * { ?x :knows[:name < '2020-01-31'] ?y }", &["meant date"]),
+        ("SELECT * { ?x :knows[:name > '3'] ?y }", &[]),
+        ("SELECT * { ?x :knows[FILTER(CONTAINS(:name, 'R'))] ?y }", &["filter <urn:t:name>"]),
+        ("SELECT * { ?x :knows[FILTER(NOT EXISTS { $this :name ?n })] ?y }", &[]),
+        ("SELECT * { ?x VIA(FILTER($this = :knows))/:knows ?y }", &[]),
         ("SELECT * { ?x :name ?n OPTIONAL { ?x :colour :red } }", &[]),
         ("SELECT * { ?x [:age = 30.0 AND :age < 99]/:knows[:name > 'A'] ?y }", &[]),
         ("SELECT ?p ?n (1 AS ?one) { MATCH ANY { ?p = ?x :knows ?y BIND(LENGTH(?p) AS ?n) } }", &[]),

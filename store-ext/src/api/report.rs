@@ -4,8 +4,10 @@ use std::fmt;
 use std::rc::Rc;
 use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
 
-use oxrdf::{NamedNode, Term, Variable};
+use oxrdf::vocab::xsd;
+use oxrdf::{Literal, NamedNode, Term, Variable};
 
+use super::names::{is_only_a_predicate, parts_outside_via};
 use super::nearest;
 use crate::exec::{Environment, Notice};
 use crate::path::{Match, Part, Path, PathKind, StepKind, Value, ValueKind};
@@ -74,6 +76,20 @@ pub enum Warning {
     PredicateAsConstant {
         /// That IRI.
         constant: NamedNode,
+    },
+    /// With [typo warnings](crate::PathEvaluator::with_typo_warnings): the result is empty, and the `FILTER` of a test has
+    /// an IRI that occurs only as a predicate.
+    #[non_exhaustive]
+    PredicateInFilter {
+        /// That IRI.
+        predicate: NamedNode,
+    },
+    /// With [typo warnings](crate::PathEvaluator::with_typo_warnings): the result is empty, and a test orders by a string
+    /// that reads as a number or a date.
+    #[non_exhaustive]
+    ComparedAsString {
+        /// That text, with the datatype that was probably meant.
+        typed: Literal,
     },
     /// Nothing that a `MATCH` reached has a value for one of its sums.
     #[non_exhaustive]
@@ -154,6 +170,14 @@ impl fmt::Display for Warning {
                 f,
                 "{constant} is compared as a constant, but occurs only as a predicate; to compare with its values, write ./{constant}"
             ),
+            Self::PredicateInFilter { predicate } => write!(f, "inside FILTER, {predicate} is a constant; to test its values, write [{predicate}[FILTER(… $this …)]]"),
+            Self::ComparedAsString { typed } => {
+                write!(f, "\"{}\" is a string, so only strings are less or greater; ", typed.value())?;
+                match typed.datatype() {
+                    xsd::INTEGER | xsd::DECIMAL => write!(f, "for a number, write {}", typed.value()),
+                    _ => write!(f, "for a date, write {typed}"),
+                }
+            }
             Self::NoValueToSum { sum } => write!(
                 f,
                 "{sum} is 0 everywhere, since nothing that the search reached has a value for it; SUM(?p, K) reads nodes, and SUM(?p, {{| K |}}) reads edges; if each link is a node, step through those, as in (^:from/:to)+"
@@ -288,14 +312,11 @@ impl Report {
 
     /// `data` is the whole dataset.
     pub(crate) fn check_constants(&self, paths: &[Path], data: &Graph<'_>) {
-        // Inside VIA the tested term is a predicate, so there such a constant is what one wants.
-        let outside_via = |part: Part<'_>| !matches!(part, Part::Path(path) if matches!(path.kind(), PathKind::Step(StepKind::Via(_), _)));
-        for part in paths.iter().flat_map(|path| Part::Path(path).walk(outside_via)) {
-            if let Part::Value(Value(ValueKind::Constant(Term::NamedNode(constant)))) = part {
-                let id = data.backend.intern(constant.into());
-                if data.is_predicate(id) && !data.is_node(id) {
-                    self.warn(Warning::PredicateAsConstant { constant: constant.clone() });
-                }
+        for part in parts_outside_via(paths) {
+            if let Part::Value(Value(ValueKind::Constant(Term::NamedNode(constant)))) = part
+                && is_only_a_predicate(constant, data)
+            {
+                self.warn(Warning::PredicateAsConstant { constant: constant.clone() });
             }
         }
     }
@@ -346,6 +367,6 @@ fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
-const MOST_WARNINGS: usize = 100;
+pub(super) const MOST_WARNINGS: usize = 100;
 /// The search for the nearest term takes some milliseconds.
 const MOST_UNKNOWN_NODES: usize = 5;
