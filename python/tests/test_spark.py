@@ -132,13 +132,17 @@ DOCUMENT = r"""# a comment
 <urn:a> <urn:p> "\u0001\b$1" ^^ <urn:\u0074> .
 <urn:a> <urn:p> <<(_:b.1<urn:p>"x)>>"@AR--rtl)>> .
 <urn:a> <urn:p> _:c.
+_:c <urn:p> "plain é 😀 . "@en-gb .
+_:c <urn:p> "upper"@en-GB .
+_:c <urn:p> "a b"^^<urn:t> .
+_:c <urn:p> "a	tab" .
 """
 
 
 def test_n_triples_gets_one_spelling(spark, tmp_path):
     (tmp_path / "a.nt").write_bytes(DOCUMENT.replace("\n", "\r\n").encode())
     expected = spelled(sparpath.Snapshot.parse(DOCUMENT).query("CONSTRUCT WHERE { ?s ?p ?o }"))
-    assert spelled(read_ntriples(spark, tmp_path / "a.nt").collect()) == expected and len(expected) == 6
+    assert spelled(read_ntriples(spark, tmp_path / "a.nt").collect()) == expected and len(expected) == 10
 
 
 @pytest.mark.parametrize(

@@ -18,6 +18,12 @@ _FLAT = f"{_IRI}|{_BLANK}|{_LITERAL}"
 _OBJECT = rf"(?:<<\(\s*+(?:{_IRI}|{_BLANK})\s*+{_IRI}\s*+)*+(?:{_FLAT})(?:\s*+\)>>)*+"
 _LINE = rf"(?s)\A\s*+({_IRI}|{_BLANK})\s*+({_IRI})\s*+({_OBJECT})\s*+\.\s*+(?:#.*)?\z"
 _NO_TRIPLE = rf"(?s)\A\s*+(?:VERSION\s*+{_STRING}\s*+)?(?:#.*)?\z"
+# A line that is canonical as it stands, and has no escape. Nearly all are, and they are only split at spaces.
+_PLAIN_IRI = r"<[A-Za-z][\w+.-]*+:[!#-;=?-\[\]_a-z~\x80-\x{FFFD}]*+>"
+_PLAIN_NODE = rf"(?:{_PLAIN_IRI}|_:\w++)"
+_PLAIN_SUFFIX = rf"\^\^{_PLAIN_IRI}(?<!#string>)|@[a-z]++(?:-[a-z0-9]++)*+"
+_PLAIN_LITERAL = rf'"[ !#-\[\]-~\x80-\x{{FFFD}}\x{{10000}}-\x{{10FFFF}}]*+"(?:{_PLAIN_SUFFIX})?'
+_PLAIN_LINE = rf"\A{_PLAIN_NODE} {_PLAIN_IRI} (?:{_PLAIN_NODE}|{_PLAIN_LITERAL}) \.\z"
 # A term with none of these is canonical as it stands.
 _MAY_DIFFER = r'[\\\x00-\x1F\x7F\x{FFFE}\x{FFFF}]|\A<<|"\s+[@^]|\^\s|"@[^"]*[A-Z][^"]*\z|#string>\z'
 
@@ -87,7 +93,10 @@ def read_ntriples(spark: SparkSession, path: str | os.PathLike[str] | Iterable[s
         F.col("_metadata.file_path"), F.lit(": this line is not N-Triples in UTF-8: "), F.left("value", F.lit(300))
     )
     checked = F.transform(
-        F.array(split), lambda terms: F.when(F.size(terms) == 3, terms).otherwise(F.raise_error(message))
+        F.array(split),
+        lambda terms: F.when(F.size(terms) == 3, F.transform(terms, _canonical)).otherwise(F.raise_error(message)),
     )
-    terms, names = lines.select(F.explode(checked).alias("terms")), ("subject", "predicate", "object")
-    return terms.select(*(_canonical(terms.terms[place]).alias(name) for place, name in enumerate(names)))
+    plain = F.array(F.split(F.left("value", F.length("value") - 2), " ", 3))
+    either = F.when(F.is_valid_utf8("value") & F.col("value").rlike(_PLAIN_LINE), plain).otherwise(checked)
+    terms, names = lines.select(F.explode(either).alias("terms")), ("subject", "predicate", "object")
+    return terms.select(*(terms.terms[place].alias(name) for place, name in enumerate(names)))
