@@ -42,6 +42,13 @@ class Bench:
     def file(self, query: Query) -> Path:
         return self.data / str(self.workload["graphs"][query["graph"]]["file"])
 
+    def as_turtle(self, query: Query) -> Path:
+        """A copy of its graph, with prefixes, and with the triples of each subject together."""
+        copy, prologue = self.work / f"{query['graph']}.ttl", self.workload["graphs"][query["graph"]]["prologue"]
+        text = f"{prologue} CONSTRUCT WHERE {{ ?s ?p ?o }} ORDER BY ?s ?p"
+        subprocess.run([self.binary, "query", "-d", self.file(query), text, "-r", copy], check=True)
+        return copy
+
     def snapshot(self, file: Path) -> Path:
         saved = self.work / f"{file.stem}.sparpath"
         if not saved.exists():
@@ -164,8 +171,8 @@ def ordinary(bench: Bench) -> None:
 
 def loading(bench: Bench) -> None:
     rows = []
-    for query in bench.queries("one-node", "lineage"):
-        file = bench.file(query)
+    queries = bench.queries("one-node", "lineage")
+    for query, file in [(query, copy(query)) for copy in (bench.file, bench.as_turtle) for query in queries]:
         ours, stock = (bench.best_process(query, file, *flags) for flags in ([], ["--stock"]))
         saved = bench.best_process(query, bench.snapshot(file)).seconds
         rows.append(
