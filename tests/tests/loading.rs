@@ -170,6 +170,7 @@ fn turtle_in_chunks_is_read_as_in_sequence() {
         format!(":a :b '''{}''' .", ":x :y :z .\n".repeat(120_000)),
         format!(":a :b '{}' .", "long".repeat(300_000)),
         format!("{prefixes} p1:a p2:b p3999:c ."),
+        (0..20_000).map(|number| format!("@prefix p: <urn:p{number}:> . p:a p:b p:c .\n")).collect(),
         format!(":g {{ {} }}", ":x :y :z .\n".repeat(20_000)),
     ] {
         let text = many_statements(&middle, "\n");

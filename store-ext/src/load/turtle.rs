@@ -2,8 +2,8 @@
 //!
 //! The chunks of a round are parsed on two guesses: that each starts a statement, and that none declares a prefix. The
 //! guesses are then checked in order, and where one was wrong the chunk is parsed again. A chunk goes to the
-//! [`scanner`](super::scanner), and from the first line that it leaves, to oxttl. From an error, a very long
-//! statement or a large graph of TriG on, the rest is left to the document's own parser.
+//! [`scanner`](super::scanner), and from the first line that it leaves, to oxttl. After an error, a very long
+//! statement or many wrong guesses, the rest is left to the document's own parser.
 
 use std::io::{Cursor, Read};
 
@@ -22,6 +22,8 @@ const LONGEST_DECLARATIONS: usize = 1 << 16;
 /// What was read of a text: some whole lines, which are whole statements.
 struct Parsed<G> {
     length: usize,
+    /// How many bytes oxttl was given.
+    unscanned: usize,
     parts: Vec<G>,
     /// The declarations after them, if they changed any.
     declarations: Option<Declarations>,
@@ -38,10 +40,16 @@ impl ChunkParser<'_> {
     fn parse<G: QuadSink>(&self, bytes: &[u8]) -> Parsed<G> {
         let (mut part, text) = (G::new(self.blank_prefix), str::from_utf8(bytes).unwrap_or_default());
         let length = TurtleScanner::new(text, &self.declarations).read(self.graph.as_ref(), &mut part);
-        let is_done = length == bytes.len() || part.is_full();
-        let mut parsed =
-            Parsed { length, parts: Vec::from_iter((length > 0).then_some(part)), declarations: None };
-        if !is_done && let Some((part, declarations)) = self.parse_with_oxttl(&bytes[length..]) {
+        let unscanned = if part.is_full() { 0 } else { bytes.len() - length };
+        let mut parsed = Parsed {
+            length,
+            unscanned,
+            parts: Vec::from_iter((length > 0).then_some(part)),
+            declarations: None,
+        };
+        if unscanned > 0
+            && let Some((part, declarations)) = self.parse_with_oxttl(&bytes[length..])
+        {
             parsed.length = bytes.len();
             parsed.parts.push(part);
             parsed.declarations = (declarations != self.declarations).then_some(declarations);
@@ -86,15 +94,22 @@ pub(super) fn read<G: QuadSink>(
         if guesses.is_empty() {
             break 0;
         }
+        // If oxttl must read half of a round again, chunks are slower than one parser for all.
+        let mut patience = chunks.round().iter().map(|chunk| chunk.bytes.len()).sum::<usize>() / 2;
         let mut has_declared = false;
         for (number, (chunk, guess)) in chunks.round().iter().zip(guesses).enumerate() {
             let mut guess = (unread.is_empty() && !has_declared).then_some(guess);
             unread.extend_from_slice(&chunk.bytes);
             while !unread.is_empty() {
-                if guess.is_none() {
-                    add_all(&mut parts, add)?;
-                }
-                let parsed = guess.take().unwrap_or_else(|| parser.parse(&unread));
+                let parsed = match guess.take() {
+                    Some(parsed) => parsed,
+                    None => {
+                        add_all(&mut parts, add)?;
+                        let parsed = parser.parse(&unread);
+                        patience = patience.saturating_sub(parsed.unscanned);
+                        parsed
+                    }
+                };
                 if parsed.length == 0 {
                     break;
                 }
@@ -109,7 +124,7 @@ pub(super) fn read<G: QuadSink>(
                     }
                 }
             }
-            if unread.len() > LONGEST_STATEMENT {
+            if unread.len() > LONGEST_STATEMENT || patience == 0 {
                 break 'rounds number + 1;
             }
         }
