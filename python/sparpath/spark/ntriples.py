@@ -18,7 +18,7 @@ _FLAT = f"{_IRI}|{_BLANK}|{_LITERAL}"
 _OBJECT = rf"(?:<<\(\s*+(?:{_IRI}|{_BLANK})\s*+{_IRI}\s*+)*+(?:{_FLAT})(?:\s*+\)>>)*+"
 _LINE = rf"(?s)\A\s*+({_IRI}|{_BLANK})\s*+({_IRI})\s*+({_OBJECT})\s*+\.\s*+(?:#.*)?\z"
 _NO_TRIPLE = rf"(?s)\A\s*+(?:VERSION\s*+{_STRING}\s*+)?(?:#.*)?\z"
-# A line that is canonical as it stands, and has no escape. Nearly all are, and they are only split at spaces.
+# A plain line is canonical as it stands, and has no escape. Nearly all are, and need only be split at spaces.
 _PLAIN_IRI = r"<[A-Za-z][\w+.-]*+:[!#-;=?-\[\]_a-z~\x80-\x{FFFD}]*+>"
 _PLAIN_NODE = rf"(?:{_PLAIN_IRI}|_:\w++)"
 _PLAIN_SUFFIX = rf"\^\^{_PLAIN_IRI}(?<!#string>)|@[a-z]++(?:-[a-z0-9]++)*+"

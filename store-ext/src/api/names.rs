@@ -1,4 +1,5 @@
-//! The constants of a query that are looked for in the data once its results have ended, to warn of those that it lacks.
+//! The constants of a query that are looked for in the data once its results have ended, to warn of those that it lacks,
+//! and of those that a test uses in a way that was probably not meant.
 
 use oxrdf::vocab::{rdf, xsd};
 use oxrdf::{Literal, NamedNode, Term};

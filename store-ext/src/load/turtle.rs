@@ -95,7 +95,7 @@ pub(super) fn read<G: QuadSink>(
             break 0;
         }
         // If oxttl must read half of a round again, chunks are slower than one parser for all.
-        let mut patience = chunks.round().iter().map(|chunk| chunk.bytes.len()).sum::<usize>() / 2;
+        let mut reparse_budget = chunks.round().iter().map(|chunk| chunk.bytes.len()).sum::<usize>() / 2;
         let mut has_declared = false;
         for (number, (chunk, guess)) in chunks.round().iter().zip(guesses).enumerate() {
             let mut guess = (unread.is_empty() && !has_declared).then_some(guess);
@@ -106,7 +106,7 @@ pub(super) fn read<G: QuadSink>(
                     None => {
                         add_all(&mut parts, add)?;
                         let parsed = parser.parse(&unread);
-                        patience = patience.saturating_sub(parsed.unscanned);
+                        reparse_budget = reparse_budget.saturating_sub(parsed.unscanned);
                         parsed
                     }
                 };
@@ -124,7 +124,7 @@ pub(super) fn read<G: QuadSink>(
                     }
                 }
             }
-            if unread.len() > LONGEST_STATEMENT || patience == 0 {
+            if unread.len() > LONGEST_STATEMENT || reparse_budget == 0 {
                 break 'rounds number + 1;
             }
         }

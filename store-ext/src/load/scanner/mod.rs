@@ -6,7 +6,7 @@
 
 mod line;
 #[cfg(test)]
-pub(super) mod testing;
+mod testing;
 mod turtle;
 
 pub(super) use line::LineScanner;
@@ -130,6 +130,7 @@ fn string<'t: 'v, 'v>(
             Some((char::from_u32(rest.get(2..2 + digits)?.chars().try_fold(0, add)?)?, 2 + digits))
         };
         let (character, length) = match rest.as_bytes().get(1)? {
+            // A quote inside a long string.
             _ if !rest.starts_with('\\') => (char::from(rest.as_bytes()[0]), 1),
             b't' => ('\t', 2),
             b'b' => ('\u{8}', 2),
